@@ -65,6 +65,11 @@ class SeriesUse(BaseModel):
     total_kwh: float | None = None
     mean_price: float | None = None
     gap_intervals: int = 0
+    reason: str = Field(default="", description="Why it has this role.")
+    doubts: list[str] = Field(default=[], description="What in its values speaks against that.")
+    question: str | None = Field(
+        default=None, description="Where the file leaves the role open. `uses` answers it."
+    )
 
 
 class TableColumn(BaseModel):

@@ -1,15 +1,26 @@
-"""Bringing the database up to date, safely when several processes start at once."""
+"""The database as a whole: its clock, its outages, and bringing it up to date."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime
 
 from django.conf import settings
 from django.core.management import call_command
-from django.db import connection
+from django.db import InterfaceError, OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
 from filelock import FileLock
 
 SET_UP_LOCK_ID = 0x46454544  # any number that no other user of the database locks
+OUTAGES = (OperationalError, InterfaceError)
+
+
+def now() -> datetime:
+    """By the database's clock, on which leases run. SQLite's is this machine's."""
+    if connection.vendor == "sqlite":
+        return datetime.now(UTC)
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT STATEMENT_TIMESTAMP()")
+        return cursor.fetchone()[0]
 
 
 @contextmanager
@@ -27,6 +38,7 @@ def set_up_lock() -> Iterator[None]:
 
 
 def migrate() -> None:
+    """Safe when several processes start at once."""
     with set_up_lock():
         executor = MigrationExecutor(connection)
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):

@@ -7,6 +7,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import psutil
+
 RESTART_SECONDS = 1.0
 STOP_SECONDS = 5.0
 
@@ -14,6 +16,13 @@ STOP_SECONDS = 5.0
 def python_environment() -> dict[str, str]:
     """For a child started with -P: it imports what this process does, wherever it is started."""
     return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+
+
+def memory_mb(process_id: int) -> float:
+    try:
+        return psutil.Process(process_id).memory_info().rss / 2**20
+    except psutil.Error:
+        return 0.0
 
 
 @contextmanager

@@ -19,6 +19,7 @@ REDIS_URL = os.environ.get("REDIS_URL", "")
 RUN_TIME_LIMIT_SECONDS = environment.positive_number("FEEDERMARKET_RUN_SECONDS", 3600)
 RUN_MEMORY_LIMIT_MB = environment.positive_number("FEEDERMARKET_RUN_MEMORY_MB", 8192)
 QUEUED_RUNS_PER_USER = int(environment.positive_number("FEEDERMARKET_QUEUED_RUNS", 100))
+TASKS_IN_PROCESS = False  # for tests, whose database no other process can see
 
 DATABASES: dict[str, dict[str, Any]] = {
     "default": environ.Env.db_url_config(os.environ["DATABASE_URL"])
@@ -61,6 +62,7 @@ INSTALLED_APPS = [
     "drf_spectacular_sidecar",
     "rest_framework",
     "marketsite.accounts",
+    "marketsite.tasks",
     "marketsite.scenarios",
     "marketsite.scenarios.uploads",
     "marketsite.runs",
@@ -80,6 +82,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "marketsite.web.middleware.ExplainRefusals",
+    "marketsite.tasks.middleware.ShowProgress",
 ]
 ROOT_URLCONF = "marketsite.urls"
 DATA_UPLOAD_MAX_MEMORY_SIZE = limits.MAX_UPLOAD_BYTES
@@ -150,6 +153,10 @@ SPECTACULAR_SETTINGS = {
     "SCHEMA_PATH_PREFIX": "/api/v1",
     "SERVE_INCLUDE_SCHEMA": False,
     "COMPONENT_SPLIT_REQUEST": True,
+    "ENUM_NAME_OVERRIDES": {
+        "StatusEnum": "marketsite.runs.models.Status",
+        "TaskStatusEnum": "marketsite.tasks.models.TaskStatus",
+    },
     "SWAGGER_UI_DIST": "SIDECAR",
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
     "SWAGGER_UI_SETTINGS": {"validatorUrl": None},

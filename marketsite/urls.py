@@ -13,6 +13,7 @@ api = [
     path("", include("marketsite.runs.api_urls")),
     path("", include("marketsite.runs.studies.api_urls")),
     path("", include("marketsite.runs.comparison.api_urls")),
+    path("", include("marketsite.tasks.api_urls")),
 ]
 
 urlpatterns = [

@@ -13,5 +13,6 @@ atexit.register(shutil.rmtree, os.environ["FEEDERMARKET_DATA_DIR"], ignore_error
 
 from marketsite.settings import *  # noqa: E402, F403
 
+TASKS_IN_PROCESS = True
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
 WHITENOISE_AUTOREFRESH = True  # skips listing every static file for each test client

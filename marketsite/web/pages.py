@@ -27,11 +27,14 @@ def search_text(request: HttpRequest, key: str = "q") -> str:
 
 
 def download(data: bytes, title: str, extension: str) -> HttpResponse:
-    name = f"{slugify(title)[:80] or 'feedermarket'}.{extension}"
-    disposition = content_disposition_header(as_attachment=True, filename=name)
     return HttpResponse(
-        data, content_type=CONTENT_TYPES[extension], headers={"Content-Disposition": disposition}
+        data, content_type=CONTENT_TYPES[extension], headers=attachment(title, extension)
     )
+
+
+def attachment(title: str, extension: str) -> dict[str, str]:
+    name = f"{slugify(title)[:80] or 'feedermarket'}.{extension}"
+    return {"Content-Disposition": str(content_disposition_header(True, name))}
 
 
 def query_index(request: HttpRequest, key: str, count: int) -> int:

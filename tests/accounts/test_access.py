@@ -11,6 +11,7 @@ from django.db import transaction
 from django.urls import get_resolver, reverse
 
 from benchmarks.site import MANAGE
+from marketsite.tasks.models import Task
 
 EVERYONE = {"anonymous", "reader", "analyst", "operator", "admin"}
 SIGNED_IN = EVERYONE - {"anonymous"}
@@ -54,6 +55,7 @@ RIGHTS = {
     "api:feeder-": (SIGNED_IN, ANALYSTS),
     "api:customer-": (SIGNED_IN, ANALYSTS),
     "api:upload-": (SIGNED_IN, ANALYSTS),  # each sees only their own
+    "api:task-": (SIGNED_IN, NOBODY),
     "api:mechanism-": (SIGNED_IN, NOBODY),
     "api:run-": (SIGNED_IN, STARTERS),
     "api:run-decision": (SIGNED_IN, OPERATORS),
@@ -86,6 +88,7 @@ def address_of(analyst, finished_run, users):
         "feeder": scenario.feeders.get().pk,
         "customer": scenario.customers.first().pk,
         "run": run.pk,
+        "task": Task.objects.create(arguments={}).pk,
         "user": users["reader"].pk,
         "study": analyst.post("/api/v1/studies/", study).json()["id"],
         "upload": analyst.submit("/api/v1/uploads/", upload).json()["id"],

@@ -13,7 +13,7 @@ from marketsite.runs.packing import PackedResult
 from marketsite.runs.registry import mechanism_named
 from marketsite.runs.starting import start_run
 from marketsite.runs.worker.child import ThrottledReport, thinned
-from marketsite.runs.worker.reaper import reap
+from marketsite.runs.worker.reaper import Reaper, enqueue_lost, requeue_abandoned
 from tests.support import compute_now
 
 A_RESULT = PackedResult(b"", {}, b"")
@@ -50,14 +50,33 @@ def test_a_worker_writes_nothing_after_a_cancel(run):
 def test_the_reaper_takes_a_run_from_a_silent_worker_who_then_writes_nothing(run):
     silent = lifecycle.claim(run.pk)
     age(5)
-    reap()
+    requeue_abandoned(timezone.now())
     assert status(run) == "running"
     age(15)
-    reap()
+    requeue_abandoned(timezone.now())
     assert status(run) == "queued"
     successor = lifecycle.claim(run.pk)
     assert not silent.finish(A_RESULT)
     assert successor.finish(A_RESULT)
+
+
+def test_after_a_pause_of_the_database_the_reaper_gives_workers_time_to_be_heard(run):
+    lease, now = lifecycle.claim(run.pk), [0]
+    reaper = Reaper(lambda: now[0])
+
+    def look_at(*seconds):
+        for now[0] in seconds:
+            reaper.look()
+        return status(run)
+
+    assert look_at(2, 4, 6, 8) == "running"
+    age(20)
+    assert look_at(28, 30) == "running"
+    lease.beat()
+    assert look_at(32, 34, 36) == "running"
+    age(20)  # another pause, which the worker does not survive
+    assert look_at(56, 58, 60) == "running"
+    assert look_at(62) == "queued"
 
 
 def test_a_run_that_keeps_killing_workers_fails_but_being_handed_back_is_free(run):
@@ -73,7 +92,7 @@ def test_a_run_that_keeps_killing_workers_fails_but_being_handed_back_is_free(ru
 def test_a_run_that_the_queue_lost_is_queued_again_once(run):
     for _ in range(2):
         age(10)
-        reap()
+        enqueue_lost()
     assert [queue.take(), queue.take()] == [run.pk, None]
 
 

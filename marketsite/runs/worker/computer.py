@@ -8,9 +8,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
-import psutil
-
-from marketsite.processes import python_environment
+from marketsite.processes import memory_mb, python_environment
 from marketsite.runs.registry import mechanisms
 
 DIED = "died"
@@ -37,10 +35,7 @@ class Computer:
 
     @property
     def memory_mb(self) -> float:
-        try:
-            return psutil.Process(self._process.pid).memory_info().rss / 2**20
-        except psutil.Error:
-            return 0.0
+        return memory_mb(self._process.pid)
 
     def send(self, message: Any) -> None:
         """A dead child shows as DIED among the messages, not here."""

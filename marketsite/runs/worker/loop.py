@@ -1,4 +1,4 @@
-"""The worker: one run at a time, watched for cancellation, limits and crashes."""
+"""The worker: one run at a time, watched for cancellation, limits and crashes, and tasks beside."""
 
 import logging
 import threading
@@ -7,25 +7,28 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
 
-from django.conf import settings
-from django.db import InterfaceError, OperationalError, connection
+from django.db import connection
 
+from marketsite import database
+from marketsite.processes import STOP_SECONDS
 from marketsite.runs import lifecycle, queue
 from marketsite.runs.lifecycle import Lease
 from marketsite.runs.models import Snapshot
 from marketsite.runs.registry import SCREENS
 from marketsite.runs.worker.child import EVENT, FAILED, FINISHED, Job
 from marketsite.runs.worker.computer import DIED, Computer
-from marketsite.runs.worker.reaper import reap
+from marketsite.runs.worker.reaper import REAP_SECONDS, Reaper
+from marketsite.tasks.lifecycle import delete_expired
+from marketsite.tasks.supervisor import keep_performing, passed_limit
 
 logger = logging.getLogger(__name__)
 
 WATCH_SECONDS = 0.1
 HEARTBEAT_SECONDS = 0.5
-REAP_SECONDS = 2.0
+CLEAN_SECONDS = 60.0
 RETRY_SECONDS = 1.0
 IDLE_MEMORY_MB = 300  # a child that kept more would count it against the next run's limit
-OUTAGES = (OperationalError, InterfaceError, *queue.QUEUE_ERRORS)
+OUTAGES = (*database.OUTAGES, *queue.QUEUE_ERRORS)
 
 Answer = TypeVar("Answer")
 
@@ -37,7 +40,10 @@ class Worker:
 
     def work(self) -> None:
         """Until `stopping` is set. A run under way is then handed back to the queue."""
-        threading.Thread(target=self._keep_reaping, daemon=True).start()
+        for chore in ((Reaper().look, REAP_SECONDS), (delete_expired, CLEAN_SECONDS)):
+            threading.Thread(target=self._repeat, args=chore, daemon=True).start()
+        tasks = threading.Thread(target=keep_performing, args=(self.stopping,), daemon=True)
+        tasks.start()
         try:
             while not self.stopping.is_set():
                 run_id = self._patiently(queue.take)
@@ -46,7 +52,9 @@ class Worker:
                 else:
                     self.perform(run_id)
         finally:
+            self.stopping.set()
             self.close()
+            tasks.join(STOP_SECONDS)
 
     def perform(self, run_id: int) -> None:
         lease = self._patiently(partial(lifecycle.claim, run_id))
@@ -89,27 +97,24 @@ class Worker:
         return False
 
     def _broken_limit(self, elapsed_seconds: float) -> str | None:
-        advice = "Make the run smaller, or raise {} on the workers, and retry."
-        if elapsed_seconds > (seconds := settings.RUN_TIME_LIMIT_SECONDS):
-            broken, variable = f"time limit of {seconds:g} s", "FEEDERMARKET_RUN_SECONDS"
-        elif self._computer.memory_mb > (megabytes := settings.RUN_MEMORY_LIMIT_MB):
-            broken, variable = f"memory limit of {megabytes:g} MB", "FEEDERMARKET_RUN_MEMORY_MB"
-        else:
+        if (passed := passed_limit(elapsed_seconds, self._computer.memory_mb)) is None:
             return None
-        return f"It passed the {broken}. {advice.format(variable)}"
+        limit, variable = passed
+        advice = f"Make the run smaller, or raise {variable} on the workers, and retry."
+        return f"It passed the {limit}. {advice}"
 
     def _replace_computer(self) -> None:
         self._computer.kill()
         if not self.stopping.is_set():
             self._computer = Computer()
 
-    def _keep_reaping(self) -> None:
+    def _repeat(self, chore: Callable[[], None], gap_seconds: float) -> None:
         while not self.stopping.is_set():
             try:
-                self._patiently(reap)
+                self._patiently(chore)
             except Exception:
-                logger.exception("The reaper failed, and will try again")
-            self.stopping.wait(REAP_SECONDS)
+                logger.exception("A chore failed, and will be tried again")
+            self.stopping.wait(gap_seconds)
 
     def _patiently(self, action: Callable[[], Answer]) -> Answer | None:
         """Sit out a restart of the database or the queue. None if told to stop meanwhile."""

@@ -11,6 +11,7 @@ from django.utils import timezone
 from marketsite.market import limits
 from marketsite.scenarios.models import Scenario
 from marketsite.scenarios.uploads.planning.options import KINDS
+from marketsite.tasks.lifecycle import forget_on_delete
 
 LIFETIME = timedelta(hours=24)
 
@@ -48,3 +49,7 @@ class Upload(models.Model):
     @property
     def expires_at(self) -> datetime:
         return self.created_at + LIFETIME
+
+
+forget_on_delete(Upload)
+forget_on_delete(Scenario)

@@ -11,7 +11,7 @@ from marketsite.market.validation import parse_scenario
 
 ROOT = Path(__file__).parent.parent
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-TOOLS = [line for extra in PROJECT["optional-dependencies"].values() for line in extra]
+TOOLS = [line for extra in ("test", "lint") for line in PROJECT["optional-dependencies"][extra]]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -3,45 +3,39 @@
 They recompute from the scenario and use none of the engines' code.
 """
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
-from marketsite.market.errors import AuditError
+from marketsite.market.checks import TOLERANCE, require_at_most, require_equal
+from marketsite.market.device_audit import audit_operation
 from marketsite.market.outcome import Outcome
 
-TOLERANCE = 1e-6
-
-
-def require_at_most(
-    value: Any, limit: Any, what: str, names: Sequence[str] = (), tolerance: float = TOLERANCE
-) -> None:
-    """Fail the audit where `value` exceeds `limit` or is NaN.
-
-    The tolerance is relative above 1. Rows belong to `names`, if given; columns are intervals.
-    """
-    value, limit = np.broadcast_arrays(np.asarray(value, float), np.asarray(limit, float))
-    is_bad = ~(value <= limit + tolerance * np.maximum(1, np.abs(limit)))
-    if is_bad.any():
-        at = tuple(np.argwhere(is_bad)[0]) if is_bad.ndim else ()
-        place = [f'"{names[at[0]]}"'] if names and at else []
-        place += [f"interval {interval}" for interval in at[len(place) :]]
-        where = f" ({', '.join(place)})" if place else ""
-        raise AuditError(f"{what}{where}: {value[at]:.9g} against {limit[at]:.9g}")
-
-
-def require_equal(
-    value: Any, expected: Any, what: str, names: Sequence[str] = (), tolerance: float = TOLERANCE
-) -> None:
-    require_at_most(value, expected, what, names, tolerance)
-    require_at_most(expected, value, what, names, tolerance)
+__all__ = ["TOLERANCE", "audit_outcome", "audit_price_band", "require_at_most", "require_equal"]
 
 
 def audit_outcome(outcome: Outcome) -> None:
     _audit_energy(outcome)
-    _audit_batteries(outcome)
+    audit_operation(outcome.neighbourhood, outcome.operation)
+    _audit_losses(outcome)
+    _audit_flows(outcome)
     _audit_money(outcome)
+
+
+def audit_price_band(outcome: Outcome) -> None:
+    """For markets that promise prices within the tariff: nobody pays a neighbour more for a kWh
+    sent than the retailer asks, or gets less for one that arrives than the retailer pays."""
+    neighbourhood, exchange = outcome.neighbourhood, outcome.exchange
+    low, high = neighbourhood.export_price, neighbourhood.import_price - neighbourhood.local_fee
+    has_trade = exchange.bought_kwh.any(axis=0)
+    price = np.where(has_trade, exchange.market_price, 0.0)
+    require_at_most(low * has_trade, price, "a local price is below the export price")
+    require_at_most(price, high * has_trade, "a local price and its fee pass the import price")
+    is_buying = exchange.bought_kwh > 0
+    require_at_most(
+        exchange.market_payment * is_buying,
+        exchange.bought_kwh * high,
+        "a buyer pays more than the retailer asks",
+        neighbourhood.names,
+    )
 
 
 def _audit_energy(outcome: Outcome) -> None:
@@ -80,26 +74,32 @@ def _audit_energy(outcome: Outcome) -> None:
         )
 
 
-def _audit_batteries(outcome: Outcome) -> None:
-    neighbourhood = outcome.neighbourhood
-    names, batteries, hours = (
-        neighbourhood.names,
-        neighbourhood.batteries,
-        neighbourhood.interval_hours,
-    )
-    stored_kwh, intake_kwh = outcome.operation.battery_kwh, outcome.operation.battery_intake_kwh
-    efficiency = batteries.efficiency[:, None]
-    change_kwh = np.maximum(intake_kwh, 0) * efficiency + np.minimum(intake_kwh, 0) / efficiency
-    require_equal(stored_kwh[:, 0], batteries.initial_kwh, "a battery starts wrongly", names)
-    require_equal(
-        stored_kwh[:, 1:], stored_kwh[:, :-1] + change_kwh, "a battery does not balance", names
-    )
-    require_at_most(stored_kwh, batteries.max_kwh[:, None], "a battery is overfull", names)
-    require_at_most(batteries.min_kwh[:, None], stored_kwh, "a battery is overdrawn", names)
-    require_at_most(intake_kwh / hours, batteries.charge_kw[:, None], "charging too fast", names)
-    require_at_most(
-        -intake_kwh / hours, batteries.discharge_kw[:, None], "discharging too fast", names
-    )
+def _audit_losses(outcome: Outcome) -> None:
+    neighbourhood, exchange = outcome.neighbourhood, outcome.exchange
+    names = neighbourhood.names
+    require_at_most(exchange.market_loss_kwh, exchange.bought_kwh, "more is lost than sent", names)
+    plant_loss = neighbourhood.plant_loss[:, None] * exchange.has_line_losses
+    expected_kwh = exchange.import_kwh * plant_loss if plant_loss.any() else 0.0
+    require_equal(exchange.plant_loss_kwh, expected_kwh, "wrong loss from the plant", names)
+
+
+def _audit_flows(outcome: Outcome) -> None:
+    neighbourhood, exchange = outcome.neighbourhood, outcome.exchange
+    if np.any(unserved_kwh := exchange.unserved_kwh):
+        can_bind = np.isfinite(neighbourhood.contract_limit_kwh)[neighbourhood.feeder_index]
+        need_kwh = np.maximum(-outcome.operation.net_kwh, 0)
+        what = "energy is unserved that no EDT holds back"
+        require_at_most(unserved_kwh, need_kwh * can_bind, what, neighbourhood.names)
+    if neighbourhood.edt_rule == "contracts":
+        # The paper's rule leaves out sales to the retailer, and nothing else.
+        net_flow_kwh = outcome.flows.feeder_kwh
+        traded_out_kwh = -net_flow_kwh - neighbourhood.sum_by_feeder(exchange.export_kwh)
+        require_at_most(
+            np.maximum(net_flow_kwh, traded_out_kwh),
+            exchange.feeder_flow_kwh,
+            "a feeder's flow is less than its homes' net energy",
+            neighbourhood.feeder_names,
+        )
 
 
 def _audit_money(outcome: Outcome) -> None:
@@ -107,7 +107,7 @@ def _audit_money(outcome: Outcome) -> None:
     # Bills and earnings may cancel, so the tolerance follows the turnover, not the sum.
     turnover = float(np.abs(bill).sum())
     require_at_most(
-        abs(bill.sum() - ledger.retailer - ledger.aggregator - ledger.loss_charge),
+        abs(bill.sum() - ledger.retailer - ledger.aggregator - ledger.loss_charge - ledger.fees),
         0,
         "money does not balance",
         tolerance=TOLERANCE * max(1.0, turnover),

@@ -51,7 +51,7 @@ class Rooms:
             max_c=column("max_c"),
         )
 
-    def intervals_left_in_window(self, interval: int) -> Ints:
+    def intervals_left_in_window(self, interval: int | Ints) -> Ints:
         """Counting this one; 0 outside the window."""
         elapsed = (interval - self.start) % self.period
         left = np.maximum(self.deadline - self.start - elapsed, 0)

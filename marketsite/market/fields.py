@@ -27,6 +27,7 @@ NAMED_LISTS = {
     "feeders": "feeder",
     "retailers": "retailer",
     "appliances": "appliance",
+    "grid.cables": "cable",
 }
 
 

@@ -10,10 +10,13 @@ import numpy as np
 
 from marketsite.market.arrays import Flags, Floats, Ints
 from marketsite.market.errors import InputError, Problem
+from marketsite.market.price_band import PriceBand
 from marketsite.market.scenario import Scenario
 from marketsite.market.tariffs import offer_range, per_interval, retail_prices
 from marketsite.market.timeline import local_times
 from marketsite.market.validation import parse_scenario
+
+LONG_ROW = 100  # from this many values on, adding whole rows beats np.add.at
 
 
 def device_column(scenario: Scenario, device: str, key: str, missing: float = 0.0) -> Floats:
@@ -142,6 +145,41 @@ class Neighbourhood(_ReadOnlyArrays):
     def interval_hours(self) -> float:
         return self.scenario.interval_minutes / 60
 
+    @property
+    def edt_rule(self) -> str:
+        return self.scenario.market.edt_rule
+
+    @cached_property
+    def contract_limit_kwh(self) -> Floats:
+        """What contracts may load a feeder with: its EDT, unless that limits the net flow."""
+        is_limited = self.edt_rule == "contracts"
+        return self.edt_kwh if is_limited else np.broadcast_to(np.inf, self.edt_kwh.shape)
+
+    @property
+    def transformer_limit_kwh(self) -> float:
+        """Per interval and in either direction; infinite without a transformer."""
+        transformer = self.scenario.grid and self.scenario.grid.transformer
+        return transformer.rating_kva * self.interval_hours if transformer else np.inf
+
+    @cached_property
+    def local_fee(self) -> Floats:
+        return per_interval(self.scenario.market.local_fee_per_kwh, self.interval_count)
+
+    @cached_property
+    def planning_export_price(self) -> Floats:
+        """Capped at the import price, or a plan would buy only to sell. Bills use the true one."""
+        return np.minimum(self.export_price, self.import_price)
+
+    @cached_property
+    def band(self) -> PriceBand:
+        return PriceBand.of(
+            self.scenario.market,
+            self.import_price,
+            self.export_price,
+            self.local_fee,
+            (self.price_min, self.price_max),
+        )
+
     @cached_property
     def local_times(self) -> tuple[datetime, ...]:
         """When each interval starts on the local clock."""
@@ -157,7 +195,11 @@ class Neighbourhood(_ReadOnlyArrays):
 
     def sum_by_feeder(self, by_customer: Floats) -> Floats:
         totals = np.zeros((len(self.feeder_names), *by_customer.shape[1:]))
-        np.add.at(totals, self.feeder_index, by_customer)
+        if by_customer[:1].size < LONG_ROW:
+            np.add.at(totals, self.feeder_index, by_customer)
+        else:
+            for feeder, row in zip(self.feeder_index.tolist(), by_customer, strict=True):
+                totals[feeder] += row
         return totals
 
     def opening_offers(self, seed: int) -> tuple[Floats, Floats]:

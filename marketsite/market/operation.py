@@ -7,6 +7,8 @@ A figure that a mechanism does not model stays 0.
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from marketsite.market.arrays import Floats
 
 
@@ -41,7 +43,7 @@ class Exchange:
     market_price: Floats  # per interval
     bought_kwh: Floats  # on the local market
     sold_kwh: Floats
-    market_payment: Floats  # for both of those; positive: the customer pays
+    market_payment: Floats  # for both of those, before the local fee; positive: the customer pays
     import_kwh: Floats  # from the best retailer, at its price
     export_kwh: Floats
     feeder_flow_kwh: Floats  # one row per feeder
@@ -53,6 +55,18 @@ class Exchange:
     aggregator: Aggregator | None = None
 
     @cached_property
+    def local_share_of_purchases(self) -> Floats:
+        """Per interval. Below 1 where an aggregator buys the rest from the retailer."""
+        bought_kwh, sold_kwh = self.bought_kwh.sum(axis=0), self.sold_kwh.sum(axis=0)
+        is_short = (bought_kwh > sold_kwh) & (self.aggregator is not None)
+        return np.divide(sold_kwh, bought_kwh, out=np.ones(len(sold_kwh)), where=is_short)
+
+    @property
+    def local_bought_kwh(self) -> Floats:
+        """What came from neighbours, and so bears the local fee."""
+        return self.bought_kwh * self.local_share_of_purchases
+
+    @cached_property
     def grid_kwh(self) -> Floats:
-        """The whole neighbourhood's net import in each interval."""
+        """The whole neighbourhood's net purchase in each interval, modelled losses included."""
         return (self.import_kwh - self.export_kwh + self.bought_kwh - self.sold_kwh).sum(axis=0)

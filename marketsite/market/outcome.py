@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from marketsite.market.alone import trade_alone
 from marketsite.market.arrays import Json, plain
+from marketsite.market.flows import Flows
 from marketsite.market.kpis import compute_kpis
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.operation import Exchange, Operation
@@ -31,13 +31,21 @@ class Outcome:
         return settle(self.neighbourhood, self.operation, self.exchange)
 
     @cached_property
+    def flows(self) -> Flows:
+        return Flows.of(self.neighbourhood, self.operation, self.exchange.unserved_kwh)
+
+    @cached_property
     def kpis(self) -> dict[str, float | None]:
         return compute_kpis(self.neighbourhood, self.operation, self.exchange, self.settlement)
 
     def to_document(self) -> Json:
         neighbourhood, exchange = self.neighbourhood, self.exchange
         feeders = zip(
-            neighbourhood.feeder_names, exchange.feeder_flow_kwh, neighbourhood.edt_kwh, strict=True
+            neighbourhood.feeder_names,
+            self.flows.under_edt_rule(exchange).flow_kwh,
+            self.flows.feeder_kwh,
+            neighbourhood.edt_kwh,
+            strict=True,
         )
         return plain(
             {
@@ -47,11 +55,16 @@ class Outcome:
                 "kpis": self.kpis,
                 "ledger": asdict(self.settlement.ledger),
                 "has_line_losses": exchange.has_line_losses,
-                "grid_kwh": exchange.grid_kwh,
-                "grid_alone_kwh": trade_alone(neighbourhood, exchange.has_line_losses).grid_kwh,
+                "grid_kwh": self.flows.total_kwh,
+                "grid_alone_kwh": Flows.alone(neighbourhood).total_kwh,
                 "feeders": [
-                    {"name": name, "flow_kwh": flow_kwh, "edt_kwh": edt_kwh}
-                    for name, flow_kwh, edt_kwh in feeders
+                    {
+                        "name": name,
+                        "flow_kwh": flow_kwh,
+                        "net_flow_kwh": net_kwh,
+                        "edt_kwh": edt_kwh,
+                    }
+                    for name, flow_kwh, net_kwh, edt_kwh in feeders
                 ],
                 "customers": map(self._customer_document, range(neighbourhood.customer_count)),
                 **self.details,
@@ -67,6 +80,8 @@ class Outcome:
             "bill": settlement.bill[index],
             "bill_alone": settlement.bill_alone[index],
             "saving": settlement.saving[index],
+            "flexibility_payment": settlement.flexibility_payment[index],
+            "worse_off": settlement.is_worse_off[index],
         }
         if neighbourhood.batteries.present[index]:
             document["battery_kwh"] = self.operation.battery_kwh[index]

@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from marketsite.market import limits
 from marketsite.market.arrays import Json
@@ -35,6 +35,7 @@ from marketsite.market.fields import (
     Whole,
     field,
 )
+from marketsite.market.grid import Grid
 
 SCENARIO_FORMAT = "scenario/1"
 CUSTOMER_SERIES = ("demand_kwh", "generation_kwh", "wind_kwh")
@@ -78,6 +79,18 @@ class Market(Part):
         0.0,
         help="How far the operator may tilt the market price towards the lowest or highest offer "
         "allowed: 0 is not at all, 1 is all the way.",
+    )
+    edt_rule: Literal["contracts", "net_flow"] = field(
+        "What an EDT limits",
+        "contracts",
+        help="net_flow: the energy that really passes the feeder, in either direction. contracts: "
+        "the energy traded over it, as in the power-matching paper; what does not fit is unserved.",
+    )
+    local_fee_per_kwh: OneOrSeries[Annotated[Price, Field(ge=0)]] = field(
+        "Fee on local energy",
+        0.0,
+        unit="¤/kWh",
+        help="The network charges and taxes that a buyer pays on top of a neighbour's price.",
     )
 
 
@@ -129,6 +142,7 @@ class Feeder(Part):
 class Customer(Part):
     name: Name = field("Name")
     feeder: Name = field("Feeder")
+    node: Name | None = field("Node", None, help="Where it joins the cables, if there are any.")
     x_km: Coordinate = field("Position east", 0.0, unit="km")
     y_km: Coordinate = field("Position north", 0.0, unit="km")
     demand_kwh: Series[Energy] | None = field("Demand", None, unit="kWh per interval")
@@ -142,6 +156,18 @@ class Customer(Part):
         None,
         help="How far the offer moves towards the market price after each interval: 0 is not at "
         "all, 1 is all the way. Empty: drawn from the run's seed.",
+    )
+    sharing_weight: Number | None = field(
+        "Sharing weight",
+        None,
+        ge=0,
+        le=1e9,
+        help="Its claim under a fixed sharing key. Empty: 1, or 0 if it never needs energy.",
+    )
+    participation: Share | None = field(
+        "Participation",
+        None,
+        help="The share of its need and surplus that takes part in energy sharing. Empty: 1.",
     )
     battery: Battery | None = field("Battery", None)
     appliances: list[Appliance] = field(
@@ -177,6 +203,7 @@ class Scenario(Part):
     retailers: list[Retailer] = field("Retailers", min_length=1, max_length=limits.MAX_RETAILERS)
     plant: Plant = field("Plant", Plant())
     weather: Weather = field("Weather", Weather())
+    grid: Grid | None = field("Grid", None)
     feeders: list[Feeder] = field("Feeders", min_length=1, max_length=limits.MAX_FEEDERS)
     customers: list[Customer] = field("Customers", max_length=limits.MAX_CUSTOMERS)
 
@@ -192,6 +219,8 @@ class Scenario(Part):
                 for key in keys:
                     if isinstance(values := getattr(part, key), list):
                         yield (list_name, index, key), values
+        if isinstance(self.market.local_fee_per_kwh, list):
+            yield ("market", "local_fee_per_kwh"), self.market.local_fee_per_kwh
         if isinstance(self.weather.outdoor_c, list):
             yield ("weather", "outdoor_c"), self.weather.outdoor_c
 

@@ -28,7 +28,8 @@ def offer_range(
 ) -> tuple[float, float]:
     """The lowest and highest offer, given the best import and export price of each interval."""
     market = scenario.market
+    capped_price = np.minimum(export_price, import_price)
     return (
-        float(export_price.mean()) if market.price_min is None else market.price_min,
+        float(capped_price.mean()) if market.price_min is None else market.price_min,
         float(import_price.mean()) if market.price_max is None else market.price_max,
     )

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
-import numpy as np
-
 from marketsite.market import limits
 from marketsite.market.errors import InputError, Path, Problem
 from marketsite.market.fields import MAX_PROBLEMS, NAMED_LISTS, describe_place, parse_part
@@ -146,13 +144,6 @@ def _unreachable_customers(scenario: Scenario) -> Findings:
 def _crossed_prices(scenario: Scenario, interval_count: int) -> Findings:
     import_prices, export_prices = retail_prices(scenario, interval_count)
     best_import, best_export = import_prices.min(axis=0), export_prices.max(axis=0)
-    for interval in np.flatnonzero(best_export > best_import)[:1]:
-        yield (
-            ("retailers", int(export_prices[:, interval].argmax()), "export_price"),
-            f"{best_export[interval]:g} is above the best import_price, "
-            f"{best_import[interval]:g}, in interval {interval}",
-        )
-        return
     price_min, price_max = offer_range(scenario, best_import, best_export)
     if price_min > price_max:
         key = "price_max" if scenario.market.price_min is None else "price_min"

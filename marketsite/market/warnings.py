@@ -6,7 +6,9 @@ import numpy as np
 
 from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Floats
+from marketsite.market.flows import Flows
 from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.overloads import overloads
 from marketsite.market.timeline import time_labels
 
 FEEDERS_NAMED = 5
@@ -19,10 +21,12 @@ def feeder_need_kwh(neighbourhood: Neighbourhood) -> Floats:
 
 
 def scenario_warnings(neighbourhood: Neighbourhood) -> list[str]:
+    flows = Flows.alone(neighbourhood)
     return [
-        *_unmeetable_edts(neighbourhood),
-        *_export_overloads(neighbourhood),
+        *_overloads(flows),
+        *(_unmeetable_edts(neighbourhood) if neighbourhood.edt_rule == "contracts" else ()),
         *_odd_offers(neighbourhood),
+        *_empty_bands(neighbourhood),
     ]
 
 
@@ -44,27 +48,29 @@ def _unmeetable_edts(neighbourhood: Neighbourhood) -> Iterator[str]:
         yield f"The EDTs of {len(feeders) - FEEDERS_NAMED} more feeders cannot be met either."
 
 
-def _export_overloads(neighbourhood: Neighbourhood) -> Iterator[str]:
-    export_kwh = neighbourhood.sum_by_feeder(operate_alone(neighbourhood).net_kwh)
-    feeders = np.flatnonzero((export_kwh > neighbourhood.edt_kwh + ROUNDING).any(axis=1))
-    if len(feeders):
-        others = f" and {len(feeders) - 1} more" if len(feeders) > 1 else ""
+def _overloads(flows: Flows) -> Iterator[str]:
+    for overload in overloads(flows)[:FEEDERS_NAMED]:
+        yield f"With no market, {overload.describe(flows.neighbourhood.scenario)}"
+
+
+def _empty_bands(neighbourhood: Neighbourhood) -> Iterator[str]:
+    if count := int((~neighbourhood.band.is_open).sum()):
         yield (
-            f'At times the surplus of feeder "{neighbourhood.feeder_names[feeders[0]]}"{others} '
-            "is above the EDT. Markets of contracts keep their trades within it, but do not count "
-            "or limit what is sold to the retailer."
+            f"In {count:,} of {neighbourhood.interval_count:,} intervals the export price and the "
+            "local fee together are above the import price, so trading with a neighbour does not "
+            "pay then."
         )
 
 
 def _odd_offers(neighbourhood: Neighbourhood) -> Iterator[str]:
-    lowest, highest = neighbourhood.export_price.min(), neighbourhood.import_price.max()
+    lowest, highest = neighbourhood.planning_export_price.min(), neighbourhood.import_price.max()
     retail = f"the retail prices ({lowest:g} to {highest:g} a kWh)"
     price_min, price_max = neighbourhood.price_min, neighbourhood.price_max
     offers = f"{price_min:g} to {price_max:g}"
     if price_min < lowest - ROUNDING or price_max > highest + ROUNDING:
         yield (
-            f"Offers may range from {offers}, which reaches outside {retail}. At such prices "
-            "customers do better with the retailer."
+            f"Offers may range from {offers}, which reaches outside {retail}. They are scaled "
+            "into each interval's tariff when they are settled."
         )
     ranges = {
         retail: (lowest, highest),

@@ -27,6 +27,7 @@ class Scenario(models.Model):
     market = models.JSONField()
     plant = models.JSONField()
     weather = models.JSONField()
+    grid = models.JSONField(null=True)
     revision = models.PositiveIntegerField(default=0)  # rises with every change to any part
     created_at = models.DateTimeField(auto_now_add=True)
     updated_at = models.DateTimeField(auto_now=True)

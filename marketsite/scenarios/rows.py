@@ -9,7 +9,7 @@ from marketsite.scenarios.models import Customer, Feeder, NamedPart, Retailer, S
 PART_MODELS: dict[str, Any] = {"retailers": Retailer, "feeders": Feeder, "customers": Customer}
 HEAD_COLUMNS = (
     "name", "description", "timezone", "interval_minutes", "intervals", "currency",
-    "market", "plant", "weather",
+    "market", "plant", "weather", "grid",
 )  # fmt: skip
 PART_COLUMNS = {
     Retailer: ("name", "import_price", "export_price"),

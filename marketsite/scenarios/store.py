@@ -139,7 +139,7 @@ def _copied(part: Json) -> Json:
 def _write(
     scenario: Scenario, checked: declared.Scenario, old_rows: dict[str, dict[str, Any]]
 ) -> None:
-    document: Json = {"description": "", "weather": {}, **checked.to_document()}
+    document: Json = {"description": "", "weather": {}, "grid": None, **checked.to_document()}
     document["intervals"] = checked.interval_count
     for key in rows.HEAD_COLUMNS:
         setattr(scenario, key, document[key])

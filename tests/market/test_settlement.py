@@ -45,7 +45,7 @@ def test_bills_and_the_ledger_of_a_worked_trade(traded):
     assert [each["bill"] for each in document["customers"]] == pytest.approx([2.5, -0.9])
     assert [each["bill_alone"] for each in document["customers"]] == pytest.approx([3.0, -0.6])
     assert document["ledger"] == pytest.approx(
-        {"customers": 1.6, "retailer": 1.4, "aggregator": 0, "loss_charge": 0.2}
+        {"customers": 1.6, "retailer": 1.4, "aggregator": 0, "loss_charge": 0.2, "fees": 0}
     )
 
 
@@ -53,14 +53,18 @@ def test_kpis_of_a_worked_trade(traded):
     expected = {
         "savings": 0.8,
         "customers_worse_off": 0,
-        "self_sufficiency": 0.5,
-        "self_consumption": 5 / 6,
+        "self_sufficiency": 6 / 8,
+        "self_consumption": 1,
         "local_share": 0.5,
         "losses_kwh": 2,
-        "peak_import_kw": 4,
+        "peak_import_kw": 2,
         "peak_export_kw": 0,
         "highest_feeder_load": 1.25,
         "overload_kwh": 2,
+        "highest_net_load": 2 / 8,
+        "net_overload_kwh": 0,
+        "gain": 0.8,
+        "lossless_gain": 6 * (0.3 - 0.1),
     }
     assert {key: traded.kpis[key] for key in expected} == pytest.approx(expected)
 

@@ -63,10 +63,9 @@ def test_a_bad_customer_is_named_with_the_field_and_cause(keys, words):
         ({"feeders": [{"name": "f1"}, {"name": "f1 "}]}, 'feeder "f1", name: is a duplicate'),
         ({"feeders": [{"name": "f1", "edt_kwh": -1}]}, 'feeder "f1", edt_kwh: must be at least 0'),
         ({"retailers": []}, "retailers: must have at least 1"),
-        (
-            {"retailers": [{"name": "R", "import_price": [0.3, 0.1], "export_price": 0.2}]},
-            'retailer "R", export_price: 0.2 is above the best import_price, 0.1, in interval 1',
-        ),
+        ({"market": {"local_fee_per_kwh": -0.01}}, "market.local_fee_per_kwh: must be at least 0"),
+        ({"market": {"local_fee_per_kwh": [0.01]}}, "market.local_fee_per_kwh: has 1 values"),
+        ({"grid": {"transformer": {"rating_kva": 0}}}, "rating_kva: must be more than 0"),
         ({"market": {"price_min": 0.5}}, "price_min, 0.5, is above price_max, 0.3"),
         ({"interval_minutes": 20}, "interval_minutes: must be 15, 30 or 60, not 20"),
         ({"timezone": "../../etc"}, "timezone: '../../etc' is not a time zone"),
@@ -114,7 +113,9 @@ def test_unusable_json_is_explained(data, words):
 
 def test_an_unmeetable_edt_and_an_odd_offer_give_warnings():
     buyer = customer("Buyer", demand_kwh=[2, 3], initial_offer=0.5)
-    edt, offer = scenario_warnings(neighbourhood([buyer], feeders=[{"name": "f1", "edt_kwh": 2.5}]))
+    _, edt, offer = scenario_warnings(
+        neighbourhood([buyer], feeders=[{"name": "f1", "edt_kwh": 2.5}])
+    )
     assert "1 of 2 intervals. At 01:00 its buyers need 3.0 kWh against an EDT of 2.5" in edt
     assert '"Buyer" lies outside the retail prices' in offer
     assert scenario_warnings(neighbourhood()) == []
@@ -124,4 +125,7 @@ def test_surplus_above_an_edt_gives_a_warning():
     (warning,) = scenario_warnings(
         neighbourhood([customer(generation_kwh=[1, 4])], feeders=[{"name": "f1", "edt_kwh": 3}])
     )
-    assert 'surplus of feeder "f1" is above the EDT' in warning
+    assert warning == (
+        'With no market, feeder "f1" is overloaded for 1 hour, up to 133 %: on 21 Jun 01:00 it '
+        "feeds in 4.0 kW against a limit of 3.0 kW."
+    )

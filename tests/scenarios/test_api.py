@@ -62,7 +62,13 @@ def test_the_list_is_paged_and_filtered_in_few_queries(analyst, django_assert_ma
 
 def test_a_patch_merges_objects_and_leaves_the_rest(analyst, scenario):
     patched = analyst.patch(f"{SCENARIOS}{scenario.pk}/", {"market": {"price_max": 0.25}}).json()
-    assert patched["market"] == {"price_max": 0.25, "loss_per_km": 0.05, "operator_discretion": 0}
+    assert patched["market"] == {
+        "price_max": 0.25,
+        "loss_per_km": 0.05,
+        "operator_discretion": 0,
+        "edt_rule": "contracts",
+        "local_fee_per_kwh": 0,
+    }
     assert len(patched["customers"]) == 2
 
 

@@ -91,7 +91,7 @@ def test_the_edt_margin_decides_on_congestion():
     roomy = generated(homes=12, sellers=2, feeders=2)
     outcomes = simulate(MATCHING, roomy).document["outcomes"].values()
     assert [outcome["unserved_kwh"] for outcome in outcomes] == pytest.approx([0, 0, 0])
-    assert "cannot be met" in scenario_warnings(generated(pv_share=0, edt_margin=0.8))[0]
+    assert "is overloaded for" in scenario_warnings(generated(pv_share=0, edt_margin=0.8))[0]
     assert np.isinf(generated(edt_margin=None).edt_kwh).all()
 
 

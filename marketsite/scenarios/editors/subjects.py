@@ -71,7 +71,7 @@ class Section(Subject):
 
     def stored(self, scenario: Scenario) -> Json:
         head = rows.head_document(scenario)
-        return self.complete(head if self.name == GENERAL else head[self.name])
+        return self.complete(head if self.name == GENERAL else head[self.name] or {})
 
     def fingerprint(self, scenario: Scenario) -> str:
         grid = None if self.name in TIMELESS_SECTIONS else time_grid(scenario)

@@ -128,10 +128,6 @@ def test_an_error_stands_beside_its_field_and_keeps_what_was_typed(
 def test_a_problem_found_in_another_part_stands_beside_the_field_that_caused_it(open_page, full):
     page = open_page("section", full, "plant").submit({"loss_per_km": "2"})
     assert "nothing would arrive" in page.errors["loss_per_km"]
-    page = open_page("retailer", full, full.retailers.first())
-    error = page.submit({"import_price": "1;1;-1;1"}).errors["import_price"]
-    assert "Rival" in error
-    assert error.endswith("at 02:00.")
 
 
 def test_a_doubtful_paste_is_saved_once_the_decimal_mark_is_chosen(open_page, full):

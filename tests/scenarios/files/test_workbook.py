@@ -23,6 +23,9 @@ EQUIPPED = customer(
     wind_kwh=[1e-300, 2.0, 1e7],
     initial_offer=-0.05,
     malleability=1 / 3,
+    node="busbar",
+    sharing_weight=2.5,
+    participation=0.5,
     battery={"capacity_kwh": 0, "charge_kw": 5, "discharge_kw": 4, "efficiency": 0.95}
     | {"initial_kwh": 0, "min_kwh": 0, "max_kwh": 0, "value_per_kwh": 0.2},
     appliances=[
@@ -45,6 +48,7 @@ EVERYTHING = scenario_document(
         {"name": "Spot", "import_price": [0.3, -0.01, 0.4], "export_price": [0.1, -0.02, 0.0]},
         {"name": "Flat", "import_price": 0.35, "export_price": -0.5},
     ],
+    grid={"transformer": {"rating_kva": 160, "node": "busbar"}},
     weather={"outdoor_c": [20.0, -3.5, 22.0]},
     feeders=[
         {"name": "f1", "edt_kwh": [4.0, None, 0.0]},

@@ -10,7 +10,7 @@ from marketsite.scenarios.examples import Example, register_example
 from matching import contracts_screen
 from matching.engine.mechanism import MATCHING
 from matching.examples import paper
-from matching.examples.simbench import simbench
+from matching.examples.simbench import rural1, simbench
 
 LEANINGS = {"A": "Best for buyers", "C": "Balanced", "B": "Best for sellers"}
 INVITATION = (
@@ -32,6 +32,7 @@ def install() -> None:
         )
     )
     register_example(Example("simbench", simbench, MATCHING.name, INVITATION))
+    register_example(Example("simbench-rural1", rural1, MATCHING.name))
     for build in (paper.es1, paper.es2, paper.es3, paper.es4, paper.congested):
         register_example(Example(build.__name__, build, MATCHING.name))
 

@@ -1,10 +1,24 @@
-"""The SimBench example. simbench-LICENCE.md has its credit and licence."""
+"""The SimBench examples. simbench-LICENCE.md has their credit and licence."""
 
 import json
-from importlib.resources import files
+from pathlib import Path
 
 from marketsite.market.arrays import Json
 
+FOLDER = Path(__file__).parent
+
 
 def simbench() -> Json:
-    return json.loads(files("matching.examples").joinpath("simbench-semiurb5.json").read_bytes())
+    """semiurb5 on a summer day: 104 customers on a grid with room to spare."""
+    return json.loads((FOLDER / "simbench-semiurb5.json").read_bytes())
+
+
+def rural1() -> Json:
+    """The same day in a village of 13 customers, whose PV overloads the transformer."""
+    return json.loads((FOLDER / "simbench-rural1.json").read_bytes())
+
+
+def rural1_year() -> Json:
+    from matching.examples.compact import read_compact  # pyarrow is slow to import
+
+    return read_compact(FOLDER / "simbench-rural1-2016.parquet")

@@ -55,6 +55,46 @@ def test_a_closed_ring_is_one_feeder_with_both_cables():
     assert customers(ring)["Bus 2"]["feeder"] == "Feeder 1"
 
 
+def test_the_transformer_and_the_cables_come_along_with_switched_nodes_joined():
+    document = imported()
+    grid = document["grid"]
+    assert document["market"]["edt_rule"] == "net_flow"
+    assert grid["transformer"] == {
+        "rating_kva": 160,
+        "node": "Bus 0",
+        "hv_kv": 20,
+        "lv_kv": 0.4,
+        "short_circuit_percent": 4,
+        "copper_loss_kw": 2.35,
+        "iron_loss_kw": 0.46,
+        "tap_percent": 2.5,
+        "source_pu": 1.025,
+    }
+    assert [tuple(cable.values()) for cable in grid["cables"]] == [
+        ("Line 1", "Bus 0", "Bus 1", 0.1, 0.127, 0.08, 357),
+        ("Line 2", "Bus 0", "Bus 2", 0.2, 0.9, 0.085, 100),
+        ("Line 3", "Bus 1", "Bus 10", 0.3, 0.9, 0.085, 100),
+        ("Line 4", "Bus 10", "Bus 2_4", 0.4, 0.9, 0.085, 100),  # it ends at the open switch
+    ]
+    assert grid["load_power_factor"] == 0.8  # 18 kW and 13.5 kvar
+    assert all(each["node"] == each["name"] for each in document["customers"])
+
+
+def test_transformers_in_parallel_become_one():
+    files = simbench_files()
+    files["Transformer.csv"] += "T2;MV Bus;LV1.101 Bus 0;large;1\n"
+    files["TransformerType.csv"] += "large;0.24;6;3;1;2.5;HV\n"
+    found = imported(files)["grid"]["transformer"]
+    keys = ("rating_kva", "short_circuit_percent", "copper_loss_kw", "iron_loss_kw")
+    assert [found[key] for key in keys] == [400, 5, 5.35, 1.46]  # 400 / (160 / 4 + 240 / 6)
+
+
+def test_a_set_without_impedances_gives_feeders_and_the_transformer_but_no_cables():
+    document = imported(changed("LineType.csv", "iMax;r;x", "iMax;a;b"))
+    assert (document["grid"]["cables"], document["feeders"]) == ([], imported()["feeders"])
+    assert document["grid"]["transformer"]["rating_kva"] == 160
+
+
 def test_a_node_is_one_customer_with_its_loads_units_and_storage():
     found = customers(imported())
     assert found["Bus 1"]["demand_kwh"] == [0.75] * 96

@@ -1,5 +1,6 @@
 """A SimBench grid on some days as a `scenario/1` document, with one customer a node."""
 
+import calendar
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
@@ -11,8 +12,9 @@ from marketsite.market.errors import InputError
 from marketsite.market.fields import Part, Price, Share, Whole, field
 from marketsite.market.scenario import CUSTOMER_SERIES, Market
 from marketsite.market.validation import check_size, parse_scenario
+from marketsite.scenarios.files.grids.wiring import DECIMALS, power_factor
 from marketsite.scenarios.files.questions import quoted
-from marketsite.scenarios.files.simbench.grid import Grid, natural_order, read_grid
+from marketsite.scenarios.files.simbench.grid import SimBenchGrid, natural_order, read_grid
 from marketsite.scenarios.files.simbench.profiles import (
     INTERVAL_MINUTES,
     TIMEZONE,
@@ -22,7 +24,6 @@ from marketsite.scenarios.files.simbench.profiles import (
 from marketsite.scenarios.files.simbench.tables import Record, TableSet
 
 INTERVAL_HOURS = INTERVAL_MINUTES / 60
-DECIMALS = 9  # keeps every digit of the source and drops the noise of multiplying
 GRID_KINDS = {
     "LV1": "rural1",
     "LV2": "rural2",
@@ -74,15 +75,15 @@ def simbench_document(
     check_size(len(elements.nodes), terms.days * 24 * 60 // INTERVAL_MINUTES)
     customers = _customers(grid, elements, _energies_kwh(tables, elements, day, terms.days))
     used_feeders = {customer["feeder"] for customer in customers}
-    kind = GRID_KINDS.get(grid.name.partition(".")[0], grid.name)
+    rating_kva = grid.transformer["rating_kva"]
     document = {
-        "name": f"SimBench {kind}, {day.day} {day:%B %Y}",
-        "description": f"The benchmark grid {grid.name}, fed by {grid.transformer_kva:g} kVA. "
+        "name": scenario_name(grid.name, day, terms.days),
+        "description": f"The benchmark grid {grid.name}, fed by {rating_kva:g} kVA. "
         f"EDTs are its cables' ratings; the prices are assumed, as it has none. {CREDIT}",
         "start": local_midnight(day).isoformat(),
         "timezone": TIMEZONE,
         "interval_minutes": INTERVAL_MINUTES,
-        "market": {"operator_discretion": terms.operator_discretion},
+        "market": {"operator_discretion": terms.operator_discretion, "edt_rule": "net_flow"},
         "retailers": [
             {
                 "name": "Utility",
@@ -92,8 +93,15 @@ def simbench_document(
         ],
         # The transformer's energy takes the same cables as a neighbour's.
         "plant": {"loss_per_km": Market().loss_per_km},
+        "grid": {
+            "transformer": grid.transformer,
+            "cables": grid.cables,
+            "load_power_factor": power_factor(
+                [(each.number("pLoad"), each.number("qLoad", default=0)) for each in elements.loads]
+            ),
+        },
         "feeders": [
-            {"name": feeder.name, "edt_kwh": round(feeder.rating_kw * INTERVAL_HOURS, 3)}
+            feeder.to_document(INTERVAL_HOURS)
             for feeder in grid.feeders
             if feeder.name in used_feeders
         ],
@@ -102,12 +110,19 @@ def simbench_document(
     return parse_scenario(document).to_document()
 
 
-def _on_grid(tables: TableSet, table: str, grid: Grid) -> list[Record]:
-    supplied = frozenset().union(*(feeder.nodes for feeder in grid.feeders))
+def scenario_name(grid_name: str, day: date, days: int) -> str:
+    kind = GRID_KINDS.get(grid_name.partition(".")[0], grid_name)
+    if (day.month, day.day) == (1, 1) and days == 365 + calendar.isleap(day.year):
+        return f"SimBench {kind}, the year {day.year}"
+    span = f"{days} days from " if days > 1 else ""
+    return f"SimBench {kind}, {span}{day.day} {day:%B %Y}"
+
+
+def _on_grid(tables: TableSet, table: str, grid: SimBenchGrid) -> list[Record]:
     elements = []
     for element in tables.by_id(table, optional=table != "Load").values():
         node = element.text("node")
-        if node in supplied:
+        if node in grid.node_of:
             elements.append(element)
         elif node not in grid.known_nodes:
             raise element.error("node", f"{quoted(node)} is not in Node.csv")
@@ -144,7 +159,7 @@ def _energies_kwh(
 
 
 def _customers(
-    grid: Grid, elements: _Elements, energies_kwh: dict[tuple[str, str], Floats]
+    grid: SimBenchGrid, elements: _Elements, energies_kwh: dict[tuple[str, str], Floats]
 ) -> list[Json]:
     feeder_of_node = {node: feeder.name for feeder in grid.feeders for node in feeder.nodes}
     storages_by_node = defaultdict(list)
@@ -154,7 +169,10 @@ def _customers(
     for node in sorted(elements.nodes, key=natural_order):
         x_km, y_km = grid.positions_km[node]
         name = node.removeprefix(f"{grid.name} ")
-        customer: Json = {"name": name, "feeder": feeder_of_node[node], "x_km": x_km, "y_km": y_km}
+        feeder = feeder_of_node[grid.node_of[node]]
+        customer: Json = {"name": name, "feeder": feeder, "x_km": x_km, "y_km": y_km}
+        if grid.cables:
+            customer["node"] = grid.node_of[node]
         for key in CUSTOMER_SERIES:
             if (node, key) in energies_kwh:
                 customer[key] = energies_kwh[node, key].round(DECIMALS).tolist()

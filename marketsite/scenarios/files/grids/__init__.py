@@ -1,0 +1,1 @@
+"""Electrical grids from other programs' files, and what their readers share."""

@@ -1,6 +1,6 @@
 """What a market mechanism is: a name, typed settings and a function."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -8,6 +8,7 @@ from marketsite.market.fields import Part
 from marketsite.market.kpis import Kpi
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome
+from marketsite.market.results.tables import Table
 
 SINGLE_LABEL = "result"
 
@@ -37,11 +38,20 @@ class Report:
 
 @dataclass(frozen=True)
 class Result:
-    """`details` become top-level keys of `result/1`. `archive` is whatever `open_point` needs."""
+    """`details` become top-level keys of `result/1`, and `tables` hold any that are long.
+    `archive` is whatever `open_point` needs."""
 
     outcomes: Mapping[str, Outcome]
     details: Mapping[str, Any] = field(default_factory=dict)
     archive: bytes = b""
+    tables: Sequence[Table] = ()
+
+
+@dataclass(frozen=True)
+class RunSize:
+    customers: int
+    intervals: int
+    feeders: int
 
 
 AnySettings = TypeVar("AnySettings", bound=Settings)
@@ -63,3 +73,9 @@ class Mechanism(Generic[AnySettings]):
     # Its own headline numbers, each a key of an outcome's or else of the result's `details`;
     # a dot reaches into an object. Studies and comparisons offer them beside the common KPIs.
     figures: Mapping[str, Kpi] = field(default_factory=dict)
+    # What its outcomes and its result hold, for the API's schema and for opening older runs.
+    details: type | None = None  # a TypedDict
+    tables: Sequence[type[Table]] = ()
+    result_tables: Sequence[type[Table]] = ()
+    # The peak of the whole computing process in MB, so that a run that cannot fit is refused.
+    memory_mb: Callable[[RunSize, AnySettings], float] | None = None

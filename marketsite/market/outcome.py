@@ -1,30 +1,41 @@
-"""One settled way for the market to go, and its place in `result/1`."""
+"""One settled way for the market to go: a summary and its tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from numbers import Real
+from typing import Any, cast
 
 import numpy as np
 
-from marketsite.market.arrays import Json, plain
+from marketsite.market.arrays import Json
 from marketsite.market.flows import Flows
 from marketsite.market.kpis import compute_kpis
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.operation import Exchange, Operation
+from marketsite.market.results import common
+from marketsite.market.results.axes import Axes
+from marketsite.market.results.document import filled, outline
+from marketsite.market.results.record import AnyTable, Details, Record
+from marketsite.market.results.sources import InMemory, Source
+from marketsite.market.results.tables import CUSTOMER, EACH, Column, Layout, Table
+from marketsite.market.results.totals import Charges, totals_of
 from marketsite.market.settlement import Settlement, settle
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`details` are the mechanism's own keys; each of `customer_details` has one entry per
-    customer. Both may hold NumPy values."""
+    """`details` are the mechanism's own keys, best as a TypedDict, and `tables` hold all of its
+    own that grows with customers or intervals. Each of `customer_details` has one entry per
+    customer, and needs no declaration. All may hold NumPy values."""
 
     neighbourhood: Neighbourhood
     operation: Operation
     exchange: Exchange
     details: Mapping[str, Any] = field(default_factory=dict)
     customer_details: Mapping[str, Sequence[Any] | np.ndarray] = field(default_factory=dict)
+    tables: Sequence[Table] = ()
+    charges: Charges = field(default_factory=Charges)
 
     @cached_property
     def settlement(self) -> Settlement:
@@ -38,51 +49,35 @@ class Outcome:
     def kpis(self) -> dict[str, float | None]:
         return compute_kpis(self.neighbourhood, self.operation, self.exchange, self.settlement)
 
-    def to_document(self) -> Json:
-        neighbourhood, exchange = self.neighbourhood, self.exchange
-        feeders = zip(
-            neighbourhood.feeder_names,
-            self.flows.under_edt_rule(exchange).flow_kwh,
-            self.flows.feeder_kwh,
-            neighbourhood.edt_kwh,
-            strict=True,
-        )
-        return plain(
-            {
-                "market_price": exchange.market_price,
-                "unserved_kwh": self.kpis["unserved_kwh"],
-                "overload_kwh": self.kpis["overload_kwh"],
-                "kpis": self.kpis,
-                "ledger": asdict(self.settlement.ledger),
-                "has_line_losses": exchange.has_line_losses,
-                "grid_kwh": self.flows.total_kwh,
-                "grid_alone_kwh": Flows.alone(neighbourhood).total_kwh,
-                "feeders": [
-                    {
-                        "name": name,
-                        "flow_kwh": flow_kwh,
-                        "net_flow_kwh": net_kwh,
-                        "edt_kwh": edt_kwh,
-                    }
-                    for name, flow_kwh, net_kwh, edt_kwh in feeders
-                ],
-                "customers": map(self._customer_document, range(neighbourhood.customer_count)),
-                **self.details,
-            }
-        )
+    def details_as(self, kind: type[Details]) -> Details:
+        return cast(Details, self.details)
 
-    def _customer_document(self, index: int) -> Json:
-        neighbourhood, settlement = self.neighbourhood, self.settlement
-        document = {
-            "name": neighbourhood.names[index],
-            "feeder": neighbourhood.feeder_names[neighbourhood.feeder_index[index]],
-            "net_kwh": self.operation.net_kwh[index],
-            "bill": settlement.bill[index],
-            "bill_alone": settlement.bill_alone[index],
-            "saving": settlement.saving[index],
-            "flexibility_payment": settlement.flexibility_payment[index],
-            "worse_off": settlement.is_worse_off[index],
-        }
-        if neighbourhood.batteries.present[index]:
-            document["battery_kwh"] = self.operation.battery_kwh[index]
-        return document | {key: values[index] for key, values in self.customer_details.items()}
+    def read(self, kind: type[AnyTable]) -> AnyTable:
+        """One of the mechanism's own tables."""
+        for table in self.tables:
+            if isinstance(table, kind):
+                return table
+        raise KeyError(kind.layout.title)
+
+    def record(self, axes: Axes | None = None, with_totals: bool = True) -> Record:
+        """All that is kept of it. `result/1` has none of the totals by month and day."""
+        axes = axes or Axes.of(self.neighbourhood)
+        tables: list[Table | Source] = [*self.tables, *common.tables_of(self)]
+        if self.customer_details:
+            tables.append(_undeclared(self.customer_details, axes))
+        if with_totals:
+            tables += totals_of(self, axes)
+        return Record.of(axes, {**common.summary_of(self), **self.details}, tables)
+
+    def to_document(self) -> Json:
+        return filled(outline(self.record(with_totals=False)))
+
+
+def _undeclared(details: Mapping[str, Any], axes: Axes) -> Source:
+    """Plain numbers are a customer's totals, and so part of a summary."""
+    is_flat = {key: all(isinstance(each, Real) for each in details[key]) for key in details}
+    columns = tuple(
+        Column(key, key, "number" if is_flat[key] else "nested", place=("customers", EACH, key))
+        for key in details
+    )
+    return InMemory(Layout("Customer details", (CUSTOMER,), columns), details, axes)

@@ -1,26 +1,44 @@
 """Running a mechanism, auditing what it gives, and writing that as `result/1`."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from marketsite.market import limits
-from marketsite.market.arrays import Json, plain
+from marketsite.market.arrays import Json
 from marketsite.market.audit import audit_outcome
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import describe_place, parse_part
 from marketsite.market.mechanism import AnySettings, Mechanism, Report
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome
+from marketsite.market.results.axes import Axes
+from marketsite.market.results.document import filled, outline
+from marketsite.market.results.record import Record
 
 RESULT_FORMAT = "result/1"
 DEFAULT_SEED = 0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Simulation:
-    document: Json
+    head: Record  # all but the outcomes
+    outcomes: Mapping[str, Outcome]
     archive: bytes
+
+    @cached_property
+    def document(self) -> Json:
+        """`result/1`. That of a long run is better `streamed` from its outline."""
+        return filled(self.outline())
+
+    def outline(self, only_summary: bool = False) -> Json:
+        outcomes = {
+            label: outline(outcome.record(self.head.axes, with_totals=False), only_summary)
+            for label, outcome in self.outcomes.items()
+        }
+        return outline(self.head, only_summary) | {"outcomes": outcomes}
 
 
 def check_seed(seed: int) -> None:
@@ -50,20 +68,35 @@ def simulate(
     parsed = parse_settings(mechanism, settings or {})
     began = time.perf_counter()
     result = mechanism.run(neighbourhood, parsed, seed, report or Report())
-    outcomes = {
-        label: _audited(mechanism, outcome, parsed, seed)
-        for label, outcome in result.outcomes.items()
-    }
-    document = {
+    for outcome in dict.fromkeys(result.outcomes.values()):  # labels may share one
+        _audit(mechanism, outcome, parsed, seed)
+    summary = {
         "format": RESULT_FORMAT,
         "mechanism": mechanism.name,
         "settings": parsed.model_dump(mode="json"),
         "seed": seed,
         "seconds": time.perf_counter() - began,
-        "outcomes": outcomes,
-        **plain(dict(result.details)),
+        **result.details,
     }
-    return Simulation(document, result.archive)
+    head = Record.of(Axes.of(neighbourhood), summary, result.tables)
+    return Simulation(head, result.outcomes, result.archive)
+
+
+def open_outcome(
+    mechanism: Mechanism[Any],
+    neighbourhood: Neighbourhood,
+    settings: Json,
+    seed: int,
+    archive: bytes,
+    index: int,
+) -> Outcome:
+    """The audited outcome at `index` of a finished run's front."""
+    if mechanism.open_point is None:
+        raise InputError(f"{mechanism.name} has no front to pick a point from")
+    parsed = parse_settings(mechanism, settings)
+    outcome = mechanism.open_point(neighbourhood, parsed, seed, archive, index)
+    _audit(mechanism, outcome, parsed, seed)
+    return outcome
 
 
 def open_point(
@@ -74,15 +107,10 @@ def open_point(
     archive: bytes,
     index: int,
 ) -> Json:
-    """The audited outcome at `index` of a finished run's front."""
-    if mechanism.open_point is None:
-        raise InputError(f"{mechanism.name} has no front to pick a point from")
-    parsed = parse_settings(mechanism, settings)
-    outcome = mechanism.open_point(neighbourhood, parsed, seed, archive, index)
-    return _audited(mechanism, outcome, parsed, seed)
+    """The same as a document."""
+    return open_outcome(mechanism, neighbourhood, settings, seed, archive, index).to_document()
 
 
-def _audited(mechanism: Mechanism[Any], outcome: Outcome, settings: Any, seed: int) -> Json:
+def _audit(mechanism: Mechanism[Any], outcome: Outcome, settings: Any, seed: int) -> None:
     audit_outcome(outcome)
     mechanism.audit(outcome, settings, seed)
-    return outcome.to_document()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Floats
 from marketsite.market.checks import require_at_most, require_equal
 from marketsite.market.cooling import Rooms
@@ -14,6 +15,8 @@ def audit_operation(neighbourhood: Neighbourhood, operation: Operation) -> None:
     _audit_load(neighbourhood, operation)
     _audit_generation(neighbourhood, operation)
     _audit_batteries(neighbourhood, operation)
+    if operation.steering is not None:
+        _audit_steering(neighbourhood, operation)
 
 
 def _audit_load(neighbourhood: Neighbourhood, operation: Operation) -> None:
@@ -89,3 +92,11 @@ def _audit_batteries(neighbourhood: Neighbourhood, operation: Operation) -> None
         (-intake_kwh / hours, batteries.discharge_kw[rows, None], "discharging too fast"),
     ):
         require_at_most(smaller, larger, what, names)
+
+
+def _audit_steering(neighbourhood: Neighbourhood, operation: Operation) -> None:
+    names, alone = neighbourhood.names, operate_alone(neighbourhood)
+    what = "a steered battery does not end as it would alone"
+    require_equal(operation.battery_kwh[:, -1], alone.battery_kwh[:, -1], what, names)
+    own_use_kwh = np.minimum(alone.renewable_kwh, alone.load_kwh)
+    require_at_most(own_use_kwh, operation.renewable_kwh, "more is curtailed than surplus", names)

@@ -36,3 +36,7 @@ class InputError(ValueError):
 
 class AuditError(Exception):
     """An outcome breaks a balance or a limit, so it must not be stored."""
+
+
+class SolverError(Exception):
+    """A solver gave up or ran out of time. The message is a sentence for the user."""

@@ -12,6 +12,21 @@ import numpy as np
 from marketsite.market.arrays import Floats
 
 
+@dataclass(frozen=True)
+class Steering:
+    """How a common schedule came about.
+
+    A gap is how far the schedule may lie above the optimum of the plain program, in which a
+    battery may charge and discharge at once. For a rolling plan it covers each plan's horizon.
+    """
+
+    owner_share: float
+    is_rolling: bool = False
+    overload_gap_kwh: float = 0.0
+    cost_gap: float = 0.0
+    peak_gap_kw: float | None = None  # only where the peak comes before the cost
+
+
 @dataclass(frozen=True, eq=False)
 class Operation:
     load_kwh: Floats  # demand, appliances, cooling and responsive use
@@ -21,6 +36,7 @@ class Operation:
     generator_kwh: Floats | float = 0.0
     fuel_cost: Floats | float = 0.0  # per customer
     use_value_gain: Floats | float = 0.0  # per customer: worth of using more or less than alone
+    steering: Steering | None = None  # if given, settlement pays those whose devices were steered
 
     @cached_property
     def net_kwh(self) -> Floats:

@@ -73,8 +73,7 @@ def settle(neighbourhood: Neighbourhood, operation: Operation, exchange: Exchang
     import_price, export_price = neighbourhood.import_price, neighbourhood.export_price
     retail_bill = exchange.import_kwh @ import_price - exchange.export_kwh @ export_price
     fees = exchange.bought_kwh @ (exchange.local_share_of_purchases * neighbourhood.local_fee)
-    flexibility_payment = np.zeros(neighbourhood.customer_count)
-    bill = retail_bill + exchange.market_payment.sum(axis=1) + fees - flexibility_payment
+    bill = retail_bill + exchange.market_payment.sum(axis=1) + fees
     bill_alone = bills_alone(neighbourhood, exchange.has_line_losses)
 
     extra_stored_kwh = (
@@ -87,6 +86,8 @@ def settle(neighbourhood: Neighbourhood, operation: Operation, exchange: Exchang
     unserved_cost /= 1 - neighbourhood.plant_loss * exchange.has_line_losses
     saving = bill_alone - bill - operation.fuel_cost + operation.use_value_gain
     saving += stored_value - unserved_cost
+    flexibility_payment = _top_ups(saving, owners_floors(neighbourhood, operation))
+    bill, saving = bill - flexibility_payment, saving + flexibility_payment
 
     aggregator = exchange.aggregator
     upstream_payment = float(aggregator.upstream_payment.sum()) if aggregator else 0.0
@@ -115,6 +116,33 @@ def settle(neighbourhood: Neighbourhood, operation: Operation, exchange: Exchang
             wholesale_discount=at_tariff - upstream_payment,
         ),
     )
+
+
+def owners_floors(neighbourhood: Neighbourhood, operation: Operation) -> Floats | None:
+    """The saving that each customer is promised for being steered; None where nobody is.
+
+    floor = owner_share × what steering saves the pool × the customer's share of the energy moved
+    """
+    if operation.steering is None:
+        return None
+    alone_kwh = operate_alone(neighbourhood).net_kwh
+    rows = zip(operation.net_kwh, alone_kwh, strict=True)
+    moved_kwh = np.array([np.abs(steered - alone).sum() for steered, alone in rows])
+    if moved_kwh.sum() <= NEGLIGIBLE_KWH:
+        return None
+    value = pooled_cost(neighbourhood, alone_kwh) - pooled_cost(neighbourhood, operation.net_kwh)
+    return operation.steering.owner_share * max(value, 0.0) * moved_kwh / moved_kwh.sum()
+
+
+def _top_ups(saving: Floats, floors: Floats | None) -> Floats:
+    """Those above their floor lift those below it, each side in proportion to its distance."""
+    if floors is None:
+        return np.zeros_like(saving)
+    lacking, spare = np.maximum(floors - saving, 0), np.maximum(saving - floors, 0)
+    moved = min(lacking.sum(), spare.sum())
+    if moved <= 0:
+        return np.zeros_like(saving)
+    return moved * (lacking / lacking.sum() - spare / spare.sum())
 
 
 def bills_alone(neighbourhood: Neighbourhood, has_line_losses: bool) -> Floats:

@@ -8,11 +8,13 @@ from typing import Any, cast
 
 import numpy as np
 
+from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Json
 from marketsite.market.flows import Flows
 from marketsite.market.kpis import compute_kpis
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.operation import Exchange, Operation
+from marketsite.market.power_flow.calculation import PowerFlow, power_flow_of
 from marketsite.market.results import common
 from marketsite.market.results.axes import Axes
 from marketsite.market.results.document import filled, outline
@@ -44,6 +46,14 @@ class Outcome:
     @cached_property
     def flows(self) -> Flows:
         return Flows.of(self.neighbourhood, self.operation, self.exchange.unserved_kwh)
+
+    @cached_property
+    def power_flow(self) -> PowerFlow | None:
+        return power_flow_of(self.neighbourhood, self.operation, self.exchange.unserved_kwh)
+
+    @cached_property
+    def power_flow_alone(self) -> PowerFlow | None:
+        return power_flow_of(self.neighbourhood, operate_alone(self.neighbourhood))
 
     @cached_property
     def kpis(self) -> dict[str, float | None]:

@@ -12,6 +12,8 @@ from marketsite.market.flows import Flows
 from marketsite.market.kpis import KPIS
 from marketsite.market.neighbourhood import Neighbourhood, device_column
 from marketsite.market.operation import Operation
+from marketsite.market.power_flow.report import summarise, tabulate
+from marketsite.market.power_flow.tables import ALONE, OF_OUTCOME
 from marketsite.market.results.tables import (
     CUSTOMER,
     FEEDER,
@@ -131,6 +133,7 @@ class KeyFigures(Table, title="Key figures", per=()):
 # Those with a place in `result/1`.
 PUBLISHED: tuple[type[Table], ...] = (
     Prices, Totals, Feeders, FeederLoads, NetFlows, Customers, Meters, Bills,
+    OF_OUTCOME.intervals, OF_OUTCOME.not_converged, ALONE.intervals, ALONE.not_converged,
 )  # fmt: skip
 
 
@@ -141,6 +144,8 @@ def summary_of(outcome: "Outcome") -> Json:
         "kpis": outcome.kpis,
         "ledger": asdict(outcome.settlement.ledger),
         "has_line_losses": outcome.exchange.has_line_losses,
+        "power_flow": outcome.power_flow and summarise(outcome.power_flow),
+        "power_flow_alone": outcome.power_flow_alone and summarise(outcome.power_flow_alone),
     }
 
 
@@ -162,6 +167,9 @@ def tables_of(outcome: "Outcome") -> Iterator[Table]:
     yield FeederLoads(flow_kwh=by_rule_kwh, edt_kwh=neighbourhood.edt_kwh)
     yield key_figures_table(outcome.kpis, currency)
     yield from physical_tables(operation, flows, by_rule_kwh)
+    if outcome.power_flow and outcome.power_flow_alone:
+        yield from tabulate(outcome.power_flow, OF_OUTCOME)
+        yield from tabulate(outcome.power_flow_alone, ALONE)
 
 
 def prices_table(neighbourhood: Neighbourhood, market_price: Floats) -> Prices:

@@ -1,0 +1,1 @@
+"""The AC power flow that checks an outcome against the cables. It changes nothing in it."""

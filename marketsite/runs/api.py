@@ -1,10 +1,13 @@
 """REST for runs, their results and decisions."""
 
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import django_filters
 from django.db.models import QuerySet
 from django.http import HttpResponse
+from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
@@ -19,15 +22,23 @@ from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import parse_part
 from marketsite.runs import api_schema, starting
 from marketsite.runs.decisions import DecisionRequest, decide
-from marketsite.runs.exports import export
+from marketsite.runs.exports import EXTENSIONS, export_chunks
 from marketsite.runs.models import Decision, Run, RunEvent, Status
 from marketsite.runs.packing import unpack_text
 from marketsite.runs.registry import mechanisms, result_of
 from marketsite.scenarios.models import Scenario
+from marketsite.tasks.api import PREFER, AcceptedSerializer
 from marketsite.web.api import ID_PATTERN, body_of
-from marketsite.web.pages import CONTENT_TYPES, download
+from marketsite.web.pages import CONTENT_TYPES, attachment
+from marketsite.web.streaming import StreamedResponse
 
 POINT = "(?P<point>[A-Za-z0-9]+)"
+STREAMED_FROM_BYTES = 2**22
+SUMMARY = OpenApiParameter(
+    "summary",
+    bool,
+    description="Leaves out contracts and all that has a value for each interval.",
+)
 
 
 class DecisionSerializer(serializers.ModelSerializer[Decision]):
@@ -124,29 +135,36 @@ class RunViewSet(viewsets.ReadOnlyModelViewSet[Any]):
         """The `scenario/1` as it was frozen for this run."""
         return _json(unpack_text(self.get_object().snapshot.document))
 
-    @extend_schema(responses=api_schema.Result)
+    @extend_schema(
+        responses={200: api_schema.Result, 202: AcceptedSerializer}, parameters=[SUMMARY, PREFER]
+    )
     @action(detail=True)
-    def result(self, request: Request, pk: int) -> HttpResponse:
+    def result(self, request: Request, pk: int) -> HttpResponseBase:
         """`result/1`. 409 until the run has finished."""
-        return _json(result_of(self.get_object()).document_text())
+        return _sent(result_of(self.get_object()).document_chunks(_wants_summary(request)), "json")
 
-    @extend_schema(responses=api_schema.Outcome)
+    @extend_schema(
+        responses={200: api_schema.Outcome, 202: AcceptedSerializer}, parameters=[SUMMARY, PREFER]
+    )
     @action(detail=True, url_path=f"outcomes/{POINT}")
-    def outcome(self, request: Request, pk: int, point: str) -> HttpResponse:
+    def outcome(self, request: Request, pk: int, point: str) -> HttpResponseBase:
         """One outcome, by its label or by an index into the front."""
         result = result_of(self.get_object())
-        return _json(result.outcome_text(result.parse_point(point)))
+        chunks = result.outcome_chunks(result.parse_point(point), _wants_summary(request))
+        return _sent(chunks, "json")
 
     @extend_schema(
         operation_id="runs_outcomes_download",
-        responses={(200, CONTENT_TYPES[kind]): OpenApiTypes.BINARY for kind in ("csv", "xlsx")},
+        responses={(200, CONTENT_TYPES[kind]): OpenApiTypes.BINARY for kind in EXTENSIONS}
+        | {(202, CONTENT_TYPES["json"]): AcceptedSerializer},
+        parameters=[PREFER],
     )
     def table(self, request: Request, pk: int, point: str, table: str, extension: str) -> Any:
-        """`contracts`, `bills`, `prices`, `feeder-loads` or `key-figures` as `csv` or `xlsx`;
-        `outcome.xlsx` has them all."""
+        """A table such as `bills`, `months` or `contracts` as `csv`, `parquet` or `xlsx`;
+        `outcome.xlsx` has them all. 400 for a table that is too long for a sheet."""
         result = result_of(self.get_object())
-        data = export(result, result.parse_point(point), table, extension)
-        return download(data, f"run {pk} {point} {table}", extension)
+        chunks = export_chunks(result.open(result.parse_point(point)), table, extension)
+        return _sent(chunks, extension, attachment(f"run {pk} {point} {table}", extension))
 
     @extend_schema(
         responses=EventSerializer(many=True),
@@ -197,6 +215,26 @@ class MechanismViewSet(viewsets.ViewSet):
             for mechanism in mechanisms()
         ]
         return Response(described)
+
+
+def _wants_summary(request: Request) -> bool:
+    try:
+        return bool(serializers.BooleanField().run_validation(request.GET.get("summary", False)))
+    except serializers.ValidationError:
+        raise InputError(Problem("summary", "must be true or false", ("summary",))) from None
+
+
+def _sent(
+    chunks: Iterator[bytes], extension: str, headers: dict[str, str] | None = None
+) -> HttpResponseBase:
+    """In one piece if it is short, and otherwise as it is made."""
+    content_type, start = CONTENT_TYPES[extension], bytearray()
+    for chunk in chunks:
+        start += chunk
+        if len(start) > STREAMED_FROM_BYTES:
+            rest = chain([bytes(start)], chunks)
+            return StreamedResponse(rest, content_type=content_type, headers=headers)
+    return HttpResponse(bytes(start), content_type=content_type, headers=headers)
 
 
 def _json(text: bytes) -> HttpResponse:

@@ -12,7 +12,7 @@ urlpatterns = [
     # By hand, as the router would put a slash after the file's name.
     re_path(
         rf"^runs/(?P<pk>{ID_PATTERN})/outcomes/{api.POINT}/"
-        r"(?P<table>[a-z-]+)\.(?P<extension>csv|xlsx)$",
+        r"(?P<table>[a-z0-9_-]+)\.(?P<extension>csv|parquet|xlsx)$",
         api.RunViewSet.as_view({"get": "table"}),
         name="run-table",
     ),

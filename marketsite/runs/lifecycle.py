@@ -17,8 +17,17 @@ from django.db.models.functions import Now
 import marketsite
 from marketsite.market.arrays import Json
 from marketsite.runs import queue
-from marketsite.runs.models import ACTIVE_STATUSES, Run, RunEvent, RunOutcome, RunResult, Status
+from marketsite.runs.models import (
+    ACTIVE_STATUSES,
+    Run,
+    RunEvent,
+    RunOutcome,
+    RunPiece,
+    RunResult,
+    Status,
+)
 from marketsite.runs.packing import PackedResult
+from marketsite.runs.pieces import Pieces
 
 MAX_CRASHES = 5
 LIBRARIES = ("numpy", "scipy", "highspy", "pymoo", "moocore")
@@ -88,15 +97,27 @@ class Lease:
         return True
 
     @transaction.atomic
+    def keep(self, pieces: Pieces) -> bool:
+        """Store a part of a long result ahead of the rest, so that no transaction is long."""
+        if is_held := self.beat():
+            RunPiece.store(self.run, pieces)
+        return is_held
+
+    @transaction.atomic
     def finish(self, result: PackedResult) -> bool:
         if not _move(self._held, Status.FINISHED, progress=1, finished_at=Now()):
             return False
         RunResult.objects.create(
-            run=self.run, head=result.head, labels=list(result.outcomes), archive=result.archive
+            run=self.run,
+            head=result.head,
+            labels=list(result.outcomes),
+            archive=result.archive,
+            index=result.index,
         )
+        RunPiece.store(self.run, result.pieces)
         for label, outcome in result.outcomes.items():
             RunOutcome.objects.create(
-                run=self.run, point=label, document=outcome.document, figures=outcome.figures
+                run=self.run, point=label, index=outcome.index, figures=outcome.figures
             )
         return True
 
@@ -129,6 +150,8 @@ def _move(candidates: QuerySet[Run], status: Status, **changes: Any) -> Run | No
     Run.objects.filter(pk=run.pk).update(
         status=status, touched_at=Now(), last_seq=F("last_seq") + 1, **changes
     )
+    if status != Status.FINISHED:
+        RunPiece.objects.filter(run=run).delete()  # of an attempt that ended while it was stored
     run.refresh_from_db()
     RunEvent.objects.create(run=run, seq=run.last_seq, type="status", data=_status_data(run))
     return run

@@ -1,5 +1,6 @@
 """Runs and what belongs to them. `lifecycle` moves a run between its states."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from django.conf import settings as site_settings
@@ -97,6 +98,7 @@ class RunResult(models.Model):
     head = models.BinaryField()
     labels = models.JSONField()
     archive = models.BinaryField()
+    index = models.BinaryField(null=True)  # of the head's tables; none in release 1.0.0
 
     def __str__(self) -> str:
         return f"Result of run {self.pk}"
@@ -107,6 +109,8 @@ class RunOutcome(models.Model):
 
     run = models.ForeignKey(Run, models.CASCADE, related_name="outcomes", db_index=False)
     point = models.CharField(max_length=20)
+    # Its summary and pieces. A run of release 1.0.0 has a document, and is indexed when opened.
+    index = models.BinaryField(null=True)
     document = models.BinaryField()
     figures = models.JSONField()
 
@@ -115,6 +119,25 @@ class RunOutcome(models.Model):
 
     def __str__(self) -> str:
         return self.point
+
+
+class RunPiece(models.Model):
+    """A block of one column as a Parquet file. A run's outcomes share those that are equal."""
+
+    run = models.ForeignKey(Run, models.CASCADE, related_name="pieces", db_index=False)
+    digest = models.CharField(max_length=32)
+    content = models.BinaryField()
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=("run", "digest"), name="piece_is_unique"),)
+
+    def __str__(self) -> str:
+        return self.digest
+
+    @classmethod
+    def store(cls, run: Run, pieces: Mapping[str, bytes]) -> None:
+        rows = [cls(run=run, digest=digest, content=each) for digest, each in pieces.items()]
+        cls.objects.bulk_create(rows, batch_size=200, ignore_conflicts=True)
 
 
 class Decision(models.Model):

@@ -10,7 +10,7 @@ from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.mechanism import Mechanism
 from marketsite.runs.models import Run
-from marketsite.runs.results import StoredResult
+from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.scenarios.files.spreadsheet import Table
 
 RunData = Callable[[HttpRequest, StoredResult], Json]
@@ -27,8 +27,11 @@ class Screen:
     # JSON that the script fetches later, each at runs/ID/data/NAME/.
     data: Mapping[str, RunData] = field(default_factory=dict)
     outcome_template: str = "runs/outcome.html"  # or one that extends it
+    # These two are given the outcome's whole document, which is too much for a long run.
     outcome_context: OutcomeData | None = None
     outcome_tables: Callable[[StoredResult, Json], Iterable[Table]] | None = None  # more downloads
+    # More context for the outcome's template, from only what it reads.
+    outcome_page: Callable[[HttpRequest, StoredOutcome], Json] | None = None
 
 
 SCREENS: dict[str, Screen] = {}

@@ -9,7 +9,7 @@ from django.views.decorators.http import require_safe
 
 from marketsite.market.arrays import Json, plain, spaced_indices
 from marketsite.market.kpis import KPIS, WORSE_OFF_TOLERANCE
-from marketsite.runs.exports import outcome_tables
+from marketsite.runs.exports import exports_of
 from marketsite.runs.models import Run
 from marketsite.runs.registry import SCREENS, result_of
 from marketsite.runs.results import StoredResult
@@ -38,12 +38,14 @@ def outcome_detail(request: HttpRequest, run_id: int, point: str) -> HttpRespons
         "headline_kpis": {key: KPIS[key] for key in HEADLINE_KPIS},
         "bills": page_of(request, _bills(outcome, search_text(request)), "bills"),
         "loss_tolerance": -WORSE_OFF_TOLERANCE,
-        "tables": {name: table.title for name, table in outcome_tables(result, outcome).items()},
+        "tables": {name: table.title for name, table in exports_of(result.open(chosen)).items()},
         "page_data": _charts(result, outcome) | {"point": chosen},
     }
     context = joined(run_context(result.run), own)
     if screen.outcome_context:
         context = joined(context, screen.outcome_context(request, result, outcome))
+    if screen.outcome_page:
+        context = joined(context, screen.outcome_page(request, result.open(chosen)))
     return render(request, screen.outcome_template, context)
 
 

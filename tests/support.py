@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from marketsite.runs import lifecycle
+from marketsite.runs import lifecycle, snapshots
 from marketsite.runs.registry import mechanism_named
 from marketsite.runs.worker.child import EVENT, FAILED, FINISHED, Job, compute
 
@@ -12,7 +12,8 @@ def compute_now(run, mechanism=None):
     lease = lifecycle.claim(run.pk)
     store = {EVENT: lambda event: lease.beat([event]), FINISHED: lease.finish, FAILED: lease.fail}
     mechanism = mechanism or mechanism_named(run.mechanism)
-    job = Job(mechanism, bytes(run.snapshot.document), run.settings, run.seed)
+    document, series = snapshots.packed_parts(run.snapshot_id)
+    job = Job(mechanism, document, run.settings, run.seed, series)
     compute(job, lambda kind, content: store[kind](content))
     run.refresh_from_db()
     return run

@@ -1,13 +1,16 @@
 """Homes with no local market: the one baseline for bills."""
 
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
 from marketsite.market.arrays import Floats
 from marketsite.market.cooling import Rooms
-from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.neighbourhood import Batteries, Neighbourhood
 from marketsite.market.operation import Exchange, Operation
+
+VALUES_AT_ONCE = 4_000_000  # bounds the working memory of the batteries
 
 
 @lru_cache(maxsize=1)
@@ -15,11 +18,19 @@ def operate_alone(neighbourhood: Neighbourhood) -> Operation:
     """Appliances start when wished, the thermostat cools at once, the generator stays off, and
     the battery stores own surplus and covers own need. Callers share the result: never change it.
     """
-    load_kwh = (
-        neighbourhood.demand_kwh + _appliance_kwh(neighbourhood) + _cooling_kwh(neighbourhood)
-    )
-    renewable_kwh = neighbourhood.pv_kwh + neighbourhood.wind_kwh
-    intake_kwh, battery_kwh = _self_consume(neighbourhood, renewable_kwh - load_kwh)
+    load_kwh, renewable_kwh = _load_kwh(neighbourhood), neighbourhood.pv_kwh
+    if neighbourhood.wind_kwh.any():
+        renewable_kwh = renewable_kwh + neighbourhood.wind_kwh
+    # Only the owners' rows are written, so the others take no memory.
+    intake_kwh = np.zeros(load_kwh.shape)
+    battery_kwh = np.zeros((neighbourhood.customer_count, neighbourhood.interval_count + 1))
+    owners = np.flatnonzero(neighbourhood.batteries.present)
+    for group in np.array_split(owners, 1 + len(owners) * load_kwh.shape[1] // VALUES_AT_ONCE):
+        if len(group):
+            surplus_kwh = (renewable_kwh[group] - load_kwh[group]).T
+            batteries, hours = neighbourhood.batteries.take(group), neighbourhood.interval_hours
+            taken_kwh, stored_kwh = _self_consume(batteries, surplus_kwh, hours)
+            intake_kwh[group], battery_kwh[group] = taken_kwh.T, stored_kwh.T
     return Operation(load_kwh, renewable_kwh, intake_kwh, battery_kwh)
 
 
@@ -28,7 +39,7 @@ def trade_alone(neighbourhood: Neighbourhood, has_line_losses: bool) -> Exchange
     net_kwh = operate_alone(neighbourhood).net_kwh
     need_kwh = np.maximum(-net_kwh, 0)
     import_kwh = need_kwh / (1 - neighbourhood.plant_loss[:, None]) if has_line_losses else need_kwh
-    nothing = np.zeros_like(net_kwh)
+    nothing = np.zeros(net_kwh.shape)
     return Exchange(
         market_price=neighbourhood.import_price,
         bought_kwh=nothing,
@@ -42,39 +53,45 @@ def trade_alone(neighbourhood: Neighbourhood, has_line_losses: bool) -> Exchange
     )
 
 
-def _appliance_kwh(neighbourhood: Neighbourhood) -> Floats:
-    power_kw = np.zeros_like(neighbourhood.demand_kwh)
-    for row, customer in zip(power_kw, neighbourhood.scenario.customers, strict=True):
-        for appliance in customer.appliances:
-            row[appliance.start : appliance.start + len(appliance.power_kw)] += appliance.power_kw
-    return power_kw * neighbourhood.interval_hours
-
-
-def _cooling_kwh(neighbourhood: Neighbourhood) -> Floats:
-    power_kw = np.zeros_like(neighbourhood.demand_kwh)
+def _load_kwh(neighbourhood: Neighbourhood) -> Floats:
+    customers, hours = neighbourhood.scenario.customers, neighbourhood.interval_hours
+    if not any(each.appliances or each.air_conditioner for each in customers):
+        return neighbourhood.demand_kwh
+    load_kwh = neighbourhood.demand_kwh.copy()
+    for row_kwh, customer in zip(load_kwh, customers, strict=True):
+        if customer.appliances:
+            power_kw = np.zeros(len(row_kwh))
+            for job in customer.appliances:
+                power_kw[job.start : job.start + len(job.power_kw)] += job.power_kw
+            row_kwh += power_kw * hours
     rooms = Rooms.of(neighbourhood)
     if len(rooms.owner):
         room_c = rooms.initial_c
         for interval, outdoor_c in enumerate(neighbourhood.outdoor_c):
             off_c, on_c = rooms.temperatures_after(room_c, outdoor_c)
             is_on = rooms.wants_cooling(interval, off_c, on_c)
-            power_kw[rooms.owner, interval] = rooms.power_kw * is_on
+            load_kwh[rooms.owner, interval] += rooms.power_kw * is_on * hours
             room_c = np.where(is_on, on_c, off_c)
-    return power_kw * neighbourhood.interval_hours
+    return load_kwh
 
 
-def _self_consume(neighbourhood: Neighbourhood, surplus_kwh: Floats) -> tuple[Floats, Floats]:
-    batteries, hours = neighbourhood.batteries, neighbourhood.interval_hours
-    intake_kwh = np.zeros_like(surplus_kwh)
-    battery_kwh = np.repeat(
-        batteries.initial_kwh[:, None], neighbourhood.interval_count + 1, axis=1
+def _self_consume(batteries: Batteries, surplus_kwh: Floats, hours: float) -> tuple[Floats, Floats]:
+    """Intake and level, with one row per interval and one column per battery.
+
+    Only the level needs a loop: level' = clip(level + wished change, min, max), where the wish is
+    the surplus within the battery's powers, after its losses.
+    """
+    wished_kwh = np.clip(surplus_kwh, -batteries.discharge_kw * hours, batteries.charge_kw * hours)
+    wished_kwh *= np.where(wished_kwh > 0, batteries.efficiency, 1 / batteries.efficiency)
+    stored_kwh = np.empty((len(surplus_kwh) + 1, surplus_kwh.shape[1]))
+    stored_kwh[0], stored_kwh[1:] = batteries.initial_kwh, wished_kwh
+    for before_kwh, after_kwh in pairwise(stored_kwh):
+        after_kwh += before_kwh
+        np.maximum(after_kwh, batteries.min_kwh, out=after_kwh)
+        np.minimum(after_kwh, batteries.max_kwh, out=after_kwh)
+    intake_kwh = np.clip(
+        surplus_kwh,
+        -batteries.discharge_room_kw(stored_kwh[:-1], hours) * hours,
+        batteries.charge_room_kw(stored_kwh[:-1], hours) * hours,
     )
-    for interval in range(neighbourhood.interval_count if batteries.present.any() else 0):
-        stored_kwh = battery_kwh[:, interval]
-        intake_kwh[:, interval] = np.clip(
-            surplus_kwh[:, interval],
-            -batteries.discharge_room_kw(stored_kwh, hours) * hours,
-            batteries.charge_room_kw(stored_kwh, hours) * hours,
-        )
-        battery_kwh[:, interval + 1] = batteries.stored_after(stored_kwh, intake_kwh[:, interval])
-    return intake_kwh, battery_kwh
+    return intake_kwh, stored_kwh

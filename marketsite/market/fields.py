@@ -2,8 +2,9 @@
 
 import unicodedata
 from collections.abc import Mapping
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -11,17 +12,23 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    SerializationInfo,
     StringConstraints,
     Tag,
     ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapSerializer,
+    WrapValidator,
 )
 from pydantic_core import ErrorDetails, PydanticUndefined
 
 from marketsite.market import limits
 from marketsite.market.errors import InputError, Path, Problem
+from marketsite.market.series import Values, is_series
 
 ONE_VALUE, PER_INTERVAL = "<one value>", "<per interval>"
 MAX_PROBLEMS = 100
+LEAN = "lean"  # as the context of `model_dump`, it leaves series as Values
 NAMED_LISTS = {
     "customers": "customer",
     "feeders": "feeder",
@@ -35,6 +42,38 @@ class Part(BaseModel):
     """An immutable piece of input that refuses unknown keys, NaN and infinity."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        for key, declared in cls.model_fields.items():
+            if _holds_values(declared.rebuild_annotation()):
+                setattr(cls, key, _AsList(key))
+
+    def lean(self, key: str) -> Any:
+        """A field that may be a series: its `Values`, where the attribute would make a list."""
+        value = self.__dict__[key]
+        return Values(value) if isinstance(value, list) else value  # `model_copy` checks nothing
+
+
+class _AsList:
+    """Programs read a part's series as a list, which is made only when one asks for it."""
+
+    def __init__(self, key: str) -> None:
+        self.key = key
+
+    def __get__(self, part: Part | None, kind: type[Part]) -> Any:
+        if part is None:
+            raise AttributeError(self.key)  # as for any other field
+        value = part.__dict__[self.key]
+        return value.shared_list if isinstance(value, Values) else value
+
+    def __set__(self, part: Part, value: Any) -> None:
+        """Only with this does the descriptor come before the part's `__dict__`."""
+        raise AttributeError(self.key)
+
+
+def _holds_values(annotation: Any) -> bool:
+    return annotation is _AS_VALUES or any(map(_holds_values, get_args(annotation)))
 
 
 def field(
@@ -75,7 +114,39 @@ def _whole(value: Any) -> Any:
 
 
 def _shape(value: Any) -> str:
-    return PER_INTERVAL if isinstance(value, list | tuple) else ONE_VALUE
+    return PER_INTERVAL if is_series(value) else ONE_VALUE
+
+
+def _as_values(given: Any, check_list: ValidatorFunctionWrapHandler) -> Values:
+    """An array passes if its extremes do. If not, it is checked as a list, to name the place."""
+    if hasattr(given, "__array__") and not isinstance(given, Values):
+        array = np.asarray(given)
+        is_numbers = array.ndim == 1 and array.dtype.kind in "fiu"
+        if is_numbers and _passes(values := Values(array), check_list):
+            return values
+        given = array.tolist()
+    elif isinstance(given, Values):
+        if _passes(given, check_list):
+            return given
+        given = given.tolist()
+    return Values(check_list(given))
+
+
+def _passes(values: Values, check_list: ValidatorFunctionWrapHandler) -> bool:
+    summary = values.summary
+    try:
+        check_list([summary.lowest, summary.highest, *[None] * (summary.gaps > 0)])
+    except ValidationError:
+        return False
+    return 0 < summary.length <= limits.MAX_INTERVALS
+
+
+def _dumped(values: Any, _: Any, info: SerializationInfo):  # type: ignore[no-untyped-def]
+    # A return type would take the place of the list in the JSON schema.
+    return values.tolist() if isinstance(values, Values) and info.context != LEAN else values
+
+
+_AS_VALUES = WrapValidator(_as_values)
 
 
 Number = Annotated[float, Field(strict=True)]
@@ -95,8 +166,10 @@ Name = Annotated[
 
 Item = TypeVar("Item")
 Series = Annotated[list[Item], Field(min_length=1, max_length=limits.MAX_INTERVALS, fail_fast=True)]
+# Held as `Values`, and given as a list or an array.
+IntervalSeries = Annotated[Series[Item], _AS_VALUES, WrapSerializer(_dumped)]
 OneOrSeries = Annotated[
-    Annotated[Item, Tag(ONE_VALUE)] | Annotated[Series[Item], Tag(PER_INTERVAL)],
+    Annotated[Item, Tag(ONE_VALUE)] | Annotated[IntervalSeries[Item], Tag(PER_INTERVAL)],
     Discriminator(_shape),
 ]
 
@@ -139,9 +212,7 @@ def _child(parent: Any, step: str | int) -> Any:
         return parent.get(step)
     if isinstance(parent, list | tuple) and isinstance(step, int) and step < len(parent):
         return parent[step]
-    return (
-        getattr(parent, step, None) if isinstance(parent, Part) and isinstance(step, str) else None
-    )
+    return vars(parent).get(str(step)) if isinstance(parent, Part) else None
 
 
 def _shortened(text: str) -> str:

@@ -59,6 +59,9 @@ class Batteries(_ReadOnlyArrays):
             value_per_kwh=column("value_per_kwh", default_value_per_kwh),
         )
 
+    def take(self, customers: Ints) -> Self:
+        return type(self)(*(getattr(self, each.name)[customers] for each in fields(self)))
+
     def charge_room_kw(self, stored_kwh: Floats, interval_hours: float) -> Floats:
         free_kwh = np.maximum(self.max_kwh - stored_kwh, 0)
         return np.minimum(self.charge_kw, free_kwh / (self.efficiency * interval_hours))
@@ -74,18 +77,18 @@ class Batteries(_ReadOnlyArrays):
 
 
 @dataclass(frozen=True, eq=False)
-class Neighbourhood(_ReadOnlyArrays):
-    """Two-dimensional arrays have one row per customer, feeder or retailer and one column per
-    interval. Devices other than batteries are read from `scenario.customers`."""
+class NeighbourhoodFrame(_ReadOnlyArrays):
+    """All of a neighbourhood but its customers' series, which making one does not read.
+
+    Two-dimensional arrays have one row per customer, feeder or retailer and one column per
+    interval. Devices other than batteries are read from `scenario.customers`.
+    """
 
     scenario: Scenario
     names: tuple[str, ...]
     feeder_names: tuple[str, ...]
     feeder_index: Ints
     position_km: Floats  # x and y of each customer
-    demand_kwh: Floats
-    pv_kwh: Floats
-    wind_kwh: Floats
     edt_kwh: Floats  # infinite where there is no limit
     retailer_import_price: Floats
     retailer_export_price: Floats
@@ -96,16 +99,11 @@ class Neighbourhood(_ReadOnlyArrays):
     plant_loss: Floats  # share lost on the way to each customer
     batteries: Batteries
 
-    @classmethod
-    def from_document(cls, document: Any) -> Self:
-        return cls.from_scenario(parse_scenario(document))
-
-    @classmethod
-    def from_scenario(cls, scenario: Scenario) -> Self:
+    @staticmethod
+    def of(scenario: Scenario) -> "NeighbourhoodFrame":
         customers, plant, count = scenario.customers, scenario.plant, scenario.interval_count
         if not customers:
             raise InputError(Problem("customers", "there are none; add one first", ("customers",)))
-        zeros = [0.0] * count
         feeder_names = tuple(feeder.name for feeder in scenario.feeders)
         index_of_feeder = {name: index for index, name in enumerate(feeder_names)}
         position_km = np.array([(each.x_km, each.y_km) for each in customers])
@@ -113,16 +111,15 @@ class Neighbourhood(_ReadOnlyArrays):
         import_price, export_price = import_prices.min(axis=0), export_prices.max(axis=0)
         price_min, price_max = offer_range(scenario, import_price, export_price)
         mid_price = float((import_price + export_price).mean() / 2)
-        return cls(
+        return NeighbourhoodFrame(
             scenario=scenario,
             names=tuple(each.name for each in customers),
             feeder_names=feeder_names,
             feeder_index=np.array([index_of_feeder[each.feeder] for each in customers]),
             position_km=position_km,
-            demand_kwh=np.array([each.demand_kwh or zeros for each in customers], dtype=float),
-            pv_kwh=np.array([each.generation_kwh or zeros for each in customers], dtype=float),
-            wind_kwh=np.array([each.wind_kwh or zeros for each in customers], dtype=float),
-            edt_kwh=np.array([per_interval(f.edt_kwh, count, np.inf) for f in scenario.feeders]),
+            edt_kwh=np.array(
+                [per_interval(f.lean("edt_kwh"), count, np.inf) for f in scenario.feeders]
+            ),
             retailer_import_price=import_prices,
             retailer_export_price=export_prices,
             import_price=import_price,
@@ -163,7 +160,7 @@ class Neighbourhood(_ReadOnlyArrays):
 
     @cached_property
     def local_fee(self) -> Floats:
-        return per_interval(self.scenario.market.local_fee_per_kwh, self.interval_count)
+        return per_interval(self.scenario.market.lean("local_fee_per_kwh"), self.interval_count)
 
     @cached_property
     def planning_export_price(self) -> Floats:
@@ -188,7 +185,7 @@ class Neighbourhood(_ReadOnlyArrays):
 
     @cached_property
     def outdoor_c(self) -> Floats:
-        if (given := self.scenario.weather.outdoor_c) is not None:
+        if (given := self.scenario.weather.lean("outdoor_c")) is not None:
             return per_interval(given, self.interval_count)
         hours = np.array([time.hour + time.minute / 60 for time in self.local_times])
         return 28 + 6 * np.cos(2 * np.pi * (hours + self.interval_hours / 2 - 15) / 24)
@@ -216,3 +213,33 @@ class Neighbourhood(_ReadOnlyArrays):
             offers.append(drawn if customer.initial_offer is None else customer.initial_offer)
             malleabilities.append(ease if customer.malleability is None else customer.malleability)
         return np.array(offers), np.array(malleabilities)
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbourhood(NeighbourhoodFrame):
+    demand_kwh: Floats
+    pv_kwh: Floats
+    wind_kwh: Floats
+
+    @classmethod
+    def from_document(cls, document: Any) -> Self:
+        return cls.from_scenario(parse_scenario(document))
+
+    @classmethod
+    def from_scenario(cls, scenario: Scenario) -> Self:
+        frame = NeighbourhoodFrame.of(scenario)
+        return cls(
+            **{each.name: getattr(frame, each.name) for each in fields(frame)},
+            demand_kwh=_by_customer(frame, "demand_kwh"),
+            pv_kwh=_by_customer(frame, "generation_kwh"),
+            wind_kwh=_by_customer(frame, "wind_kwh"),
+        )
+
+
+def _by_customer(frame: NeighbourhoodFrame, key: str) -> Floats:
+    """Rows of `np.zeros` that are never written take no memory."""
+    rows_kwh = np.zeros((frame.customer_count, frame.interval_count))
+    for index, customer in enumerate(frame.scenario.customers):
+        if (values := customer.lean(key)) is not None:
+            rows_kwh[index] = values.array
+    return rows_kwh

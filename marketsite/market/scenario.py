@@ -21,21 +21,23 @@ from marketsite.market.devices import (
 )
 from marketsite.market.errors import Path
 from marketsite.market.fields import (
+    LEAN,
     Celsius,
     Coordinate,
     Energy,
+    IntervalSeries,
     Name,
     Number,
     OneOrSeries,
     Part,
     Price,
-    Series,
     Share,
     Text,
     Whole,
     field,
 )
 from marketsite.market.grid import Grid
+from marketsite.market.series import Values
 
 SCENARIO_FORMAT = "scenario/1"
 CUSTOMER_SERIES = ("demand_kwh", "generation_kwh", "wind_kwh")
@@ -145,9 +147,13 @@ class Customer(Part):
     node: Name | None = field("Node", None, help="Where it joins the cables, if there are any.")
     x_km: Coordinate = field("Position east", 0.0, unit="km")
     y_km: Coordinate = field("Position north", 0.0, unit="km")
-    demand_kwh: Series[Energy] | None = field("Demand", None, unit="kWh per interval")
-    generation_kwh: Series[Energy] | None = field("PV generation", None, unit="kWh per interval")
-    wind_kwh: Series[Energy] | None = field("Wind generation", None, unit="kWh per interval")
+    demand_kwh: IntervalSeries[Energy] | None = field("Demand", None, unit="kWh per interval")
+    generation_kwh: IntervalSeries[Energy] | None = field(
+        "PV generation", None, unit="kWh per interval"
+    )
+    wind_kwh: IntervalSeries[Energy] | None = field(
+        "Wind generation", None, unit="kWh per interval"
+    )
     initial_offer: Price | None = field(
         "First offer", None, unit="¤/kWh", help="Empty: drawn from the run's seed."
     )
@@ -178,9 +184,11 @@ class Customer(Part):
     responsive_load: ResponsiveLoad | None = field("Responsive load", None)
     forecast: Forecast | None = field("Forecast errors and ratings", None)
 
-    def to_document(self) -> Json:
+    def to_document(self, lean: bool = False) -> Json:
         return self.model_dump(
-            exclude_none=True, exclude=None if self.appliances else {"appliances"}
+            exclude_none=True,
+            exclude=None if self.appliances else {"appliances"},
+            context=LEAN if lean else None,
         )
 
 
@@ -207,8 +215,8 @@ class Scenario(Part):
     feeders: list[Feeder] = field("Feeders", min_length=1, max_length=limits.MAX_FEEDERS)
     customers: list[Customer] = field("Customers", max_length=limits.MAX_CUSTOMERS)
 
-    def series(self) -> Iterator[tuple[Path, list[Any]]]:
-        """Every list that must have one value per interval, with its path."""
+    def series(self) -> Iterator[tuple[Path, Values]]:
+        """Everything that must have one value per interval, with its path."""
         keys_by_list = {
             "customers": CUSTOMER_SERIES,
             "retailers": ("import_price", "export_price"),
@@ -217,12 +225,11 @@ class Scenario(Part):
         for list_name, keys in keys_by_list.items():
             for index, part in enumerate(getattr(self, list_name)):
                 for key in keys:
-                    if isinstance(values := getattr(part, key), list):
+                    if isinstance(values := part.lean(key), Values):
                         yield (list_name, index, key), values
-        if isinstance(self.market.local_fee_per_kwh, list):
-            yield ("market", "local_fee_per_kwh"), self.market.local_fee_per_kwh
-        if isinstance(self.weather.outdoor_c, list):
-            yield ("weather", "outdoor_c"), self.weather.outdoor_c
+        for section, key in (("market", "local_fee_per_kwh"), ("weather", "outdoor_c")):
+            if isinstance(values := getattr(self, section).lean(key), Values):
+                yield (section, key), values
 
     @property
     def interval_count(self) -> int:
@@ -243,15 +250,18 @@ class Scenario(Part):
             return self.start.replace(tzinfo=self.zone)
         return self.start.astimezone(self.zone)
 
-    def to_document(self) -> Json:
-        """The file format and REST body."""
-        document = self.model_dump(exclude_none=True, exclude={"feeders", "customers"})
+    def to_document(self, lean: bool = False) -> Json:
+        """The file format and REST body. A `lean` one has each series as `Values`, not a list."""
+        context = LEAN if lean else None
+        document = self.model_dump(
+            exclude_none=True, exclude={"feeders", "customers"}, context=context
+        )
         document["start"] = self.local_start.isoformat()
         if any(self.series()):
             document.pop("intervals", None)
         for key in ("description", "weather"):
             if not document[key]:
                 del document[key]
-        document["feeders"] = [feeder.model_dump() for feeder in self.feeders]
-        document["customers"] = [customer.to_document() for customer in self.customers]
+        document["feeders"] = [feeder.model_dump(context=context) for feeder in self.feeders]
+        document["customers"] = [customer.to_document(lean) for customer in self.customers]
         return document

@@ -18,8 +18,8 @@ def retail_prices(scenario: Scenario, interval_count: int) -> tuple[Floats, Floa
     """Import and export prices, each by retailer and interval."""
     retailers = scenario.retailers
     return (
-        np.array([per_interval(each.import_price, interval_count) for each in retailers]),
-        np.array([per_interval(each.export_price, interval_count) for each in retailers]),
+        np.array([per_interval(each.lean("import_price"), interval_count) for each in retailers]),
+        np.array([per_interval(each.lean("export_price"), interval_count) for each in retailers]),
     )
 
 

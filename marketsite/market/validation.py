@@ -9,6 +9,7 @@ from marketsite.market import limits
 from marketsite.market.errors import InputError, Path, Problem
 from marketsite.market.fields import MAX_PROBLEMS, NAMED_LISTS, describe_place, parse_part
 from marketsite.market.scenario import CUSTOMER_SERIES, SCENARIO_FORMAT, Scenario
+from marketsite.market.series import is_series
 from marketsite.market.tariffs import offer_range, retail_prices
 
 Findings = Iterator[tuple[Path, str]]
@@ -17,12 +18,13 @@ Findings = Iterator[tuple[Path, str]]
 def parse_scenario(document: Any) -> Scenario:
     """A `scenario/1` document as a checked Scenario, or an InputError with its problems.
 
-    Its lists may hold parts that are already parsed; those are not checked field by field again.
+    A series may be a NumPy array, where NaN stands for null. Lists may hold parts that are
+    already parsed; those are not checked field by field again.
     """
     _refuse_at_a_glance(document)
     scenario = parse_part(Scenario, document)
     interval_count = scenario.interval_count
-    check_size(max(len(scenario.customers), len(scenario.feeders)), interval_count)
+    check_size(len(scenario.customers), interval_count, len(scenario.feeders))
     _raise_any(
         scenario,
         chain(
@@ -38,7 +40,7 @@ def parse_scenario(document: Any) -> Scenario:
     return scenario
 
 
-def check_size(customer_count: int, interval_count: int) -> None:
+def check_size(customer_count: int, interval_count: int, feeder_count: int = 0) -> None:
     """Refuse a neighbourhood past the stated limits, before anything of that size is built."""
     if customer_count > limits.MAX_CUSTOMERS:
         cause = f"{customer_count:,} are more than the limit of {limits.MAX_CUSTOMERS:,}"
@@ -46,12 +48,15 @@ def check_size(customer_count: int, interval_count: int) -> None:
     if interval_count > limits.MAX_INTERVALS:
         cause = f"{interval_count:,} are more than the limit of {limits.MAX_INTERVALS:,}"
         raise InputError(Problem("intervals", cause, ("intervals",)))
-    if customer_count * interval_count > limits.MAX_CUSTOMER_INTERVALS:
-        cause = (
-            f"{customer_count:,} × {interval_count:,} intervals is more than the limit of "
-            f"{limits.MAX_CUSTOMER_INTERVALS:,} values a series; use fewer customers or days"
-        )
-        raise InputError(Problem("customers", cause, ("customers",)))
+    for key, count in (("customers", customer_count), ("feeders", feeder_count)):
+        if count * interval_count > limits.MAX_CUSTOMER_INTERVALS:
+            cause = (
+                f"{count:,} × {interval_count:,} intervals is more than the limit of "
+                f"{limits.MAX_CUSTOMER_INTERVALS:,} {NAMED_LISTS[key]}-intervals; use at most "
+                f"{limits.MAX_CUSTOMER_INTERVALS // interval_count:,} {key}, or "
+                f"{limits.MAX_CUSTOMER_INTERVALS // count:,} intervals"
+            )
+            raise InputError(Problem(key, cause, (key,)))
 
 
 def _refuse_at_a_glance(document: Any) -> None:
@@ -67,7 +72,7 @@ def _refuse_at_a_glance(document: Any) -> None:
             for customer in islice(customers, limits.MAX_CUSTOMERS)
             if isinstance(customer, dict)
             for values in map(customer.get, CUSTOMER_SERIES)
-            if isinstance(values, list)
+            if values is not None and is_series(values)
         )
         check_size(len(customers), max(lengths, default=0))
 

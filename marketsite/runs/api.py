@@ -20,12 +20,12 @@ from marketsite.accounts.roles import Right, user_of, writing_requires
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import parse_part
-from marketsite.runs import api_schema, starting
+from marketsite.runs import api_schema, snapshots, starting
 from marketsite.runs.decisions import DecisionRequest, decide
 from marketsite.runs.exports import EXTENSIONS, export_chunks
 from marketsite.runs.models import Decision, Run, RunEvent, Status
-from marketsite.runs.packing import unpack_text
 from marketsite.runs.registry import mechanisms, result_of
+from marketsite.scenarios.files.scenario_text import scenario_text
 from marketsite.scenarios.models import Scenario
 from marketsite.tasks.api import PREFER, AcceptedSerializer
 from marketsite.web.api import ID_PATTERN, body_of
@@ -133,7 +133,8 @@ class RunViewSet(viewsets.ReadOnlyModelViewSet[Any]):
     @action(detail=True)
     def scenario(self, request: Request, pk: int) -> HttpResponse:
         """The `scenario/1` as it was frozen for this run."""
-        return _json(unpack_text(self.get_object().snapshot.document))
+        document = snapshots.document_of(self.get_object().snapshot_id)
+        return _json(scenario_text(document).encode())
 
     @extend_schema(
         responses={200: api_schema.Result, 202: AcceptedSerializer}, parameters=[SUMMARY, PREFER]

@@ -22,6 +22,22 @@ class Snapshot(models.Model):
         return self.digest
 
 
+class SnapshotSeries(models.Model):
+    """A series that a long snapshot's document refers to."""
+
+    snapshot = models.ForeignKey(Snapshot, models.CASCADE, related_name="series", db_index=False)
+    digest = models.CharField(max_length=32)
+    packed = models.BinaryField()
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(fields=("snapshot", "digest"), name="series_is_frozen_once"),
+        )
+
+    def __str__(self) -> str:
+        return self.digest
+
+
 class Status(models.TextChoices):
     QUEUED = "queued"
     RUNNING = "running"

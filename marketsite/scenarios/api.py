@@ -110,8 +110,8 @@ class ScenarioViewSet(mixins.ListModelMixin, viewsets.GenericViewSet[Scenario]):
         with store.editing(pk) as draft:
             require_match(request, draft.scenario.revision)
             if body_of(request).get("customers"):  # their series may set a new length
-                del draft.document["intervals"]
-            draft.document = _merged(draft.document, _body(request))
+                del draft.lean["intervals"]
+            draft.lean = _merged(draft.lean, _body(request))
         return self._answer(draft.scenario)
 
     def destroy(self, request: Request, pk: int) -> Response:

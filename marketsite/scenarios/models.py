@@ -1,13 +1,38 @@
 """Scenario rows. Only `store` writes them, so all that they hold has been validated."""
 
+import json
 from datetime import datetime
-from typing import Self
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
 from django.db import models
 from django.urls import reverse
 
 from marketsite.market import limits
+from marketsite.market.series import following_references, reference_to
+from marketsite.web.refusals import RefusalError
+
+
+class ReferenceEncoder(json.JSONEncoder):
+    def default(self, values: Any) -> Any:
+        return reference_to(values)
+
+
+class ReferenceDecoder(json.JSONDecoder):
+    def __init__(self) -> None:
+        super().__init__(object_hook=following_references(_packed_series))
+
+
+def _packed_series(digest: str) -> bytes:
+    """Any scenario's row will do, as a digest stands for the content."""
+    for packed in StoredSeries.objects.filter(digest=digest).values_list("packed", flat=True)[:1]:
+        return bytes(packed)
+    raise RefusalError("Someone changed the scenario while it was being read. Try again.")
+
+
+def series_column(null: bool = False) -> Any:
+    """JSON in which each series is a reference to a StoredSeries, and comes out as `Values`."""
+    return models.JSONField(null=null, encoder=ReferenceEncoder, decoder=ReferenceDecoder)
 
 
 class ScenarioQuerySet(models.QuerySet["Scenario"]):
@@ -24,9 +49,9 @@ class Scenario(models.Model):
     interval_minutes = models.PositiveSmallIntegerField()
     intervals = models.PositiveIntegerField()
     currency = models.CharField(max_length=limits.MAX_NAME_LENGTH)
-    market = models.JSONField()
+    market = series_column()
     plant = models.JSONField()
-    weather = models.JSONField()
+    weather = series_column()
     grid = models.JSONField(null=True)
     revision = models.PositiveIntegerField(default=0)  # rises with every change to any part
     created_at = models.DateTimeField(auto_now_add=True)
@@ -48,6 +73,22 @@ class Scenario(models.Model):
         return self.start.astimezone(ZoneInfo(self.timezone))
 
 
+class StoredSeries(models.Model):
+    """Kept apart from the parts that refer to it, so that they are read without it."""
+
+    scenario = models.ForeignKey(Scenario, models.CASCADE, related_name="series")
+    digest = models.CharField(max_length=32)
+    packed = models.BinaryField()
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(fields=("digest", "scenario"), name="series_is_stored_once"),
+        )
+
+    def __str__(self) -> str:
+        return self.digest
+
+
 class NamedPart(models.Model):
     position = models.PositiveIntegerField()
     name = models.CharField(max_length=limits.MAX_NAME_LENGTH)
@@ -65,23 +106,24 @@ class NamedPart(models.Model):
 
 class Retailer(NamedPart):
     scenario = models.ForeignKey(Scenario, models.CASCADE, related_name="retailers")
-    import_price = models.JSONField()
-    export_price = models.JSONField()
+    import_price = series_column()
+    export_price = series_column()
 
 
 class Feeder(NamedPart):
     scenario = models.ForeignKey(Scenario, models.CASCADE, related_name="feeders")
-    edt_kwh = models.JSONField(null=True)
+    edt_kwh = series_column(null=True)
 
 
 class Customer(NamedPart):
     scenario = models.ForeignKey(Scenario, models.CASCADE, related_name="customers")
-    feeder = models.ForeignKey(Feeder, models.RESTRICT, related_name="customers")
+    # The database's constraint protects the feeder. RESTRICT would list every customer's id.
+    feeder = models.ForeignKey(Feeder, models.DO_NOTHING, related_name="customers")
     x_km = models.FloatField()
     y_km = models.FloatField()
-    demand_kwh = models.JSONField(null=True)
-    generation_kwh = models.JSONField(null=True)
-    wind_kwh = models.JSONField(null=True)
+    demand_kwh = series_column(null=True)
+    generation_kwh = series_column(null=True)
+    wind_kwh = series_column(null=True)
     initial_offer = models.FloatField(null=True)
     malleability = models.FloatField(null=True)
     devices = models.JSONField(default=dict)  # battery, appliances, ... under their own keys

@@ -4,8 +4,9 @@ import numpy as np
 
 from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Json, plain
-from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.neighbourhood import Neighbourhood, NeighbourhoodFrame
 from marketsite.market.scenario import Customer as DeclaredCustomer
+from marketsite.market.series import total_of
 from marketsite.market.timeline import time_labels
 from marketsite.market.warnings import feeder_need_kwh
 from marketsite.scenarios.models import Customer
@@ -13,11 +14,13 @@ from marketsite.scenarios.models import Customer
 FEEDERS_CHARTED = 12
 
 
-def chart_frame(neighbourhood: Neighbourhood) -> Json:
+def chart_frame(neighbourhood: NeighbourhoodFrame) -> Json:
     """What every chart over time needs. Pages pass it to their script as `frame`."""
     scenario = neighbourhood.scenario
     return {
         "times": time_labels(neighbourhood.local_times),
+        "start": scenario.local_start.isoformat(),
+        "intervals": neighbourhood.interval_count,
         "timezone": scenario.timezone,
         "interval_minutes": scenario.interval_minutes,
         "currency": scenario.currency,
@@ -71,7 +74,7 @@ def customer_summary(customer: Customer) -> Json:
     declared = DeclaredCustomer.model_fields
     return {
         "row": customer,
-        "demand_kwh": sum(customer.demand_kwh or (), 0.0),
-        "generation_kwh": sum(customer.generation_kwh or (), 0.0) + sum(customer.wind_kwh or ()),
+        "demand_kwh": total_of(customer.demand_kwh),
+        "generation_kwh": total_of(customer.generation_kwh) + total_of(customer.wind_kwh),
         "devices": [field.title for key, field in declared.items() if key in customer.devices],
     }

@@ -1,7 +1,8 @@
-"""Translating between rows and the parts of a `scenario/1` document."""
+"""Translating between rows and the parts of a lean `scenario/1` document."""
 
 from typing import Any
 
+from marketsite.market import scenario as declared
 from marketsite.market.arrays import Json
 from marketsite.market.scenario import CUSTOMER_SERIES, SCENARIO_FORMAT
 from marketsite.scenarios.models import Customer, Feeder, NamedPart, Retailer, Scenario
@@ -16,6 +17,12 @@ PART_COLUMNS = {
     Feeder: ("name", "edt_kwh"),
     Customer: ("name", "x_km", "y_km", *CUSTOMER_SERIES, "initial_offer", "malleability"),
 }
+
+
+def complete_document(checked: declared.Scenario) -> Json:
+    """With a value for each of the head's columns."""
+    left_out: Json = {"description": "", "weather": {}, "grid": None}
+    return left_out | checked.to_document(lean=True) | {"intervals": checked.interval_count}
 
 
 def head_document(scenario: Scenario) -> Json:

@@ -81,7 +81,9 @@ def test_a_bad_scenario_names_the_place_and_cause(keys, words):
 
 def test_too_many_customers_or_values_are_refused_before_they_are_checked():
     assert "limit of 50,000" in refusal(scenario_document([{}] * (limits.MAX_CUSTOMERS + 1)))
-    assert "limit of 5,000,000" in refusal(scenario_document([{"demand_kwh": ["x"] * 1000}] * 5001))
+    assert "limit of 40,000,000" in refusal(
+        scenario_document([{"demand_kwh": ["x"] * 8000}] * 5001)
+    )
 
 
 def test_a_document_survives_the_round_trip():

@@ -12,7 +12,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from queue import SimpleQueue
 from typing import IO, Any
 
@@ -21,7 +21,8 @@ from marketsite.market.errors import AuditError, InputError
 from marketsite.market.mechanism import Mechanism, Report
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.simulation import simulate
-from marketsite.runs.packing import pack_result, unpack
+from marketsite.runs.frozen import thawed
+from marketsite.runs.packing import pack_result
 
 EVENT, FINISHED, FAILED = "event", "finished", "failed"
 # Three kinds of event at this gap make about ten a second. The gap widens as a run goes on,
@@ -38,6 +39,7 @@ class Job:
     packed_scenario: bytes
     settings: Json
     seed: int
+    packed_series: Mapping[str, bytes] = field(default_factory=dict)
 
 
 class ThrottledReport(Report):
@@ -71,7 +73,8 @@ def thinned(data: Any) -> Any:
 def compute(job: Job, send: Send) -> None:
     """Ends by sending FINISHED with the packed result, or FAILED with the reason."""
     try:
-        neighbourhood = Neighbourhood.from_document(unpack(job.packed_scenario))
+        document = thawed(job.packed_scenario, job.packed_series.__getitem__)
+        neighbourhood = Neighbourhood.from_document(document)
         report = ThrottledReport(send)
         simulation = simulate(job.mechanism, neighbourhood, job.settings, job.seed, report)
         send(FINISHED, pack_result(job.mechanism, simulation))

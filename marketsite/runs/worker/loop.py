@@ -11,9 +11,8 @@ from django.db import connection
 
 from marketsite import database
 from marketsite.processes import STOP_SECONDS
-from marketsite.runs import lifecycle, queue
+from marketsite.runs import lifecycle, queue, snapshots
 from marketsite.runs.lifecycle import Lease
-from marketsite.runs.models import Snapshot
 from marketsite.runs.registry import SCREENS
 from marketsite.runs.worker.child import EVENT, FAILED, FINISHED, Job
 from marketsite.runs.worker.computer import DIED, Computer
@@ -136,5 +135,5 @@ def _job_of(lease: Lease) -> Job | None:
     if run.mechanism not in SCREENS:
         lease.fail(f"This worker has no mechanism {run.mechanism}. Upgrade it, and retry.")
         return None
-    packed = Snapshot.objects.get(pk=run.snapshot_id).document
-    return Job(SCREENS[run.mechanism].mechanism, bytes(packed), run.settings, run.seed)
+    document, series = snapshots.packed_parts(run.snapshot_id)
+    return Job(SCREENS[run.mechanism].mechanism, document, run.settings, run.seed, series)

@@ -11,6 +11,7 @@ from marketsite.market import limits
 from marketsite.market.arrays import Json
 from marketsite.market.devices import Battery
 from marketsite.market.fields import Name, Number, Part, Whole, field
+from marketsite.market.series import Values
 from marketsite.scenarios import rows, store
 from marketsite.scenarios.editors.declaring import refusal
 from marketsite.scenarios.editors.retiming import DECIMALS
@@ -97,9 +98,9 @@ def apply(draft: store.Draft, change: BulkChange, chosen: list[Customer]) -> int
     """Returns how many of the chosen customers it has changed."""
     _check_keys(draft, change)
     names = {customer.name for customer in chosen}
-    customers = draft.document["customers"]
+    customers = draft.lean["customers"]
     if change.action == "delete":
-        draft.document["customers"] = [each for each in customers if each["name"] not in names]
+        draft.lean["customers"] = [each for each in customers if each["name"] not in names]
         return len(names)
     changed = 0
     for customer in customers:
@@ -138,4 +139,5 @@ def _new_values(customer: Json, change: BulkChange) -> Json:
 def _scaled(part: Json, key: str, factor: float | None) -> Json:
     if key not in part or factor in (None, 1):
         return {}
-    return {key: (np.array(part[key]) * factor).round(DECIMALS).tolist()}
+    scaled = (np.asarray(part[key]) * factor).round(DECIMALS)
+    return {key: Values(scaled) if scaled.ndim else float(scaled)}

@@ -58,4 +58,4 @@ def name_of_copy(name: str) -> str:
 
 def duplicate(scenario: Scenario, given: Any) -> Scenario:
     name = parse_part(Duplicate, given).name or name_of_copy(scenario.name)
-    return store.create(store.load(scenario).to_document() | {"name": name})
+    return store.create(store.load(scenario).to_document(lean=True) | {"name": name})

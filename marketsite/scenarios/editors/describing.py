@@ -1,6 +1,6 @@
 """A part's values in a few words, for lists, for feedback on a paste, and for conflicts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +8,7 @@ from pydantic.fields import FieldInfo
 
 from marketsite.market.arrays import Json
 from marketsite.market.fields import Part
+from marketsite.market.series import Values, is_series
 from marketsite.scenarios.editors.forms import INTERVAL_UNIT, inner_parts
 from marketsite.scenarios.editors.frame import Frame
 from marketsite.web.display import number
@@ -22,18 +23,18 @@ class Fact:
     value: Any
 
 
-def series_text(values: list[float | None], unit: str, interval_minutes: int) -> str:
-    known = [value for value in values if value is not None]
-    facts = [f"{len(values):,} value{'s' * (len(values) != 1)}"]
-    if known:
-        lowest, highest = f"{min(known):,.6g}", f"{max(known):,.6g}"
+def series_text(values: Sequence[float | None], unit: str, interval_minutes: int) -> str:
+    summary = (values if isinstance(values, Values) else Values(values)).summary
+    facts = [f"{summary.length:,} value{'s' * (summary.length != 1)}"]
+    if summary.gaps < summary.length:
+        lowest, highest = f"{summary.lowest:,.6g}", f"{summary.highest:,.6g}"
         extent = f"of {lowest}" if lowest == highest else f"from {lowest} to {highest}"
         facts[0] += f" {extent} {unit}"
-    if len(known) < len(values):
-        facts.append(f"{len(values) - len(known):,} empty")
+    if summary.gaps:
+        facts.append(f"{summary.gaps:,} empty")
     elif unit in ("kW", "kWh per interval"):
         hours = interval_minutes / 60 if unit == "kW" else 1.0
-        facts.append(f"{number(sum(known) * hours)} kWh in all")
+        facts.append(f"{number(summary.total * hours)} kWh in all")
     return ", ".join(facts)
 
 
@@ -58,7 +59,7 @@ def _value_text(value: Any, declared: FieldInfo, frame: Frame) -> str:
     unit = extra.get("x-unit", "").replace("¤", frame.scenario.currency)
     if value in (None, ""):
         return _meaning_of_empty(declared)
-    if isinstance(value, list):
+    if is_series(value):
         return series_text(value, unit, frame.scenario.interval_minutes)
     if isinstance(value, bool):
         return "yes" if value else "no"

@@ -8,6 +8,7 @@ from django.utils.html import format_html, format_html_join
 
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
+from marketsite.market.series import is_series
 from marketsite.scenarios.editors import pasting
 from marketsite.scenarios.files.numbers import DECIMAL_MARKS
 from marketsite.scenarios.files.questions import Question
@@ -125,7 +126,7 @@ class SeriesField(forms.Field):
     def prepare_value(self, value: Any) -> tuple[str, str]:
         if isinstance(value, tuple):
             return value
-        if isinstance(value, list):
+        if is_series(value):
             return "\n".join(map(pasting.number_text, value)), ""
         return NumberField().prepare_value(value) or "", ""
 

@@ -5,10 +5,13 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from marketsite.market.arrays import Flags, Floats, Ints, Json, plain
+from marketsite.market.arrays import Flags, Floats, Ints, Json
+from marketsite.market.series import Values, is_series
 
 DAY_MINUTES = 24 * 60
 SHORTEST_DAY_MINUTES = 23 * 60
@@ -16,13 +19,16 @@ DECIMALS = 10  # above the noise of adding floats
 
 
 @dataclass(frozen=True)
-class Grid:
+class Intervals:
     minutes: int
     count: int
 
     @property
     def span_minutes(self) -> int:
         return self.minutes * self.count
+
+
+Grid = Intervals  # its name in release 1.0.0
 
 
 @dataclass(frozen=True)
@@ -33,8 +39,8 @@ class Retiming:
     generation, and the nearest price, temperature and EDT.
     """
 
-    old: Grid
-    new: Grid
+    old: Intervals
+    new: Intervals
     offset_minutes: int
     repeats: bool
 
@@ -74,21 +80,21 @@ class Retiming:
             self.new.minutes > self.old.minutes or self.offset_minutes % self.new.minutes != 0
         )
 
-    def energy(self, values_kwh: list[float]) -> list[float]:
-        steps = np.array(values_kwh)[self._source]
-        return self._as_energy(steps if self.repeats else steps * self._is_covered).tolist()
+    def energy(self, values_kwh: ArrayLike) -> Values:
+        steps = np.asarray(values_kwh)[self._source]
+        return Values(self._as_energy(steps if self.repeats else steps * self._is_covered))
 
-    def limit(self, edt_kwh: float | list[float | None] | None) -> float | list[float] | None:
+    def limit(self, edt_kwh: Any) -> Values | float | None:
         """An interval with an unlimited step has no limit."""
-        if not isinstance(edt_kwh, list):
+        if not is_series(edt_kwh):
             return edt_kwh and edt_kwh * (self.new.minutes / self.old.minutes)
-        return plain(self._as_energy(np.array(edt_kwh, dtype=float)[self._source]))
+        return Values(self._as_energy(np.asarray(edt_kwh, dtype=float)[self._source]))
 
-    def level(self, values: float | list[float] | None) -> float | list[float] | None:
-        """Prices and temperatures are averaged."""
-        if not isinstance(values, list):
+    def level(self, values: Any) -> Any:
+        """Prices, fees and temperatures are averaged. What is no series stays."""
+        if not is_series(values):
             return values
-        return _means(np.array(values)[self._source], self.new.count).tolist()
+        return Values(_means(np.asarray(values)[self._source], self.new.count))
 
     def _as_energy(self, steps_kwh: Floats) -> Floats:
         return _means(steps_kwh * (self.new.minutes / self.old.minutes), self.new.count)

@@ -78,7 +78,7 @@ class Section(Subject):
         return store.fingerprint([self.stored(scenario), grid])
 
     def put(self, draft: store.Draft, part: Json) -> None:
-        draft.document |= part if self.name == GENERAL else {self.name: part}
+        draft.lean |= part if self.name == GENERAL else {self.name: part}
 
 
 class Member(Subject):
@@ -106,7 +106,7 @@ class Member(Subject):
     def put(self, draft: store.Draft, part: Json) -> None:
         """One that has been deleted meanwhile is added again."""
         row_id = self.row_id if self.row(draft.scenario) else None
-        members = draft.document[self.list_name]
+        members = draft.lean[self.list_name]
         index = draft.index_of(self.list_name, row_id) if row_id else len(members)
         draft.put(self.list_name, row_id, part)
         self.path = (self.list_name, index)

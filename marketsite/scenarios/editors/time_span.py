@@ -13,9 +13,10 @@ from marketsite.market import scenario as declared
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
 from marketsite.market.fields import Number, Part, field
+from marketsite.market.series import total_of
 from marketsite.market.validation import check_size, parse_scenario
 from marketsite.scenarios.editors.declaring import choice, refusal
-from marketsite.scenarios.editors.retiming import DAY_MINUTES, Grid, Retiming
+from marketsite.scenarios.editors.retiming import DAY_MINUTES, Intervals, Retiming
 from marketsite.scenarios.generator import TimeZone
 from marketsite.web.display import number
 
@@ -80,12 +81,14 @@ class Retimed:
     effects: Effects
 
 
-def interval_count(hours: float, interval_minutes: int, customer_count: int = 0) -> int:
+def interval_count(
+    hours: float, interval_minutes: int, customer_count: int = 0, feeder_count: int = 0
+) -> int:
     count = hours * 60 / interval_minutes
     if not count.is_integer():
         raise refusal("hours", f"must be a whole number of {interval_minutes}-minute intervals")
     try:
-        check_size(customer_count, int(count))
+        check_size(customer_count, int(count), feeder_count)
     except InputError as error:
         problem = error.problems[0]
         raise refusal("hours", f"too many {problem.place}: {problem.cause}") from None
@@ -93,12 +96,12 @@ def interval_count(hours: float, interval_minutes: int, customer_count: int = 0)
 
 
 def retime(old: declared.Scenario, change: TimeSpanChange) -> Retimed:
-    """The scenario on its new time span, as a valid document."""
-    document = old.to_document()
-    old_grid = Grid(old.interval_minutes, old.interval_count)
+    """The scenario on its new time span, as a valid, lean document."""
+    document = old.to_document(lean=True)
+    old_grid = Intervals(old.interval_minutes, old.interval_count)
     minutes = change.interval_minutes or old.interval_minutes
-    rows = max(len(old.customers), len(old.feeders))
-    count = interval_count(change.hours or old_grid.span_minutes / 60, minutes, rows)
+    hours = change.hours or old_grid.span_minutes / 60
+    count = interval_count(hours, minutes, len(old.customers), len(old.feeders))
     head = {
         "start": (change.start or old.local_start).isoformat(),
         "timezone": change.timezone or old.timezone,
@@ -108,7 +111,9 @@ def retime(old: declared.Scenario, change: TimeSpanChange) -> Retimed:
     moved_by = _instant(head) - old.local_start.astimezone(UTC)
     has_data = any(old.series()) or any(c.appliances or c.air_conditioner for c in old.customers)
     offset_minutes = _offset_minutes(moved_by, change) if has_data else 0
-    retiming = Retiming(old_grid, Grid(minutes, count), offset_minutes, change.fill == "repeat")
+    retiming = Retiming(
+        old_grid, Intervals(minutes, count), offset_minutes, change.fill == "repeat"
+    )
     if has_data and change.fill is None and retiming.kept_minutes < retiming.new.span_minutes:
         empty = _hours(retiming.new.span_minutes - retiming.kept_minutes)
         raise refusal("fill", f"there are no data for {empty}; choose how to fill that time")
@@ -151,6 +156,7 @@ def _retimed_parts(document: Json, retiming: Retiming, tallies: dict[str, Counte
         return {key: retiming.level(value) for key, value in part.items()}
 
     return {
+        "market": levels(document["market"]),
         "weather": levels(document.get("weather", {})),
         "retailers": [levels(retailer) for retailer in document["retailers"]],
         "feeders": [f | {"edt_kwh": retiming.limit(f["edt_kwh"])} for f in document["feeders"]],
@@ -199,7 +205,7 @@ def _notes(old: declared.Scenario, retiming: Retiming, repeated_appliances: int)
             "repeated."
         )
     factor = retiming.new.minutes / retiming.old.minutes
-    if factor != 1 and any(feeder.edt_kwh is not None for feeder in old.feeders):
+    if factor != 1 and any(feeder.lean("edt_kwh") is not None for feeder in old.feeders):
         yield f"EDTs are multiplied by {factor:g}, so that they allow the same power."
     if has_series and (empty_minutes := retiming.new.span_minutes - retiming.kept_minutes):
         yield (
@@ -235,8 +241,12 @@ def _device_losses(tallies: dict[str, Counter[str]]) -> Iterator[str]:
 def _totals(scenario: declared.Scenario) -> Totals:
     customers, hours = scenario.customers, scenario.interval_minutes / 60
     appliance_kwh = hours * sum(sum(a.power_kw) for each in customers for a in each.appliances)
+
+    def total_kwh(key: str) -> float:
+        return sum(total_of(each.lean(key)) for each in customers)
+
     return Totals(
         intervals=scenario.interval_count,
-        demand_kwh=appliance_kwh + sum(sum(each.demand_kwh or ()) for each in customers),
-        generation_kwh=sum(sum(c.generation_kwh or ()) + sum(c.wind_kwh or ()) for c in customers),
+        demand_kwh=appliance_kwh + total_kwh("demand_kwh"),
+        generation_kwh=total_kwh("generation_kwh") + total_kwh("wind_kwh"),
     )

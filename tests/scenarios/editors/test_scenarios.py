@@ -89,7 +89,7 @@ def test_saving_returns_to_the_same_search_and_page(open_page, full):
 
 def test_queries_and_page_size_do_not_grow_with_the_customers(open_page, db):
     def costs(homes):
-        scenario = store.create(generate_scenario({"homes": homes}))
+        scenario = store.create(generate_scenario({"homes": homes, "pv_share": 1}))
         row = scenario.customers.last()
         with CaptureQueriesContext(connection) as queries:
             hub = open_page("edit", scenario)

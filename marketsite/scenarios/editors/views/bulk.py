@@ -87,8 +87,11 @@ def _chosen(request: HttpRequest, scenario: Scenario) -> list[Customer]:
         search, feeder = search_text(request), search_text(request, "feeder")
         return list(bulk.matching_customers(scenario, search, feeder))
     ticked = request.GET.getlist("customer")
-    ids = [text for text in ticked if text.isascii() and text.isdigit() and len(text) < 19]
-    return list(bulk.matching_customers(scenario, None, None).filter(pk__in=ids))
+    ids = {int(text) for text in ticked if text.isascii() and text.isdigit() and len(text) < 19}
+    # A range, as a query may list only so many ids.
+    around = (min(ids, default=0), max(ids, default=0))
+    customers = bulk.matching_customers(scenario, None, None).filter(pk__range=around)
+    return [customer for customer in customers if customer.pk in ids]
 
 
 def _fingerprint(customers: list[Customer]) -> str:

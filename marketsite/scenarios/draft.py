@@ -1,0 +1,77 @@
+"""A scenario opened for change."""
+
+from typing import Any
+
+from django.http import Http404
+
+from marketsite.market.arrays import Json
+from marketsite.market.errors import InputError, Problem
+from marketsite.market.series import with_lists, with_series_as
+from marketsite.scenarios import rows
+from marketsite.scenarios.models import Scenario
+
+
+class Draft:
+    """Change `lean` or `document` freely, or through `put` and `remove`.
+
+    They are one document. In `lean` each series is an unread `Values`, to keep or to replace;
+    asking for `document` reads them all into lists. Parts are matched to rows by name, so only
+    `put` keeps a row's id through a rename.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.rows: dict[str, dict[str, Any]] = {
+            list_name: {row.name: row for row in rows.parts_of(scenario, list_name)}
+            for list_name in rows.PART_MODELS
+        }
+        stored = rows.head_document(scenario) | {
+            list_name: [rows.part_document(row) for row in by_name.values()]
+            for list_name, by_name in self.rows.items()
+        }
+        # A copy, as the rows must still tell what was stored.
+        self.lean: Json = with_series_as(lambda values: values, stored)
+        self._has_lists = False
+
+    @property
+    def document(self) -> Json:
+        if not self._has_lists:
+            self.document = with_lists(self.lean)
+        return self.lean
+
+    @document.setter
+    def document(self, document: Json) -> None:
+        self.lean, self._has_lists = document, True
+
+    def index_of(self, list_name: str, row_id: int) -> int:
+        """Where a row's part stands in its list."""
+        names = {name for name, row in self.rows[list_name].items() if row.pk == row_id}
+        for index, part in enumerate(self.lean[list_name]):
+            if part["name"] in names:
+                return index
+        raise Http404("It is not part of this scenario, or has been deleted.")
+
+    def part(self, list_name: str, row_id: int) -> Json:
+        return self.lean[list_name][self.index_of(list_name, row_id)]
+
+    def put(self, list_name: str, row_id: int | None, part: Json) -> None:
+        """Add a part, or replace one. Customers follow their feeder through a rename."""
+        if row_id is None:
+            self.lean[list_name].append(part)
+            return
+        index = self.index_of(list_name, row_id)
+        old_name, new_name = self.lean[list_name][index]["name"], part.get("name")
+        self.lean[list_name][index] = part
+        if isinstance(new_name, str):
+            self.rows[list_name][new_name.strip()] = self.rows[list_name].pop(old_name)
+            for customer in self.lean["customers"] if list_name == "feeders" else ():
+                if customer["feeder"] == old_name:
+                    customer["feeder"] = new_name
+
+    def remove(self, list_name: str, row_id: int) -> None:
+        name = self.lean[list_name].pop(self.index_of(list_name, row_id))["name"]
+        if list_name == "feeders":
+            count = sum(customer["feeder"] == name for customer in self.lean["customers"])
+            if count:
+                cause = f"still has {count} customer(s); move or delete them first"
+                raise InputError(Problem(f'feeder "{name}"', cause))

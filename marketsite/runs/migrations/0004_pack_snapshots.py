@@ -46,5 +46,5 @@ def unpack(apps, schema_editor):
 
 class Migration(migrations.Migration):
     atomic = False
-    dependencies = [("runs", "0002_snapshot_series")]
+    dependencies = [("runs", "0003_snapshot_series")]
     operations = [migrations.RunPython(pack, unpack)]

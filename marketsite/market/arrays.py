@@ -11,6 +11,8 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Json = dict[str, Any]
 
+VALUES_PER_BLOCK = 250_000
+
 
 def plain(value: Any) -> Any:
     """`value` in JSON's own types; NaN and infinity become None."""
@@ -33,6 +35,13 @@ def plain(value: Any) -> Any:
 def spaced_indices(count: int, most: int) -> Ints:
     """Up to `most` evenly spaced indices below `count`, from the first to the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.int64)
+
+
+def interval_blocks(shape: tuple[int, ...]) -> list[slice]:
+    """The columns of an array of this shape, in runs whose temporaries take little memory."""
+    rows, count = shape
+    width = max(VALUES_PER_BLOCK // rows, 1)
+    return [slice(first, min(first + width, count)) for first in range(0, count, width)]
 
 
 def ratio(part: float, whole: float) -> float | None:

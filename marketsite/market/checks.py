@@ -11,11 +11,17 @@ TOLERANCE = 1e-6
 
 
 def require_at_most(
-    value: Any, limit: Any, what: str, names: Sequence[str] = (), tolerance: float = TOLERANCE
+    value: Any,
+    limit: Any,
+    what: str,
+    names: Sequence[str] = (),
+    tolerance: float = TOLERANCE,
+    first: int = 0,
 ) -> None:
     """Fail the audit where `value` exceeds `limit` or is NaN.
 
-    The tolerance is relative above 1. Rows belong to `names`, if given; columns are intervals.
+    The tolerance is relative above 1. Rows belong to `names`, if given; columns are intervals,
+    counted from `first`.
     """
     value, limit = np.broadcast_arrays(np.asarray(value, float), np.asarray(limit, float))
     is_above = ~(value <= limit)  # few are, so the tolerance takes little memory
@@ -24,13 +30,18 @@ def require_at_most(
     if is_bad.any():
         at = tuple(np.argwhere(is_above)[is_bad.argmax()]) if is_above.ndim else ()
         place = [f'"{names[at[0]]}"'] if names and at else []
-        place += [f"interval {interval}" for interval in at[len(place) :]]
+        place += [f"interval {first + interval}" for interval in at[len(place) :]]
         where = f" ({', '.join(place)})" if place else ""
         raise AuditError(f"{what}{where}: {value[at]:.9g} against {limit[at]:.9g}")
 
 
 def require_equal(
-    value: Any, expected: Any, what: str, names: Sequence[str] = (), tolerance: float = TOLERANCE
+    value: Any,
+    expected: Any,
+    what: str,
+    names: Sequence[str] = (),
+    tolerance: float = TOLERANCE,
+    first: int = 0,
 ) -> None:
-    require_at_most(value, expected, what, names, tolerance)
-    require_at_most(expected, value, what, names, tolerance)
+    require_at_most(value, expected, what, names, tolerance, first)
+    require_at_most(expected, value, what, names, tolerance, first)

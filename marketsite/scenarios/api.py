@@ -17,7 +17,7 @@ from marketsite.market.arrays import Json
 from marketsite.market.fields import Part
 from marketsite.scenarios import rows, store
 from marketsite.scenarios.models import Scenario
-from marketsite.web.api import ID_PATTERN, body_of
+from marketsite.web.api import ID_PATTERN, body_of, merge_patch
 
 IF_MATCH = OpenApiParameter(
     "If-Match",
@@ -48,14 +48,6 @@ def _documented(kind: type[Part]) -> Any:
 
 def _body(request: Request) -> Json:
     return {key: value for key, value in body_of(request).items() if key != "id"}
-
-
-def _merged(current: Any, patch: Any) -> Any:
-    """JSON merge patch, RFC 7386."""
-    if not (isinstance(current, dict) and isinstance(patch, dict)):
-        return patch
-    merged = current | {key: _merged(current.get(key), value) for key, value in patch.items()}
-    return {key: value for key, value in merged.items() if value is not None}
 
 
 def require_match(request: Request, version: str | int) -> None:
@@ -111,7 +103,7 @@ class ScenarioViewSet(mixins.ListModelMixin, viewsets.GenericViewSet[Scenario]):
             require_match(request, draft.scenario.revision)
             if body_of(request).get("customers"):  # their series may set a new length
                 del draft.lean["intervals"]
-            draft.lean = _merged(draft.lean, _body(request))
+            draft.lean = merge_patch(draft.lean, _body(request))
         return self._answer(draft.scenario)
 
     def destroy(self, request: Request, pk: int) -> Response:
@@ -153,7 +145,7 @@ class PartViewSet(viewsets.GenericViewSet[Any]):
         with store.editing(scenario_id) as draft:
             current = self._unchanged_part(draft)
             is_patch = request.method == "PATCH"
-            part = _merged(current, _body(request)) if is_patch else _body(request)
+            part = merge_patch(current, _body(request)) if is_patch else _body(request)
             draft.put(self.list_name, int(pk), part)
         return self._answer(pk=pk)
 

@@ -37,6 +37,14 @@ def body_of(request: Request) -> Json:
     return dict(request.data)
 
 
+def merge_patch(current: Any, patch: Any) -> Any:
+    """JSON merge patch, RFC 7386."""
+    if not (isinstance(current, dict) and isinstance(patch, dict)):
+        return patch
+    merged = current | {key: merge_patch(current.get(key), value) for key, value in patch.items()}
+    return {key: value for key, value in merged.items() if value is not None}
+
+
 class Negotiation(negotiation.DefaultContentNegotiation):
     """A client that accepts only `text/csv` must still reach a download, or read its refusal."""
 

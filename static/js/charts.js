@@ -1,5 +1,7 @@
 // One look for every chart. Colours are Okabe and Ito's colour-blind-safe palette.
-import { byId, pageData } from "./page.js";
+import { frame, stretchLabel, timeTicks } from "./clock.js";
+import { byId } from "./page.js";
+import { points, valueAt } from "./series.js";
 
 export const COLORS = {
   buyers: "#0072b2",
@@ -23,7 +25,6 @@ export const faint = (color, opacity = 0.18) => color + Math.round(opacity * 255
 export const escapeText = (text) =>
   String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%", "&#37;");
 
-const frame = pageData.frame ?? {};
 export const currency = escapeText(frame.currency ?? "");
 export const priceUnit = `${currency}/kWh`;
 export const toKw = (kwh) => kwh.map((value) => (value === null ? null : (value * 60) / frame.interval_minutes));
@@ -39,60 +40,122 @@ export const axis = (title, more = {}) => ({
   ...more,
 });
 
+/** The intervals that charts over time show, from `first` to `last` − 1. */
+export const view = { first: 0, last: frame.intervals };
+let zoomListener = null;
+
+export const showIntervals = (first, last) => Object.assign(view, { first, last });
+/** `listener(first, last)` then takes over when the reader zooms a chart over time. */
+export const onTimeZoom = (listener) => (zoomListener = listener);
+
+const ticksFor = (id, [from, until]) => timeTicks(from, until, byId(id).clientWidth - 60);
+
 /** The scenario's local times. Interval n is at x = n, so shapes can be placed by number. */
 export function timeAxis(id, more = {}) {
-  const perHour = 60 / frame.interval_minutes;
-  const labelWidth = frame.times[0].length > 5 ? 115 : 62;
-  const fitting = Math.max(2, Math.floor((byId(id).clientWidth - 60) / labelWidth));
-  const steps = [1, 2, 3, 4, 6, 12, 24, 48, 168, 336, 720, 2160, 4392].map((hours) => hours * perHour);
+  const range = [view.first - 0.5, view.last - 0.5];
   return axis(`Time (${frame.timezone})`, {
-    type: "category",
-    categoryorder: "array",
-    categoryarray: frame.times,
-    range: [-0.5, frame.times.length - 0.5],
-    tick0: 0,
-    dtick: steps.find((step) => frame.times.length / step <= fitting),
+    type: "linear",
+    range,
+    ...ticksFor(id, range),
+    uirevision: `time ${range}`,
+    hoverformat: ".1~f",
+    separatethousands: false,
     tickangle: 0,
     ticklabelstandoff: 5,
+    zeroline: false,
     ...more,
   });
 }
 
-/** A narrowed window or a turned phone has room for fewer times. */
-function refitTimeAxes() {
-  for (const chart of document.querySelectorAll(".js-plotly-plot")) {
-    const xaxis = chart.layout?.xaxis;
-    if (!xaxis?.categoryarray || xaxis.categoryarray !== frame.times || !chart.clientWidth) continue;
-    const { dtick } = timeAxis(chart.id);
-    if (dtick !== xaxis.dtick) Plotly.relayout(chart, { "xaxis.dtick": dtick });
-  }
+const isOverTime = (chart) => String(chart.layout?.xaxis?.uirevision).startsWith("time ");
+
+/** A zoom, a narrowed window or a turned phone needs other times on the axis. */
+function refitTicks(chart) {
+  if (!isOverTime(chart) || !chart.clientWidth) return;
+  const { tickvals, ticktext } = ticksFor(chart.id, chart.layout.xaxis.range);
+  if (String(tickvals) === String(chart.layout.xaxis.tickvals)) return;
+  Plotly.relayout(chart, { "xaxis.tickvals": tickvals, "xaxis.ticktext": ticktext });
 }
-addEventListener("resize", refitTimeAxes);
+addEventListener("resize", () => document.querySelectorAll(".js-plotly-plot").forEach(refitTicks));
 
-/** One value per interval. It may be shorter than the day, and null leaves a gap. */
-export const timeLine = (name, y, color, line = {}, more = {}) => ({
+function followZoom(chart) {
+  chart.on("plotly_relayout", (change) => {
+    if (!isOverTime(chart)) return;
+    if ("xaxis.range[0]" in change && zoomListener) {
+      zoomListener(Math.round(change["xaxis.range[0]"] + 0.5), Math.round(change["xaxis.range[1]"] + 0.5));
+    } else if (change["xaxis.autorange"] && zoomListener) zoomListener(0, frame.intervals);
+    else refitTicks(chart);
+  });
+  chart.on("plotly_doubleclick", () => isOverTime(chart) && zoomListener?.(0, frame.intervals));
+}
+
+/** One value per interval, or a thinned series. It may be shorter than the day; null is a gap. */
+export function timeLine(name, series, color, line = {}, more = {}) {
+  const { x, width, low, high } = points(series);
+  return {
+    type: "scatter",
+    mode: x.length === 1 ? "markers" : "lines",
+    name,
+    x,
+    y: high,
+    line: { color, width: 2, ...line },
+    marker: { color },
+    meta: { width, low: low.some((value, at) => value !== high[at]) ? low : null },
+    ...more,
+  };
+}
+
+export function timeBars(name, series, color, more = {}) {
+  const { x, width, high } = points(series);
+  return { type: "bar", name, x, y: high, marker: { color }, meta: { width }, ...more };
+}
+
+/** A dashed level across the whole span. */
+export const levelLine = (name, level, color = COLORS.ink, more = {}) => ({
   type: "scatter",
-  mode: y.length === 1 ? "markers" : "lines",
+  mode: "lines",
   name,
-  x: frame.times.slice(0, y.length),
-  y,
-  line: { color, width: 2, ...line },
-  marker: { color },
+  x: [-0.5, frame.intervals - 0.5],
+  y: [level, level],
+  line: { color, dash: "dash", width: 1.5 },
+  hoverinfo: "skip",
   ...more,
 });
 
-export const timeBars = (name, y, color, more = {}) => ({
-  type: "bar",
-  name,
-  x: frame.times.slice(0, y.length),
-  y,
-  marker: { color },
-  ...more,
-});
+/** Each unbroken stretch is a shape of its own, as one fill would bridge the gaps. */
+function shading(x, low, high, color, more) {
+  const outline = { x: [], y: [] };
+  for (let start = 0, end = 0; start < low.length; start = ++end) {
+    while (end < low.length && low[end] !== null) end++;
+    if (end === start) continue;
+    const times = x.slice(start, end);
+    outline.x.push(...times, ...times.toReversed(), null);
+    outline.y.push(...low.slice(start, end), ...high.slice(start, end).reverse(), null);
+  }
+  return { type: "scatter", mode: "none", ...outline, fill: "toself", fillcolor: faint(color), hoverinfo: "skip", showlegend: false, ...more };
+}
+
+/** The area between two series. */
+export const timeBand = (low, high, color, more = {}) =>
+  shading(points(low).x, points(low).low, points(high).high, color, more);
+
+/** A thinned line is drawn as the band from its lowest to its highest values. */
+function asBand(trace) {
+  const low = trace.meta?.low;
+  if (!low) return [trace];
+  const { legendgroup = trace.name, line } = trace;
+  const edge = { ...trace, legendgroup, fill: "none", line: { ...line, shape: "linear", width: 1.2 } };
+  const hovertemplate = "%{customdata:,.4~r} to %{y:,.4~r}";
+  return [
+    shading(trace.x, low, trace.y, line.color, { legendgroup, yaxis: trace.yaxis, fillcolor: faint(line.color, 0.12) }),
+    { ...edge, y: low, showlegend: false, hoverinfo: "skip", hovertemplate: "" },
+    trace.hoverinfo === "skip" ? edge : { ...edge, customdata: low, hovertemplate },
+  ];
+}
 
 /** Plotly finds no ticks, and logs errors, on an axis whose values differ only in their last digits. */
 function withoutRoundingNoise(trace) {
-  const rounded = (values) => values?.map((value) => (typeof value === "number" ? Number(value.toPrecision(10)) : value));
+  const rounded = (values) => values && Array.from(values, (value) => (typeof value === "number" ? Number(value.toPrecision(10)) : value));
   return { ...trace, x: rounded(trace.x), y: rounded(trace.y) };
 }
 
@@ -120,16 +183,24 @@ export function draw(id, traces, layout = {}) {
     showSendToCloud: false,
     modeBarButtons: [["toImage", "zoomIn2d", "zoomOut2d", "resetScale2d"]],
   };
-  return Plotly.react(element, traces.map(withoutRoundingNoise), { ...base, ...layout }, config);
+  const isNew = !element.layout;
+  const drawn = Plotly.react(element, traces.map(withoutRoundingNoise), { ...base, ...layout }, config);
+  if (isNew) followZoom(element);
+  return drawn;
 }
 
-/** Plotly would stretch a flat line's floating-point error over the whole chart. */
-const withoutNoise = (trace) => ({ ...trace, y: trace.y.map((value) => value && Number(value.toPrecision(12))) });
+/** A trace may also give its times as their labels. */
+const withIntervals = (trace) =>
+  (typeof trace.x?.[0] === "string" ? { ...trace, x: trace.x.map((label) => frame.times.indexOf(label)) } : trace);
 
-export const drawOverTime = (id, traces, yTitle, layout = {}) =>
-  draw(id, traces.map(withoutNoise), {
-    xaxis: timeAxis(id), yaxis: axis(yTitle), hovermode: "x unified", showlegend: true, ...layout,
+export function drawOverTime(id, traces, yTitle, layout = {}) {
+  const placed = traces.map(withIntervals);
+  const hovered = placed.filter(({ hoverinfo }) => hoverinfo !== "skip");
+  const labelalias = Object.fromEntries(hovered.flatMap(({ x, meta }) => x.map((at) => [at, stretchLabel(at, meta?.width ?? 1)])));
+  return draw(id, placed.flatMap(asBand), {
+    yaxis: axis(yTitle), hovermode: "x unified", showlegend: true, ...layout, xaxis: { ...(layout.xaxis ?? timeAxis(id)), labelalias },
   });
+}
 
 export const mapAxes = () => ({
   xaxis: axis("East (km)", { zeroline: false }),
@@ -153,23 +224,46 @@ export const retailPriceLines = ({ import_price, export_price }) => [
   timeLine("Export price", export_price, COLORS.baseline, { shape: "hvh", dash: "dot" }),
 ];
 
-/** Feeders are {name, kwh, edt_kwh}. Where all have an EDT, shares of it put them on one scale. */
+/** A limit holds in both directions. It is drawn on each side on which a flow comes near it. */
+export function limitLines(name, limit, flows) {
+  const values = flows.flatMap((flow) => Array.from(flow));
+  const largest = values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
+  const sides = [1, -1].filter((sign) => values.some((value) => sign * value >= Math.min(largest, limit / 2)));
+  return sides.map((sign, at) => levelLine(name, sign * limit, COLORS.alert, { legendgroup: name, showlegend: at === 0 }));
+}
+
+/** The whole neighbourhood's net import. `kwh` may be missing, and so may the limit. */
+export function drawNetFlow(id, { kwh, alone_kwh, limit_kw }) {
+  const flows = [kwh, alone_kwh].filter(Boolean).map(toKw);
+  const traces = [
+    timeLine("With no local market", flows.at(-1), kwh ? COLORS.baseline : COLORS.buyers, kwh ? { dash: "dot" } : {}),
+    ...(kwh ? [timeLine("With this market", flows[0], COLORS.market, { width: 3 })] : []),
+    ...(limit_kw ? limitLines("Transformer's limit", limit_kw, flows) : []),
+  ];
+  return drawOverTime(id, traces, "Net import (kW)");
+}
+
+/**
+ * Feeders are {name, kwh, edt_kwh}, and may have `load`, the signed share of the EDT, which a
+ * thinned series needs. Where all have an EDT, shares of it put them on one scale.
+ */
 export function drawFeeders(id, feeders) {
-  const haveEdts = feeders.every((feeder) => feeder.edt_kwh.every((edt) => edt > 0));
+  if (feeders.every(({ edt_kwh }) => edt_kwh.every((edt) => edt > 0))) {
+    const shares = feeders.map(({ kwh, edt_kwh, load }) =>
+      (load ?? kwh.map((value, interval) => value / valueAt(edt_kwh, interval))).map((share) => 100 * share));
+    const lines = feeders.map(({ name }, index) =>
+      timeLine(escapeText(name), shares[index], seriesColor(index), {}, { hovertemplate: "%{y:.0f} %" }));
+    const yaxis = axis("Share of the EDT (%)", { rangemode: "tozero" });
+    return drawOverTime(id, [...lines, ...limitLines("EDT", 100, shares)], "", { yaxis });
+  }
   const traces = feeders.flatMap(({ name, kwh, edt_kwh }, index) => {
     const [label, color] = [escapeText(name), seriesColor(index)];
-    if (haveEdts) {
-      const shares = kwh.map((value, interval) => (100 * value) / edt_kwh[interval]);
-      const hovertemplate = "%{y:.0f} % (%{customdata:,.3~r} kWh)";
-      return [timeLine(label, shares, color, {}, { customdata: kwh, hovertemplate })];
-    }
-    const grouped = { legendgroup: label };
-    const limit = timeLine(`EDT of ${label}`, edt_kwh, color, { dash: "dash", shape: "hvh", width: 1.5 }, grouped);
-    return [timeLine(label, kwh, color, {}, grouped), ...(edt_kwh.some((edt) => edt !== null) ? [limit] : [])];
+    const signs = edt_kwh.some((edt) => edt !== null) ? [1, ...(kwh.some((value) => value < 0) ? [-1] : [])] : [];
+    const limits = signs.map((sign) => timeLine(
+      `EDT of ${label}`, edt_kwh.map((edt) => edt && sign * edt), color,
+      { dash: "dash", shape: "hvh", width: 1.5 }, { legendgroup: label, showlegend: sign > 0 },
+    ));
+    return [timeLine(label, kwh, color, {}, { legendgroup: label }), ...limits];
   });
-  if (haveEdts) {
-    traces.push(timeLine("EDT", frame.times.map(() => 100), COLORS.ink, { dash: "dash", width: 1.5 }, { hoverinfo: "skip" }));
-  }
-  const yaxis = axis(haveEdts ? "Share of the EDT (%)" : "Energy (kWh per interval)", { rangemode: "tozero" });
-  return drawOverTime(id, traces, "", { yaxis });
+  return drawOverTime(id, traces, "", { yaxis: axis("Energy (kWh per interval)", { rangemode: "tozero" }) });
 }

@@ -1,5 +1,6 @@
 // Following a run over its websocket. A reload or a reconnect replays what was missed.
 import { byId, pageData } from "./page.js";
+import { withSeries } from "./series.js";
 
 const ENDED = ["finished", "failed", "cancelled"];
 const FIRST_RETRY_MS = 500;
@@ -35,7 +36,7 @@ export function followRun(handlers) {
     framePending = waiting.length > 0;
     if (framePending) setTimeout(showFrame, FRAME_MS);
     else eventsPerFrame = 0;
-    for (const [type, data] of newest) all[type]?.(atFullLength(data));
+    for (const [type, data] of newest) all[type]?.(withSeries(data));
   }
 
   function receive(event) {
@@ -61,14 +62,6 @@ export function followRun(handlers) {
   }
 
   connect();
-}
-
-/** A long list arrives as every nth value. Each then stands for those that were left out. */
-function atFullLength(data) {
-  if (Array.isArray(data)) return data.map(atFullLength);
-  if (data === null || typeof data !== "object") return data;
-  if ("every" in data) return Array.from({ length: data.length }, (_, at) => data.values[Math.floor(at / data.every)]);
-  return Object.fromEntries(Object.entries(data).map(([key, value]) => [key, atFullLength(value)]));
 }
 
 function showStatus({ status, reason }) {

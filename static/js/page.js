@@ -1,7 +1,8 @@
 // What the server put into the page, and asking it for more.
+import { withSeries } from "./series.js";
 
 const embedded = document.getElementById("page-data");
-export const pageData = (embedded && JSON.parse(embedded.textContent)) || {};
+export const pageData = (embedded && withSeries(JSON.parse(embedded.textContent))) || {};
 
 export const byId = (id) => document.getElementById(id);
 
@@ -15,17 +16,17 @@ export function formatNumber(value, decimals) {
 }
 
 /**
- * A function that fetches one of the run's data sources and hands the answer to `show`.
+ * A function that fetches JSON from `url` and hands the answer to `show`.
  * It asks one thing at a time and skips to the latest wish, so it can be wired to a slider.
  * `known` may answer a query from what the page already has.
  */
-export function runDataLoader(name, show, known = () => undefined) {
+export function dataLoader(url, show, known = () => undefined) {
   let wished = null;
   let isBusy = false;
   let failure = null;
   const request = (query) =>
-    fetch(`/runs/${pageData.run.id}/data/${name}/?${new URLSearchParams(query)}`)
-      .then((response) => (response.ok ? response.json() : null))
+    fetch(`${url}?${new URLSearchParams(query)}`)
+      .then((response) => (response.ok ? response.json().then(withSeries) : null))
       .catch(() => null);
   return async (query = {}) => {
     wished = query;
@@ -42,6 +43,11 @@ export function runDataLoader(name, show, known = () => undefined) {
     else failure = announceFailure("That could not be loaded, so the page still shows the previous choice. Try again, or reload.");
   };
 }
+
+export const runDataUrl = (name) => `/runs/${pageData.run.id}/data/${name}/`;
+
+/** A `dataLoader` for one of the run's data sources. */
+export const runDataLoader = (name, show, known) => dataLoader(runDataUrl(name), show, known);
 
 function announceFailure(text) {
   const notice = Object.assign(document.createElement("p"), { className: "notice error toast", role: "alert", textContent: text });

@@ -1,5 +1,6 @@
 // The Pareto front and the convergence of offers.
-import { COLORS, axis, currency, draw, drawOverTime, faint, priceUnit, timeLine } from "../js/charts.js";
+import { COLORS, axis, currency, draw, drawOverTime, faint, priceUnit, timeBand, timeLine } from "../js/charts.js";
+import { timeLabel } from "../js/clock.js";
 import { formatNumber } from "../js/page.js";
 
 const MARKS = {
@@ -69,19 +70,7 @@ export function drawFront(front, labelled, chosen) {
   return draw("front-chart", traces, { ...frontAxes(), annotations, showlegend: false });
 }
 
-/** Each unbroken stretch is a shape of its own, as one fill would bridge the gaps. */
-function band({ low, high }, color) {
-  const { x } = timeLine("", low, color);
-  const outline = { x: [], y: [] };
-  for (let start = 0, end = 0; start < low.length; start = ++end) {
-    while (end < low.length && low[end] !== null) end++;
-    if (end === start) continue;
-    const times = x.slice(start, end);
-    outline.x.push(...times, ...times.toReversed(), null);
-    outline.y.push(...low.slice(start, end), ...high.slice(start, end).reverse(), null);
-  }
-  return { type: "scatter", mode: "none", ...outline, fill: "toself", fillcolor: faint(color), hoverinfo: "skip", showlegend: false };
-}
+const band = ({ low, high }, color) => timeBand(low, high, color);
 
 export function drawPrices(prices) {
   const { market_price, untilted_price, equilibrium_interval: tau } = prices;
@@ -99,7 +88,7 @@ export function drawPrices(prices) {
     ? { annotations: [{ ...atTop, xref: "paper", x: 0, text: "The two sides never meet the price" }] }
     : {
       shapes: [{ type: "line", x0: tau, x1: tau, yref: "paper", y0: 0, y1: 1, line: { width: 1.5, dash: "dot" } }],
-      annotations: [{ ...atTop, x: tau, text: `τ: ${traces[2].x[tau]}` }],
+      annotations: [{ ...atTop, x: tau, text: `τ: ${timeLabel(tau)}` }],
     };
   drawOverTime("price-chart", traces, `Price (${priceUnit})`, marks);
 }

@@ -74,12 +74,9 @@ export function drawSchedule({ appliances, cooling }) {
   const running = rows.flatMap((row) => row.intervals.map((interval) => [row, interval, interval + 1]));
   const traces = [bars("May run", faint(COLORS.baseline, 0.3), 0.7, allowed), bars("Runs", COLORS.market, 0.45, running)];
 
-  // Bars that span intervals need a numbered axis, so it borrows the time axis's labels.
-  const { title, range, dtick = times.length } = timeAxis("schedule-chart");
-  const tickvals = [...times.keys()].filter((interval) => interval % (2 * dtick) === 0);
   const short = (name) => (name.length > LONGEST_LABEL ? `${name.slice(0, LONGEST_LABEL - 1)}…` : name);
   draw("schedule-chart", traces, {
-    xaxis: axis(title.text, { range, tickvals, ticktext: tickvals.map((interval) => times[interval]), tickangle: 0, zeroline: false }),
+    xaxis: timeAxis("schedule-chart"),
     yaxis: axis("", {
       tickvals: [...names.keys()],
       ticktext: names.map((name) => escapeText(short(name))),

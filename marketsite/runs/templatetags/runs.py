@@ -3,6 +3,7 @@ from typing import Any
 from django import template
 
 from marketsite.market.mechanism import SINGLE_LABEL
+from marketsite.runs.headline import Figures, Tile, gain_tiles, load_tiles
 from marketsite.runs.registry import SCREENS
 from marketsite.runs.views.home import listed_runs
 from marketsite.scenarios.models import Scenario
@@ -27,3 +28,9 @@ def point_title(point: str | int) -> str:
     if isinstance(point, int):
         return f"point {point}"
     return "the outcome" if point == SINGLE_LABEL else f"solution {point}"
+
+
+@register.inclusion_tag("runs/_headline.html")
+def headline(kpis: Figures, currency: str) -> dict[str, list[Tile]]:
+    """An outcome's physical load and gain, as tiles."""
+    return {"tiles": [*load_tiles(kpis), *gain_tiles(kpis, currency)]}

@@ -10,21 +10,20 @@ from marketsite.market.series import total_of
 from marketsite.market.timeline import time_labels
 from marketsite.market.warnings import feeder_need_kwh
 from marketsite.scenarios.models import Customer
+from marketsite.web.charts import time_frame
 
 FEEDERS_CHARTED = 12
 
 
-def chart_frame(neighbourhood: NeighbourhoodFrame) -> Json:
+def page_frame(neighbourhood: NeighbourhoodFrame) -> Json:
     """What every chart over time needs. Pages pass it to their script as `frame`."""
-    scenario = neighbourhood.scenario
-    return {
-        "times": time_labels(neighbourhood.local_times),
-        "start": scenario.local_start.isoformat(),
-        "intervals": neighbourhood.interval_count,
-        "timezone": scenario.timezone,
-        "interval_minutes": scenario.interval_minutes,
-        "currency": scenario.currency,
-    }
+    scenario, count = neighbourhood.scenario, neighbourhood.interval_count
+    return time_frame(scenario.local_start, scenario.interval_minutes, count, scenario.currency)
+
+
+def chart_frame(neighbourhood: NeighbourhoodFrame) -> Json:
+    """With a label for every interval, which takes a moment for a year."""
+    return page_frame(neighbourhood) | {"times": time_labels(neighbourhood.local_times)}
 
 
 def busiest_feeders(load_kwh: np.ndarray, edt_kwh: np.ndarray) -> list[int]:
@@ -38,7 +37,7 @@ def overview(neighbourhood: Neighbourhood) -> Json:
     plant = neighbourhood.scenario.plant
     return plain(
         {
-            "frame": chart_frame(neighbourhood),
+            "frame": page_frame(neighbourhood),
             "load_kwh": operation.load_kwh.sum(axis=0),
             "generation_kwh": operation.renewable_kwh.sum(axis=0),
             "import_price": neighbourhood.import_price,

@@ -85,7 +85,7 @@ export function timeTicks(first, last, pixels) {
 }
 
 // For scripts that want every label. A year's take a second to make, so prefer `timeLabel`.
-if (frame.start && !frame.times) {
+if (frame.start) {
   let times;
-  Object.defineProperty(frame, "times", { get: () => (times ??= Array.from({ length: frame.intervals }, (_, at) => timeLabel(at))) });
+  Object.defineProperty(frame, "times", { enumerable: false, get: () => (times ??= Array.from({ length: frame.intervals }, (_, at) => timeLabel(at))) });
 }

@@ -12,7 +12,7 @@ from marketsite.runs.models import Run, RunResult
 from marketsite.runs.packing import PackedResult
 from marketsite.runs.registry import mechanism_named
 from marketsite.runs.starting import start_run
-from marketsite.runs.worker.child import ThrottledReport, thinned
+from marketsite.runs.worker.child import ThrottledReport
 from marketsite.runs.worker.reaper import Reaper, enqueue_lost, requeue_abandoned
 from tests.support import compute_now
 
@@ -125,10 +125,3 @@ def test_events_are_throttled_but_final_ones_always_pass():
         now[0] = tick / 64
         report.chart("front", lambda: {"at": now[0]}, final=tick == 63)
     assert sent == [0, 0.25, 0.5, 0.75, 63 / 64]
-
-
-def test_the_series_of_a_long_scenario_are_thinned_in_events():
-    week, year = list(range(672)), list(range(35_136))
-    assert thinned({"bid": week}) == {"bid": week}
-    (seller,) = thinned({"sellers": [{"offer": year}]})["sellers"]
-    assert seller["offer"] == {"every": 36, "length": 35_136, "values": year[::36]}

@@ -12,7 +12,7 @@ from marketsite.runs import snapshots, starting
 from marketsite.runs.decisions import decide
 from marketsite.runs.models import Run, Status
 from marketsite.runs.registry import SCREENS, mechanism_named, result_of
-from marketsite.scenarios.overview import chart_frame
+from marketsite.scenarios.overview import page_frame
 from marketsite.web.refusals import RefusalError
 
 
@@ -20,7 +20,7 @@ def run_context(run: Run) -> Json:
     """What the run's and its outcomes' pages share."""
     mechanism = mechanism_named(run.mechanism)
     declared = mechanism.settings.model_fields
-    frame = chart_frame(snapshots.neighbourhood_of(run.snapshot_id))
+    frame = page_frame(snapshots.frame_of(run.snapshot_id))
     return {
         "run": run,
         "mechanism": mechanism,

@@ -3,7 +3,6 @@
 It reads pickled jobs from standard input and writes pickled messages to standard output.
 """
 
-import math
 import os
 import pickle
 import signal
@@ -16,11 +15,12 @@ from dataclasses import dataclass, field
 from queue import SimpleQueue
 from typing import IO, Any
 
-from marketsite.market.arrays import Json, plain
+from marketsite.market.arrays import Json
 from marketsite.market.errors import AuditError, InputError
 from marketsite.market.mechanism import Mechanism, Report
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.simulation import simulate
+from marketsite.market.thinning import thinned
 from marketsite.runs.frozen import thawed
 from marketsite.runs.packing import pack_result
 
@@ -28,7 +28,6 @@ EVENT, FINISHED, FAILED = "event", "finished", "failed"
 # Three kinds of event at this gap make about ten a second. The gap widens as a run goes on,
 # so that a long run stores hundreds of events of a kind, not tens of thousands.
 SHORTEST_GAP_SECONDS, LONGEST_GAP_SECONDS, GAP_SHARE_OF_ELAPSED = 0.25, 5.0, 0.02
-LONGEST_LIST = 1000
 
 Send = Callable[[str, Any], None]
 
@@ -52,22 +51,10 @@ class ThrottledReport(Report):
 
     def chart(self, kind: str, data: Callable[[], Mapping[str, Any]], final: bool = False) -> None:
         if final or self._clock() >= self._due_at.get(kind, self._began):
-            self._send(EVENT, (kind, thinned(plain(dict(data())))))
+            self._send(EVENT, (kind, thinned(data())))
             now = self._clock()
             gap = max((now - self._began) * GAP_SHARE_OF_ELAPSED, SHORTEST_GAP_SECONDS)
             self._due_at[kind] = now + min(gap, LONGEST_GAP_SECONDS)
-
-
-def thinned(data: Any) -> Any:
-    """With each overlong list cut to every nth value, so that a year's chart stays small."""
-    if isinstance(data, dict):
-        return {key: thinned(value) for key, value in data.items()}
-    if not isinstance(data, list):
-        return data
-    if len(data) <= LONGEST_LIST:
-        return [thinned(value) for value in data]
-    every = math.ceil(len(data) / LONGEST_LIST)
-    return {"every": every, "length": len(data), "values": data[::every]}
 
 
 def compute(job: Job, send: Send) -> None:

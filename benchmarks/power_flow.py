@@ -18,7 +18,7 @@ LOOPED_INTERVALS = 100
 
 def reference_case(grid: str) -> Json:
     """The year with idle batteries, at power factor 1."""
-    document = simbench_scenario(grid)
+    document = simbench_scenario(grid, lean=True)
     document["grid"]["load_power_factor"] = 1
     for customer in document["customers"]:
         customer.pop("battery", None)

@@ -31,15 +31,17 @@ DAYS_IN_YEAR = 366
 CACHE = Path(tempfile.gettempdir()) / "feedermarket-simbench"
 
 
-def simbench_scenario(grid: str, first_day: date | None = None, days: int | None = None) -> Json:
+def simbench_scenario(
+    grid: str, first_day: date | None = None, days: int | None = None, lean: bool = False
+) -> Json:
     """1-LV-`grid`--2-sw for `days` from `first_day`: one day if only that is given, and the whole
-    year if neither is."""
+    year if neither is. If `lean`, its series are arrays."""
     days = days or (1 if first_day else DAYS_IN_YEAR)
     first_day = first_day or NEW_YEAR
     if not 0 <= (first_day - NEW_YEAR).days <= DAYS_IN_YEAR - days:
         raise ValueError("SimBench's profiles cover the year 2016 only")
     span = slice(_intervals_before(first_day), _intervals_before(first_day + timedelta(days)))
-    return read_compact(year_file(grid), span) | {
+    return read_compact(year_file(grid), span, lean) | {
         "name": importer.scenario_name(GRIDS[grid], first_day, days),
         "start": local_midnight(first_day).isoformat(),
     }

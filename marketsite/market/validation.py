@@ -1,18 +1,16 @@
 """The one validation of scenarios, for forms, files, REST and commands."""
 
 import math
-from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
 from marketsite.market import limits
-from marketsite.market.errors import InputError, Path, Problem
+from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import MAX_PROBLEMS, NAMED_LISTS, describe_place, parse_part
+from marketsite.market.grid_validation import Findings, grid_findings
 from marketsite.market.scenario import CUSTOMER_SERIES, SCENARIO_FORMAT, Scenario
 from marketsite.market.series import is_series
 from marketsite.market.tariffs import offer_range, retail_prices
-
-Findings = Iterator[tuple[Path, str]]
 
 
 def parse_scenario(document: Any) -> Scenario:
@@ -34,6 +32,7 @@ def parse_scenario(document: Any) -> Scenario:
             _uneven_series(scenario, interval_count),
             _late_devices(scenario, interval_count),
             _unreachable_customers(scenario),
+            grid_findings(scenario, interval_count),
         ),
     )
     _raise_any(scenario, _crossed_prices(scenario, interval_count))

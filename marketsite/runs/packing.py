@@ -8,6 +8,7 @@ from typing import Any
 
 from marketsite.market.arrays import Json
 from marketsite.market.mechanism import Mechanism
+from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
 from marketsite.market.results.record import Record
 from marketsite.market.simulation import Simulation
 from marketsite.runs.pieces import Pieces, PieceWriter
@@ -51,7 +52,7 @@ class PackedResult:
 
 
 def figures_of(mechanism: Mechanism[Any], head: Json, outcome: Json) -> Json:
-    own = {key: _reach(head | outcome, key) for key in mechanism.figures}
+    own = {key: _reach(head | outcome, key) for key in (*mechanism.figures, *POWER_FLOW_FIGURES)}
     return outcome["kpis"] | own | {"seconds": head["seconds"]}
 
 

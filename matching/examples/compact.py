@@ -26,12 +26,13 @@ def write_compact(document: Json, path: Path) -> None:
     pq.write_table(table, path, compression="zstd", compression_level=15)
 
 
-def read_compact(path: Path, intervals: slice = slice(None)) -> Json:
-    """The document, with its customers' series cut to `intervals`."""
+def read_compact(path: Path, intervals: slice = slice(None), lean: bool = False) -> Json:
+    """The document, with its customers' series cut to `intervals`; if `lean`, as arrays."""
     table = pq.ParquetFile(path).read(use_threads=False)
     document = json.loads(table.schema.metadata[DOCUMENT_KEY])
     customers = {customer["name"]: customer for customer in document["customers"]}
     for heading, column in zip(table.column_names, table.columns, strict=True):
         name, _, key = heading.rpartition("/")
-        customers[name][key] = column[intervals].to_pylist()
+        values = column.to_numpy()[intervals]
+        customers[name][key] = values if lean else values.tolist()
     return document

@@ -18,7 +18,8 @@ def rural1() -> Json:
     return json.loads((FOLDER / "simbench-rural1.json").read_bytes())
 
 
-def rural1_year() -> Json:
+def rural1_year(lean: bool = False) -> Json:
+    """The village through 2016. If `lean`, its series are arrays."""
     from matching.examples.compact import read_compact  # pyarrow is slow to import
 
-    return read_compact(FOLDER / "simbench-rural1-2016.parquet")
+    return read_compact(FOLDER / "simbench-rural1-2016.parquet", lean=lean)

@@ -17,6 +17,7 @@ from marketsite.market.outcome import Outcome
 from marketsite.market.results.axes import Axes
 from marketsite.market.results.document import filled, outline
 from marketsite.market.results.record import Record
+from marketsite.market.steering import quick_yardsticks
 
 RESULT_FORMAT = "result/1"
 DEFAULT_SEED = 0
@@ -76,6 +77,7 @@ def simulate(
         "settings": parsed.model_dump(mode="json"),
         "seed": seed,
         "seconds": time.perf_counter() - began,
+        "yardsticks": quick_yardsticks(neighbourhood),
         **result.details,
     }
     head = Record.of(Axes.of(neighbourhood), summary, result.tables)

@@ -144,6 +144,7 @@ def summary_of(outcome: "Outcome") -> Json:
         "kpis": outcome.kpis,
         "ledger": asdict(outcome.settlement.ledger),
         "has_line_losses": outcome.exchange.has_line_losses,
+        "steering": outcome.operation.steering and asdict(outcome.operation.steering),
         "power_flow": outcome.power_flow and summarise(outcome.power_flow),
         "power_flow_alone": outcome.power_flow_alone and summarise(outcome.power_flow_alone),
     }

@@ -1,6 +1,6 @@
 """One linear program that turns a neighbourhood into an `Operation`. See docs/steering.md."""
 
-from marketsite.market.steering.potential import Yardsticks, yardsticks, yardsticks_are_quick
+from marketsite.market.steering.potential import Yardsticks, quick_yardsticks, yardsticks
 from marketsite.market.steering.schedule import pack_schedule, unpack_schedule
 from marketsite.market.steering.settings import SteeringSettings
 from marketsite.market.steering.steering import steer
@@ -9,8 +9,8 @@ __all__ = [
     "SteeringSettings",
     "Yardsticks",
     "pack_schedule",
+    "quick_yardsticks",
     "steer",
     "unpack_schedule",
     "yardsticks",
-    "yardsticks_are_quick",
 ]

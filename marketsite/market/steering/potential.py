@@ -1,10 +1,12 @@
 """What the batteries could save, against which any market's gain can be judged."""
 
-from dataclasses import dataclass
+from contextlib import suppress
 
 import numpy as np
+from typing_extensions import TypedDict
 
 from marketsite.market.arrays import Floats
+from marketsite.market.errors import SolverError
 from marketsite.market.mechanism import Report
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.settlement import bills_alone, pooled_cost, retail_cost
@@ -16,10 +18,10 @@ from marketsite.market.steering.task import Task
 MONEY_ONLY = ("overload", "cost")
 # Pools × intervals, in one window and in all: about 0.2 and 2 CPU seconds.
 QUICK_WINDOW_SIZE, QUICK_TOTAL_SIZE = 4_000, 80_000
+QUICK_CUSTOMER_INTERVALS = 6_000_000  # beyond it, a second operation takes too much memory
 
 
-@dataclass(frozen=True)
-class Yardsticks:
+class Yardsticks(TypedDict):
     """Savings against the homes alone, with no line losses and a day's foresight."""
 
     steering_alone: float  # each home steers its own battery, with no market and no limits
@@ -45,15 +47,21 @@ def yardsticks(neighbourhood: Neighbourhood, report: Report | None = None) -> Ya
     if not _storing_own_surplus_is_best(together):
         import_kwh = -net_kwh(together.without_market(), 0.0)
         steering_alone = unsteered - float(retail_cost(neighbourhood, import_kwh).sum())
-    return Yardsticks(
-        steering_alone, unsteered - pooled_cost(neighbourhood, net_kwh(together, 0.5))
-    )
+    steering_together = unsteered - pooled_cost(neighbourhood, net_kwh(together, 0.5))
+    return Yardsticks(steering_alone=steering_alone, steering_together=steering_together)
 
 
-def yardsticks_are_quick(neighbourhood: Neighbourhood) -> bool:
-    """Whether they are cheap enough to come with every run."""
-    if not neighbourhood.batteries.present.any():
-        return True
+def quick_yardsticks(neighbourhood: Neighbourhood) -> Yardsticks | None:
+    """Only where they are cheap enough to come with every run. A run does not fail for them."""
+    if neighbourhood.batteries.present.any() and _are_quick(neighbourhood):
+        with suppress(SolverError):
+            return yardsticks(neighbourhood)
+    return None
+
+
+def _are_quick(neighbourhood: Neighbourhood) -> bool:
+    if neighbourhood.demand_kwh.size > QUICK_CUSTOMER_INTERVALS:
+        return False
     together = Task.of(neighbourhood, steers_batteries=True, curtails=False)
     tasks = [together] + [together.without_market()] * (not _storing_own_surplus_is_best(together))
     windows = spans(together)

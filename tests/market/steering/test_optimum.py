@@ -140,8 +140,8 @@ def test_yardsticks_are_the_optima_without_and_with_a_market(case):
     alone, together = (
         reference(each, ["cost"])["cost"] for each in (with_fee(document, 9), document)
     )
-    assert found.steering_alone == pytest.approx(unsteered - alone, abs=1e-6)
-    assert found.steering_together == pytest.approx(unsteered - together, abs=1e-6)
+    assert found["steering_alone"] == pytest.approx(unsteered - alone, abs=1e-6)
+    assert found["steering_together"] == pytest.approx(unsteered - together, abs=1e-6)
 
 
 def test_there_are_no_yardsticks_without_batteries():

@@ -1,0 +1,23 @@
+"""`{% yardsticks result gain %}`: what the batteries could save, beside a run's own gain."""
+
+from django import template
+
+from marketsite.market.arrays import Json
+from marketsite.runs.results import StoredResult
+from marketsite.runs.yardsticks import has_batteries, yardsticks_of
+
+register = template.Library()
+
+
+@register.inclusion_tag("runs/_yardsticks.html", takes_context=True)
+def yardsticks(context: template.Context, result: StoredResult, gain: float | None = None) -> Json:
+    query = context["request"].GET.copy()
+    found = yardsticks_of(result, is_asked_for="yardsticks" in query)
+    query["yardsticks"] = "1"
+    return {
+        "has_batteries": has_batteries(result),
+        "yardsticks": found,
+        "gain": gain,
+        "currency": result.axes.currency,
+        "query": query.urlencode(),
+    }

@@ -20,6 +20,7 @@ from pydantic import (
     WrapSerializer,
     WrapValidator,
 )
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails, PydanticUndefined
 
 from marketsite.market import limits
@@ -83,15 +84,19 @@ def field(
     unit: str = "",
     help: str = "",
     expert: bool = False,
+    labels: Mapping[str, str] | None = None,
     **bounds: Any,
 ) -> Any:
     """A field as forms, the API schema and validation all see it.
 
-    In `unit`, "¤" stands for the scenario's currency. Forms fold `expert` fields away.
+    In `unit`, "¤" stands for the scenario's currency. Forms fold `expert` fields away, and show a
+    choice that has `labels` as radio buttons.
     """
     extra: dict[str, Any] = {"x-unit": unit} if unit else {}
     if expert:
         extra["x-expert"] = True
+    if labels:
+        extra["x-labels"] = dict(labels)
     return Field(default, title=label, description=help or None, json_schema_extra=extra, **bounds)
 
 
@@ -174,6 +179,11 @@ OneOrSeries = Annotated[
 ]
 
 AnyPart = TypeVar("AnyPart", bound=Part)
+
+
+def fields_by_key(kind: type[Part]) -> dict[str, FieldInfo]:
+    """By their keys in a document, where a cable's `from_node` is "from"."""
+    return {declared.alias or name: declared for name, declared in kind.model_fields.items()}
 
 
 def parse_part(kind: type[AnyPart], document: Any, within: str = "") -> AnyPart:

@@ -85,8 +85,12 @@ class Market(Part):
     edt_rule: Literal["contracts", "net_flow"] = field(
         "What an EDT limits",
         "contracts",
-        help="net_flow: the energy that really passes the feeder, in either direction. contracts: "
-        "the energy traded over it, as in the power-matching paper; what does not fit is unserved.",
+        help="Under net_flow, excess is overload. Under contracts, as in the power-matching paper, "
+        "what does not fit is unserved.",
+        labels={
+            "net_flow": "net_flow: the energy that really passes the feeder, in either direction",
+            "contracts": "contracts: the energy that is traded over the feeder",
+        },
     )
     local_fee_per_kwh: OneOrSeries[Annotated[Price, Field(ge=0)]] = field(
         "Fee on local energy",

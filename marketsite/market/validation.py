@@ -8,8 +8,8 @@ from marketsite.market import limits
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import MAX_PROBLEMS, NAMED_LISTS, describe_place, parse_part
 from marketsite.market.grid_validation import Findings, grid_findings
-from marketsite.market.scenario import CUSTOMER_SERIES, SCENARIO_FORMAT, Scenario
-from marketsite.market.series import is_series
+from marketsite.market.scenario import CUSTOMER_SERIES, SCENARIO_FORMAT, Customer, Scenario
+from marketsite.market.series import is_series, total_of
 from marketsite.market.tariffs import offer_range, retail_prices
 
 
@@ -32,6 +32,7 @@ def parse_scenario(document: Any) -> Scenario:
             _uneven_series(scenario, interval_count),
             _late_devices(scenario, interval_count),
             _unreachable_customers(scenario),
+            _weightless_customers(scenario),
             grid_findings(scenario, interval_count),
         ),
     )
@@ -143,6 +144,21 @@ def _unreachable_customers(scenario: Scenario) -> Findings:
                 f"its plant loss is {loss:.3g} ({distance_km:.3g} km × plant.loss_per_km "
                 f"{plant.loss_per_km:g}), so nothing would arrive; it must be below 1",
             )
+
+
+def _weightless_customers(scenario: Scenario) -> Findings:
+    """A customer without a weight has 1 if it needs energy, and 0 if not."""
+
+    def has_weight(customer: Customer) -> bool:
+        if customer.sharing_weight is not None:
+            return customer.sharing_weight > 0
+        has_devices = bool(customer.appliances or customer.air_conditioner)
+        return has_devices or total_of(customer.lean("demand_kwh")) > 0
+
+    weights = [customer.sharing_weight for customer in scenario.customers]
+    if 0 in weights and not any(map(has_weight, scenario.customers)):
+        cause = "is 0 for every member that needs energy; raise or empty at least one"
+        yield ("customers", weights.index(0), "sharing_weight"), cause
 
 
 def _crossed_prices(scenario: Scenario, interval_count: int) -> Findings:

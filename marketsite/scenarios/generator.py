@@ -16,6 +16,7 @@ from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import Name, Number, Part, Price, Share, Whole, field, parse_part
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.scenario import SCENARIO_FORMAT, Scenario
+from marketsite.market.series import Values, with_lists
 from marketsite.market.timeline import local_times
 from marketsite.market.validation import check_size
 
@@ -72,13 +73,19 @@ class Recipe(Part):
     edt_margin: Number | None = field(
         "EDT margin",
         1.2,
-        help="Each feeder's limit (EDT) as a multiple of its peak need or surplus. Below 1 it is "
+        help="Each feeder's limit (EDT) as a multiple of its peak flow. Below 1 it is "
         "congested. Empty: no limits.",
         gt=0,
         le=100,
     )
     seed: Whole = field(
         "Seed", 0, help="The same numbers give the same scenario.", ge=0, le=limits.MAX_SEED
+    )
+    edt_rule: Literal["net_flow", "contracts"] = field(
+        "What an EDT limits",
+        "net_flow",
+        expert=True,
+        help="The energy that really passes a feeder, or the energy that is traded over it.",
     )
     timezone: TimeZone = field("Time zone", "Europe/Berlin", expert=True)
     latitude: Number = field("Latitude", 51.0, unit="° north", expert=True, ge=-66, le=66)
@@ -91,6 +98,7 @@ class Recipe(Part):
     currency: Name = field("Currency", "EUR", expert=True)
     import_price: Price = field("Import price", 0.30, unit="per kWh", expert=True)
     export_price: Price = field("Export price", 0.08, unit="per kWh", expert=True)
+    local_fee_per_kwh: Price = field("Fee on local energy", 0.0, unit="per kWh", expert=True, ge=0)
 
     @property
     def start(self) -> datetime:
@@ -112,10 +120,11 @@ class Recipe(Part):
         return np.random.default_rng([self.seed, *stream])
 
 
-def generate_scenario(given: Any) -> Json:
+def generate_scenario(given: Any, lean: bool = False) -> Json:
     """A valid `scenario/1` document from a Recipe or a dict of its keys, or an InputError.
 
     A customer's series depend on the seed, its role and its number, not on the other customers.
+    In a `lean` document they are `Values`, not lists.
     """
     recipe = parse_part(Recipe, given)
     _check(recipe)
@@ -132,13 +141,14 @@ def generate_scenario(given: Any) -> Json:
         "timezone": recipe.timezone,
         "interval_minutes": recipe.interval_minutes,
         "currency": recipe.currency,
+        "market": recipe.model_dump(include={"edt_rule", "local_fee_per_kwh"}),
         "retailers": [{"name": "Retailer", **prices}],
         "feeders": [{"name": f"Feeder {n + 1}", "edt_kwh": None} for n in range(recipe.feeders)],
         "customers": customers,
     }
     if recipe.edt_margin is not None:
         _set_edts(document, recipe.edt_margin)
-    return document
+    return document if lean else with_lists(document)
 
 
 def _check(recipe: Recipe) -> None:
@@ -152,8 +162,6 @@ def _check(recipe: Recipe) -> None:
         raise refuse("feeders", f"must not be more than the {count:,} customers")
     if recipe.interval_count == 0:
         raise refuse("first_day", f"is a day that {recipe.timezone} skipped")
-    if recipe.export_price > recipe.import_price:
-        raise refuse("export_price", "must not be above the import price")
     if recipe.car_share and recipe.days > limits.MAX_APPLIANCES_PER_CUSTOMER:
         most = limits.MAX_APPLIANCES_PER_CUSTOMER
         raise refuse("days", f"must be at most {most} where homes have electric cars")
@@ -298,9 +306,9 @@ def _pv_output(rng: np.random.Generator, sky: Sky) -> Floats:
     return 0.85 * (sky.beam * np.maximum(incidence, 0) + sky.diffuse)
 
 
-def _energy(recipe: Recipe, power_kw: Floats) -> list[float]:
+def _energy(recipe: Recipe, power_kw: Floats) -> Values:
     step_kwh = (power_kw * STEP_MINUTES / 60).round(4)
-    return step_kwh.reshape(-1, recipe.interval_minutes // STEP_MINUTES).sum(1).round(4).tolist()
+    return Values(step_kwh.reshape(-1, recipe.interval_minutes // STEP_MINUTES).sum(1).round(4))
 
 
 def _battery(rng: np.random.Generator) -> Json:
@@ -342,9 +350,10 @@ def _place(recipe: Recipe, index: int) -> Json:
 def _set_edts(document: Json, margin: float) -> None:
     neighbourhood = Neighbourhood.from_document(document)
     net_kwh = operate_alone(neighbourhood).net_kwh
-    need_kwh, surplus_kwh = (
-        neighbourhood.sum_by_feeder(np.maximum(sign * net_kwh, 0)) for sign in (-1, 1)
-    )
-    peaks_kwh = np.maximum(need_kwh, surplus_kwh).max(axis=1)
+    if neighbourhood.edt_rule == "net_flow":
+        flows_kwh = [np.abs(neighbourhood.sum_by_feeder(net_kwh))]
+    else:
+        flows_kwh = [neighbourhood.sum_by_feeder(np.maximum(s * net_kwh, 0)) for s in (-1, 1)]
+    peaks_kwh = np.max(flows_kwh, axis=(0, 2))
     for feeder, peak_kwh in zip(document["feeders"], peaks_kwh, strict=True):
         feeder["edt_kwh"] = min(math.ceil(100 * margin * peak_kwh) / 100, limits.MAX_ENERGY_KWH)

@@ -6,6 +6,7 @@ import pytest
 
 from marketsite.market.alone import operate_alone
 from marketsite.market.errors import InputError
+from marketsite.market.json_input import read_json
 from marketsite.market.neighbourhood import Neighbourhood, NeighbourhoodFrame
 from marketsite.market.scenario import Customer
 from marketsite.market.series import StoredValues, Values
@@ -99,6 +100,17 @@ def test_a_stored_series_is_validated_and_framed_without_being_read():
 def test_a_series_that_was_valid_as_a_price_is_checked_again_as_demand():
     (problem,) = problems(scenario_document([customer(demand_kwh=Values([1, -2]))]))
     assert str(problem) == 'customer "Home", demand_kwh[1]: must be at least 0, not -2.0'
+
+
+@pytest.mark.parametrize("last", [7, 0.1, -1, True, "1", None, 10**400, float("nan")], ids=type)
+def test_lean_json_is_read_and_refused_as_any_other(last):
+    data = json.dumps(scenario_document([customer(demand_kwh=[0.5] * 1000 + [last])])).encode()
+    lean, plain = read_json(data, lean=True), read_json(data)
+    if last in (7, 0.1):
+        assert isinstance(lean["customers"][0]["demand_kwh"], Values)
+        assert parse_scenario(lean) == parse_scenario(plain)
+    else:
+        assert problems(lean) == problems(plain)
 
 
 def test_a_refusal_of_size_names_the_limit_that_was_passed():

@@ -103,7 +103,7 @@ def test_the_edt_margin_decides_on_congestion():
         ({"homes": 50_000, "buyers": 1}, "homes"),
         ({"homes": 50_000, "days": 300}, "days"),
         ({"car_share": 0.5, "days": 101}, "days"),
-        ({"export_price": 0.5}, "export_price"),
+        ({"local_fee_per_kwh": -0.1}, "local_fee_per_kwh"),
         ({"first_day": "9999-12-31"}, "first_day"),
         ({"first_day": "2011-12-30", "timezone": "Pacific/Apia"}, "first_day"),
         ({"timezone": "Mars"}, "timezone"),

@@ -50,7 +50,7 @@ class GenerateView(EditingView):
     @extend_schema(request=Recipe, responses={201: ScenarioSummarySerializer})
     def post(self, request: Request) -> Response:
         """Make a new scenario from a few numbers. The same numbers give the same scenario."""
-        return self.created(store.create(generate_scenario(request.data)))
+        return self.created(store.create(generate_scenario(request.data, lean=True)))
 
 
 class DuplicateView(EditingView):
@@ -66,8 +66,8 @@ class BulkView(EditingView):
     def post(self, request: Request, scenario_id: int) -> Response:
         """Change many customers, all or none. `If-Match` takes the scenario's ETag.
 
-        `scale_demand` and `scale_pv` need `factor`, `give_battery` needs `battery`, and `move`
-        needs `to_feeder`.
+        `scale_demand` and `scale_pv` need `factor`, `give_battery` needs `battery`, `move` needs
+        `to_feeder`, `connect` needs `node`, and the two that `set_` a value need that value.
         """
         change = parse_part(bulk.BulkChange, request.data)
         with store.editing(scenario_id) as draft:

@@ -10,7 +10,7 @@ from pydantic import StrictBool
 from marketsite.market import limits
 from marketsite.market.arrays import Json
 from marketsite.market.devices import Battery
-from marketsite.market.fields import Name, Number, Part, Whole, field
+from marketsite.market.fields import Name, Number, Part, Share, Whole, field
 from marketsite.market.series import Values
 from marketsite.scenarios import rows, store
 from marketsite.scenarios.editors.declaring import refusal
@@ -45,9 +45,23 @@ ACTIONS = {
         "Gave a battery to",
         ("battery", "replace_batteries"),
     ),
+    "set_sharing_weight": Action(
+        "Set the sharing weight",
+        "Their claim under a fixed sharing key, as against the others' weights.",
+        "Set the sharing weight of",
+        ("sharing_weight",),
+    ),
+    "set_participation": Action(
+        "Set the participation",
+        "The share of their need and surplus that takes part in energy sharing.",
+        "Set the participation of",
+        ("participation",),
+    ),
+    "connect": Action("Connect to a node", "Where they join the cables.", "Connected", ("node",)),
     "move": Action("Move to a feeder", "Their positions stay.", "Moved", ("to_feeder",)),
     "delete": Action("Delete", "With their series and devices. This cannot be undone.", "Deleted"),
 }
+SET_AS_GIVEN = {"node", "sharing_weight", "participation"}
 
 
 class BulkChange(Part):
@@ -56,7 +70,16 @@ class BulkChange(Part):
     With none of the three, `all` must be true.
     """
 
-    action: Literal["scale_demand", "scale_pv", "give_battery", "move", "delete"] = field("Action")
+    action: Literal[
+        "scale_demand",
+        "scale_pv",
+        "give_battery",
+        "set_sharing_weight",
+        "set_participation",
+        "connect",
+        "move",
+        "delete",
+    ] = field("Action")
     customers: list[Whole] | None = field(
         "Customers", None, help="Their ids.", max_length=limits.MAX_CUSTOMERS, fail_fast=True
     )
@@ -71,6 +94,9 @@ class BulkChange(Part):
         "Replace their batteries", False, help="Otherwise those who have one keep it."
     )
     to_feeder: Name | None = field("Feeder", None, help="Where to move them.")
+    node: Name | None = field("Node", None)
+    sharing_weight: Number | None = field("Sharing weight", None, ge=0, le=1e9)
+    participation: Share | None = field("Participation", None, help="From 0 to 1.")
 
 
 def matching_customers(scenario: Scenario, search: str | None, feeder: str | None) -> Any:
@@ -125,6 +151,8 @@ def _check_keys(draft: store.Draft, change: BulkChange) -> None:
 def _new_values(customer: Json, change: BulkChange) -> Json:
     if change.to_feeder:
         return {"feeder": change.to_feeder}
+    if as_given := change.model_dump(include=SET_AS_GIVEN, exclude_none=True):
+        return as_given
     if change.battery:
         keeps_own = "battery" in customer and not change.replace_batteries
         return {} if keeps_own else {"battery": change.battery.model_dump(exclude_none=True)}

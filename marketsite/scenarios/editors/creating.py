@@ -3,10 +3,9 @@
 from typing import Any, Literal
 
 from marketsite.market import limits
-from marketsite.market.fields import Name, Part, Price, field, parse_part
+from marketsite.market.fields import Energy, Name, Part, Price, field, parse_part
 from marketsite.scenarios import store
 from marketsite.scenarios.editors import time_span
-from marketsite.scenarios.editors.declaring import refusal
 from marketsite.scenarios.generator import TimeZone
 from marketsite.scenarios.models import Scenario
 
@@ -28,6 +27,16 @@ class Outline(Part):
     export_price: Price = field(
         "Export price", 0.08, unit="per kWh", help="What the retailer pays for surplus."
     )
+    local_fee_per_kwh: Price = field(
+        "Fee on local energy",
+        0.0,
+        unit="per kWh",
+        ge=0,
+        help="The network charges and taxes that a buyer pays on top of a neighbour's price.",
+    )
+    rating_kva: Energy | None = field(
+        "Transformer rating", None, unit="kVA", gt=0, help="Empty: its load is not checked."
+    )
 
 
 class Duplicate(Part):
@@ -37,14 +46,15 @@ class Duplicate(Part):
 def create_empty(given: Any) -> Scenario:
     """With one retailer, one feeder without a limit, and no customers."""
     outline = parse_part(Outline, given)
-    if outline.export_price > outline.import_price:
-        raise refusal("export_price", "must not be above the import price")
-    head = outline.model_dump(exclude={"hours"})
+    head = outline.model_dump(exclude={"hours", "local_fee_per_kwh", "rating_kva"})
+    transformer = {"rating_kva": outline.rating_kva}
     prices = {key: head.pop(key) for key in ("import_price", "export_price")}
     return store.create(
         {
             **head,
             "intervals": time_span.interval_count(outline.hours, outline.interval_minutes),
+            "market": {"edt_rule": "net_flow", "local_fee_per_kwh": outline.local_fee_per_kwh},
+            "grid": {"transformer": transformer} if outline.rating_kva else None,
             "retailers": [{"name": "Retailer", **prices}],
             "feeders": [{"name": "Feeder 1"}],
             "customers": [],

@@ -8,9 +8,7 @@ from marketsite.market.fields import field
 
 def choice(label: str, labels: dict[str, str], *default: Any, help: str = "") -> Any:
     """Forms show the labels as radio buttons, and the API schema lists them."""
-    declared = field(label, *default, help=help)
-    declared.json_schema_extra["x-labels"] = labels
-    return declared
+    return field(label, *default, help=help, labels=labels)
 
 
 def refusal(key: str, cause: str) -> InputError:

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic.fields import FieldInfo
 
 from marketsite.market.arrays import Json
-from marketsite.market.fields import Part
+from marketsite.market.fields import Part, fields_by_key
 from marketsite.market.series import Values, is_series
 from marketsite.scenarios.editors.forms import INTERVAL_UNIT, inner_parts
 from marketsite.scenarios.editors.frame import Frame
@@ -41,7 +41,7 @@ def series_text(values: Sequence[float | None], unit: str, interval_minutes: int
 def facts_of(kind: type[Part], part: Json, frame: Frame, within: str = "") -> Iterator[Fact]:
     """One for each key of `part`, and of the devices in it."""
     inner = {key: each for key, each, _ in inner_parts(kind)}
-    for key, declared in kind.model_fields.items():
+    for key, declared in fields_by_key(kind).items():
         if key not in part:
             continue
         label, value = f"{within}{declared.title}", part[key]

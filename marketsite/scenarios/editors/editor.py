@@ -14,6 +14,7 @@ from marketsite.scenarios.editors.frame import Frame
 
 NEW_ENTRY = "__number__"
 SUMMARIES = {
+    "transformer": "Joins the feeders to the medium-voltage grid.",
     "battery": "Stores surplus for later.",
     "appliances": "Jobs that may be put off or interrupted. Their load is on top of the demand.",
     "air_conditioner": "Cools one room between two times. Its load is on top of the demand.",

@@ -3,28 +3,32 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
-from django.http import Http404
+from django.http import Http404, QueryDict
 
 from marketsite.market import scenario as declared
 from marketsite.market.arrays import Json
 from marketsite.market.errors import Path
-from marketsite.market.fields import NAMED_LISTS, Part
+from marketsite.market.fields import NAMED_LISTS, Part, fields_by_key
 from marketsite.scenarios import rows, store
+from marketsite.scenarios.editors.describing import NOT_SET, Fact, facts_of
+from marketsite.scenarios.editors.editor import Editor
 from marketsite.scenarios.editors.forms import inner_parts, plain_keys
-from marketsite.scenarios.editors.frame import time_grid
+from marketsite.scenarios.editors.frame import Frame, time_grid
+from marketsite.scenarios.editors.grid import GridEditor
 from marketsite.scenarios.editors.time_span import TimeSpanChange
 from marketsite.scenarios.models import Customer, Scenario
 
 GENERAL = "general"
 KINDS = {key: kind for key, kind, _ in inner_parts(declared.Scenario)}
 SECTIONS = (GENERAL, *(key for key in KINDS if key not in rows.PART_MODELS))
-TIMELESS_SECTIONS = (GENERAL, "market", "plant")
+TIMELESS_SECTIONS = (GENERAL, "plant", "grid")
 
 
 class Subject(ABC):
     kind: type[Part]
     keys: list[str] | None = None
     path: Path = ()  # where it stands in the document, once it has been put there
+    template = "editors/part.html"
 
     @abstractmethod
     def stored(self, scenario: Scenario) -> Json | None:
@@ -36,6 +40,9 @@ class Subject(ABC):
     @abstractmethod
     def put(self, draft: store.Draft, part: Json) -> None: ...
 
+    def editor(self, frame: Frame, shown: Json, data: QueryDict | None, query: QueryDict) -> Editor:
+        return Editor(self.kind, frame, shown, data, self.keys)
+
     def complete(self, part: Json) -> Json:
         """With the defaults of the keys that it leaves out."""
         return _with_defaults(self.kind, part, self.keys)
@@ -44,7 +51,7 @@ class Subject(ABC):
 def _with_defaults(kind: type[Part], part: Json, keys: list[str] | None = None) -> Json:
     complete = {
         key: part.get(key, None if each.is_required() else each.default)
-        for key, each in kind.model_fields.items()
+        for key, each in fields_by_key(kind).items()
         if keys is None or key in keys
     }
     for key, inner, is_list in inner_parts(kind):
@@ -79,6 +86,31 @@ class Section(Subject):
 
     def put(self, draft: store.Draft, part: Json) -> None:
         draft.lean |= part if self.name == GENERAL else {self.name: part}
+
+    def facts(self, frame: Frame) -> list[Fact]:
+        return list(facts_of(self.kind, self.stored(frame.scenario), frame))
+
+
+class GridSection(Section):
+    template = "editors/grid.html"
+
+    def editor(self, frame: Frame, shown: Json, data: QueryDict | None, query: QueryDict) -> Editor:
+        return GridEditor(frame, shown, data, query.get("cables"))
+
+    def put(self, draft: store.Draft, part: Json) -> None:
+        draft.lean["grid"] = None if part == self.complete({}) else part
+
+    def facts(self, frame: Frame) -> list[Fact]:
+        grid = self.stored(frame.scenario)
+        transformer, cables = grid["transformer"], grid["cables"]
+        rating = f"{transformer['rating_kva']:,.10g} kVA" if transformer else NOT_SET
+        length_km = sum(cable["length_km"] for cable in cables)
+        extent = f"{len(cables):,}, {length_km:,.4g} km in all" if cables else "none: no power flow"
+        return [Fact("Transformer", rating, transformer), Fact("Cables", extent, cables)]
+
+
+def section_named(name: str) -> Section:
+    return GridSection(name) if name == "grid" else Section(name)
 
 
 class Member(Subject):

@@ -29,7 +29,7 @@ SERIES_CHOICES = {
 }
 FILL_CHOICES = {
     "repeat": "Repeat the days that there are",
-    "zero": "No demand or generation; the nearest price, temperature and EDT",
+    "zero": "No demand or generation; the nearest price, fee, temperature and EDT",
 }
 DEVICE_LOSSES = {
     "removed": "Removed, as they no longer fit in the time span",

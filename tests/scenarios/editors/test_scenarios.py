@@ -13,7 +13,7 @@ from tests.scenarios.editors.pages import Page, stored, url
 def test_a_new_scenario_starts_with_a_retailer_and_a_feeder(analyst):
     page = Page(analyst, reverse("editors:new"))
     typed = {"name": "Oak Lane", "start": "2026-06-21 06:00", "timezone": "Europe/Berlin"}
-    for key, wrong in (("export_price", "1"), ("hours", "0,4"), ("start", "2026-10-25 02:30")):
+    for key, wrong in (("rating_kva", "0"), ("hours", "0,4"), ("start", "2026-10-25 02:30")):
         assert list(page.submit(typed | {key: wrong}).errors) == [key]
     response = page.submit(typed | {"hours": "12", "interval_minutes": "15"}).response
     scenario = Scenario.objects.get()
@@ -21,6 +21,7 @@ def test_a_new_scenario_starts_with_a_retailer_and_a_feeder(analyst):
     document = stored(scenario)
     assert (document["start"], document["intervals"]) == ("2026-06-21T06:00:00+02:00", 48)
     assert [len(document[key]) for key in ("retailers", "feeders", "customers")] == [1, 1, 0]
+    assert document["market"]["edt_rule"] == "net_flow"
 
 
 def test_the_generator_page_stores_what_the_recipe_gives(analyst):

@@ -43,7 +43,8 @@ EVERYTHING = scenario_document(
     name="@home",
     description=" Two lines\r\nand a blank one\n",
     start="2026-10-25T02:00:00+01:00",
-    market={"price_min": 0.1, "price_max": 0.2, "operator_discretion": 0.3},
+    market={"price_min": 0.1, "price_max": 0.2, "operator_discretion": 0.3}
+    | {"edt_rule": "net_flow", "local_fee_per_kwh": [0.04, 0.0, 1 / 30]},
     retailers=[
         {"name": "Spot", "import_price": [0.3, -0.01, 0.4], "export_price": [0.1, -0.02, 0.0]},
         {"name": "Flat", "import_price": 0.35, "export_price": -0.5},
@@ -65,8 +66,9 @@ def read_back(data):
     return read_workbook(tables)
 
 
-def edited(change):
-    book = openpyxl.load_workbook(io.BytesIO(to_workbook(parse_scenario(scenario_document()))))
+def edited(change, document=None):
+    scenario = parse_scenario(document or scenario_document())
+    book = openpyxl.load_workbook(io.BytesIO(to_workbook(scenario)))
     change(book)
     book.save(content := io.BytesIO())
     return read_back(content.getvalue())
@@ -86,15 +88,55 @@ def test_the_fullest_case_sets_every_declared_field():
     assert unset == ["intervals"]
 
 
+CABLE = {"length_km": 1 / 30, "r_ohm_per_km": 0.21, "x_ohm_per_km": 0.08, "rating_a": 270}
+CABLED = scenario_document(
+    [customer(demand_kwh=[1.0, 2.0], node="007")],
+    grid={
+        "transformer": {"rating_kva": 160, "node": "busbar", "tap_percent": -2.5},
+        "cables": [
+            {"name": "1.10", "from": "busbar", "to": "=A1", **CABLE},
+            {"name": "to", "from": "=A1", "to": "007", **CABLE},
+        ],
+    },
+)
+
+
+@pytest.mark.parametrize(
+    ("sheet", "cell", "value", "words"),
+    [
+        ("Cables", "G3", 0, 'sheet "Cables", row 3, column "rating_a": must be more than 0'),
+        ("Cables", "B2", None, 'sheet "Cables", row 2, column "from": is required'),
+        ("Cables", "B3", "far", 'sheet "Cables", row 3: is on an island'),
+        ("Customers", "C2", "far", 'row 2, column "node": there is no node "far"'),
+    ],
+)
+def test_a_fault_in_the_grid_names_its_cell(sheet, cell, value, words):
+    def change(book):
+        book[sheet][cell] = value
+
+    with pytest.raises(InputError, match=words):
+        edited(change, CABLED)
+
+
+def test_progress_is_told_and_too_long_a_scenario_is_refused(monkeypatch):
+    scenario, done = parse_scenario(scenario_document()), []
+    to_workbook(scenario, lambda share, message: done.append(share))
+    assert done[:4] == [0.25, 0.5, 0.75, 1]
+    monkeypatch.setattr("marketsite.market.limits.MAX_WORKBOOK_VALUES", 3)
+    with pytest.raises(InputError, match=r"too long for a workbook.*JSON"):
+        to_workbook(scenario)
+
+
 @pytest.mark.parametrize(
     "document",
     [
         EVERYTHING,
+        CABLED,
         case_document("es3-congested"),
         scenario_document([], intervals=4, weather={"outdoor_c": 30}),
         scenario_document([customer(forecast={}, demand_kwh=[0.0])]),
     ],
-    ids=["everything", "es3", "no customers", "one interval"],
+    ids=["everything", "cables", "es3", "no customers", "one interval"],
 )
 def test_a_workbook_reads_back_unchanged(document):
     assert_reads_back(document)

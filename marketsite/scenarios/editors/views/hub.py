@@ -13,7 +13,7 @@ from marketsite.scenarios import rows
 from marketsite.scenarios.editors.bulk import matching_customers
 from marketsite.scenarios.editors.describing import facts_of
 from marketsite.scenarios.editors.frame import Frame, moment_text
-from marketsite.scenarios.editors.subjects import KINDS, SECTIONS, Section
+from marketsite.scenarios.editors.subjects import KINDS, SECTIONS, section_named
 from marketsite.scenarios.editors.views.common import list_state
 from marketsite.scenarios.models import Scenario
 from marketsite.scenarios.overview import customer_summary
@@ -36,10 +36,7 @@ def hub(request: HttpRequest, scenario_id: int) -> HttpResponse:
         "scenario": scenario,
         "start": moment_text(scenario.local_start),
         "hours": f"{scenario.intervals * scenario.interval_minutes / 60:,g}",
-        "sections": [
-            (each, list(facts_of(each.kind, each.stored(scenario), frame)))
-            for each in map(Section, SECTIONS)
-        ],
+        "sections": [(each, each.facts(frame)) for each in map(section_named, SECTIONS)],
         "retailers": _table(
             "retailers", page_of(request, scenario.retailers.all(), "retailers"), frame
         ),

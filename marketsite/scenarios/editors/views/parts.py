@@ -13,9 +13,8 @@ from marketsite.market.json_input import read_json
 from marketsite.scenarios import store
 from marketsite.scenarios.editors import describing, pasting
 from marketsite.scenarios.editors.creating import name_of_copy
-from marketsite.scenarios.editors.editor import Editor
 from marketsite.scenarios.editors.frame import Frame
-from marketsite.scenarios.editors.subjects import Member, Section, Subject
+from marketsite.scenarios.editors.subjects import Member, Subject, section_named
 from marketsite.scenarios.editors.views.common import (
     NOTHING_CHANGED,
     back_to_hub,
@@ -33,7 +32,7 @@ GONE = "It is not part of this scenario, or has been deleted."
 
 @requires(Right.EDIT)
 def edit_section(request: HttpRequest, scenario_id: int, name: str) -> HttpResponse:
-    scenario, section = get_object_or_404(Scenario, pk=scenario_id), Section(name)
+    scenario, section = get_object_or_404(Scenario, pk=scenario_id), section_named(name)
     return _edit(request, scenario, section, {"title": section.title})
 
 
@@ -74,7 +73,7 @@ def _edit(
     # Before the values: a change between the two reads must count as unseen.
     fingerprint = subject.fingerprint(scenario)
     frame, stored, data = Frame(scenario), subject.stored(scenario), posted(request)
-    editor = Editor(subject.kind, frame, stored or model or {}, data, subject.keys)
+    editor = subject.editor(frame, stored or model or {}, data, request.GET)
     seen = fingerprint if data is None else data.get("seen", "")
     if data is not None and not editor.has_errors():
         part = subject.complete(editor.document())
@@ -99,7 +98,7 @@ def _edit(
             messages.success(request, news)
             return redirect(request.get_full_path())
     context |= {"scenario": scenario, "editor": editor, "seen": seen}
-    return render(request, "editors/part.html", context | {"back": hub_url(request, scenario.pk)})
+    return render(request, subject.template, context | {"back": hub_url(request, scenario.pk)})
 
 
 @requires(Right.EDIT)

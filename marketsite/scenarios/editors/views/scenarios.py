@@ -32,7 +32,7 @@ def new(request: HttpRequest) -> HttpResponse:
 @requires(Right.EDIT)
 def generate(request: HttpRequest) -> HttpResponse:
     form = EditorForm(Recipe, posted(request))
-    if scenario := _made(form, lambda recipe: store.create(generate_scenario(recipe))):
+    if scenario := _made(form, lambda recipe: store.create(generate_scenario(recipe, lean=True))):
         return redirect(scenario)
     return render(request, "editors/generate.html", {"form": form})
 

@@ -1,11 +1,16 @@
 """Which sheets a workbook has. All of it follows from the declaration of `Scenario`."""
 
+from dataclasses import replace
+
 from marketsite.market.devices import Appliance
+from marketsite.market.fields import fields_by_key
+from marketsite.market.grid import Cable
 from marketsite.market.scenario import Scenario
 from marketsite.scenarios.files.flat_fields import FlatField, flat_fields, part_lists
 
 SETTINGS_SHEET = "Scenario"
 APPLIANCES_SHEET = "Appliances"
+CABLES_SHEET = "Cables"
 GUIDE_SHEET = "Guide"
 TIME_COLUMNS = ("interval", "time")
 
@@ -13,6 +18,10 @@ SETTINGS = flat_fields(Scenario)
 LISTS = part_lists(Scenario)
 OWNER = FlatField(("customer",), ("Customer",), "", "Whose appliance it is.", str, True, False)
 APPLIANCE_COLUMNS = (OWNER, *sorted(flat_fields(Appliance), key=lambda field: field.takes_list))
+CABLE_COLUMNS = [
+    replace(field, path=(key,))
+    for field, key in zip(flat_fields(Cable), fields_by_key(Cable), strict=True)
+]
 
 
 def list_sheet(list_name: str) -> str:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from marketsite.market import limits
-from marketsite.market.arrays import Json, plain
+from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Path, Problem
 from marketsite.market.scenario import Scenario
+from marketsite.market.series import Values
 from marketsite.market.validation import check_size
 from marketsite.scenarios.files.cells import Row, Table
 from marketsite.scenarios.files.flat_fields import FlatField
@@ -45,6 +46,7 @@ def read_workbook(tables: list[Table]) -> tuple[Scenario, list[str]]:
     for list_name in layout.LISTS:
         reader.read_list(list_name)
     reader.read_appliances()
+    reader.read_cables()
     for owner, field in layout.series_fields():
         reader.read_series(owner, field)
     reader.sheets.pop(layout.GUIDE_SHEET.casefold(), None)
@@ -122,13 +124,21 @@ class _Reader:
                 self._rows["customers", indexes[owner], "appliances", len(appliances)] = grid, line
                 appliances.append(appliance)
 
+    def read_cables(self) -> None:
+        for table in self._take(layout.CABLES_SHEET):
+            rows = read_grid(table, Vocabulary(layout.CABLE_COLUMNS), max_rows=limits.MAX_CABLES)
+            for line, cable in self._parts(rows):
+                cables = self.document.setdefault("grid", {}).setdefault("cables", [])
+                self._rows["grid", "cables", len(cables)] = rows, line
+                cables.append(cable)
+
     def read_series(self, list_name: str | None, field: FlatField) -> None:
         owners: dict[str, tuple[Path, Json]] = {field.path[-1]: ((), self.document)}
         if list_name:
             parts, indexes = self.document[list_name], self._indexes(list_name)
             owners = {name: ((list_name, index), parts[index]) for name, index in indexes.items()}
         for table in self._take(field.key):
-            for heading, lines, values in _series_columns(table):
+            for heading, lines, values in _series_columns(table, list_name == "feeders"):
                 place = place_of(table.name, heading=heading)
                 if heading not in owners:
                     cause = f"is not among the {list_name}" if list_name else "is not known"
@@ -192,12 +202,12 @@ def _with_overflow_joined(grid: Grid) -> Grid:
     return replace(grid, columns=grid.columns[: last.index + 1], body=body)
 
 
-def _set_series(owner: Json, field: FlatField, values: list[Any], place: str) -> bool:
+def _set_series(owner: Json, field: FlatField, values: Values, place: str) -> bool:
     """False for an empty column that no cell points to."""
     current = field.value_in(owner)
-    if current != PER_INTERVAL and all(value is None for value in values):
+    if current != PER_INTERVAL and values.summary.gaps == len(values):
         return False
-    if isinstance(current, list):
+    if isinstance(current, Values):
         raise InputError(Problem(place, "is there twice"))
     if current not in (None, PER_INTERVAL):
         cause = f'{field.key} is also given as {current:g}; write "{PER_INTERVAL}" there'
@@ -206,25 +216,25 @@ def _set_series(owner: Json, field: FlatField, values: list[Any], place: str) ->
     return True
 
 
-def _series_columns(table: Table) -> Iterator[tuple[str, list[int], list[float | None]]]:
+def _series_columns(table: Table, of_feeders: bool) -> Iterator[tuple[str, list[int], Values]]:
     """Each column's heading, and its lines and values in the order of the intervals."""
     rows = _with_leading(table.rows(), layout.TIME_COLUMNS, table.name)
     _, header = next(rows)
     skipped = len(layout.TIME_COLUMNS)
-    by_interval = {}
+    by_interval, count = {}, len(header) - skipped
     for line, cells in islice(rows, limits.MAX_INTERVALS + 1):
         if not re.fullmatch(r"[0-9]{1,9}", cells[0]) or int(cells[0]) in by_interval:
             cause = f"{quoted(cells[0])} must be a whole number that no other row has"
             raise InputError(Problem(place_of(table.name, line, header[0]), cause))
         by_interval[int(cells[0])] = line, _row_values(table.name, header, line, cells)
-        check_size(len(header) - skipped, len(by_interval))
+        check_size(0 if of_feeders else count, len(by_interval), count if of_feeders else 0)
     for missing in sorted(set(range(len(by_interval))) - set(by_interval))[:1]:
         raise InputError(Problem(place_of(table.name), f"has no row for interval {missing}"))
     lines = [by_interval[interval][0] for interval in range(len(by_interval))]
     columns = np.array([by_interval[interval][1] for interval in range(len(lines))]).T
     for heading, values in zip(header[skipped:], columns, strict=False):
         if heading:
-            yield heading, lines, plain(values)
+            yield heading, lines, Values(values)
 
 
 def _row_values(sheet: str, header: list[str], line: int, cells: list[str]) -> Any:

@@ -1,8 +1,14 @@
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from marketsite.market import limits
 from marketsite.market.arrays import Json
+from marketsite.market.errors import InputError
 from marketsite.market.scenario import Scenario
+from marketsite.market.series import Values, is_series
 from marketsite.market.timeline import local_times
 from marketsite.scenarios.files import spreadsheet
 from marketsite.scenarios.files.flat_fields import FlatField
@@ -17,19 +23,40 @@ ADVICE = (
     "An empty cell takes the default. A device exists where one of its cells is filled.",
     "Each series has a sheet named by its key, with a row for each interval and a column for each "
     "customer, feeder or retailer that has it. Rename a customer on every sheet.",
-    f'A price or EDT that changes over time reads "{PER_INTERVAL}" in its cell.',
+    f'A price, fee or EDT that changes over time reads "{PER_INTERVAL}" in its cell.',
     "An appliance's power_kw is one value for each interval that it runs, as in 2; 2; 0.5.",
+    "With cables, the transformer and every customer need a node.",
 )
 
+Progress = Callable[[float, str], None]
 
-def to_workbook(scenario: Scenario) -> bytes:
-    document = scenario.to_document()
+
+def to_workbook(scenario: Scenario, progress: Progress = lambda done, message: None) -> bytes:
+    value_count = sum(len(values) for _, values in scenario.series())
+    if value_count > limits.MAX_WORKBOOK_VALUES:
+        raise InputError(
+            f"The scenario is too long for a workbook: its series have {value_count:,} values, and "
+            f"the limit is {limits.MAX_WORKBOOK_VALUES:,}. Download it as JSON instead."
+        )
+    written = 0
+
+    def advance(count: int, sheet: str) -> None:
+        nonlocal written
+        written += count
+        progress(written / max(value_count, 1), f"Writing the sheet {sheet}")
+
+    document = scenario.to_document(lean=True)
+    cables = document.get("grid", {}).get("cables", [])
     return spreadsheet.to_xlsx(
         [
             _settings_table(document),
-            *(_list_table(document, list_name) for list_name in layout.LISTS),
+            *(
+                _parts_table(layout.list_sheet(name), layout.list_columns(name), document[name])
+                for name in layout.LISTS
+            ),
             _appliances_table(document),
-            *_series_tables(document, _local_times(scenario)),
+            _parts_table(layout.CABLES_SHEET, layout.CABLE_COLUMNS, cables),
+            *_series_tables(document, _local_times(scenario), advance),
             Table(layout.GUIDE_SHEET, ["sheet", "key", "unit", "meaning"], _guide_rows(document)),
         ]
     )
@@ -37,7 +64,7 @@ def to_workbook(scenario: Scenario) -> bytes:
 
 def _cell(field: FlatField, part: Json) -> Any:
     value = field.value_in(part)
-    return PER_INTERVAL if isinstance(value, list) else value
+    return PER_INTERVAL if is_series(value) else value
 
 
 def _explained(field: FlatField, document: Json) -> tuple[str, str]:
@@ -51,10 +78,9 @@ def _settings_table(document: Json) -> Table:
     return Table(layout.SETTINGS_SHEET, ["key", "value", "unit", "meaning"], rows)
 
 
-def _list_table(document: Json, list_name: str) -> Table:
-    columns = layout.list_columns(list_name)
-    rows = ([_cell(field, part) for field in columns] for part in document[list_name])
-    return Table(layout.list_sheet(list_name), [field.key for field in columns], rows)
+def _parts_table(title: str, columns: list[FlatField], parts: list[Json]) -> Table:
+    rows = ([_cell(field, part) for field in columns] for part in parts)
+    return Table(title, [field.key for field in columns], rows)
 
 
 def _appliances_table(document: Json) -> Table:
@@ -83,7 +109,9 @@ def _local_times(scenario: Scenario) -> list[str]:
     return [time.isoformat(" ", "minutes") for time in times]
 
 
-def _series_tables(document: Json, times: Sequence[str]) -> Iterator[Table]:
+def _series_tables(
+    document: Json, times: Sequence[str], advance: Callable[..., None]
+) -> Iterator[Table]:
     names_on_a_sheet = spreadsheet.MAX_COLUMNS - len(layout.TIME_COLUMNS)
     for list_name, field in layout.series_fields():
         named = (
@@ -91,18 +119,28 @@ def _series_tables(document: Json, times: Sequence[str]) -> Iterator[Table]:
             if list_name
             else [(field.path[-1], field.value_in(document))]
         )
-        series = [(name, values) for name, values in named if isinstance(values, list)]
+        series = [(name, values) for name, values in named if is_series(values)]
         # A sheet that is there but empty shows where a customer's series would go.
         for start in range(0, len(series) or not field.takes_one, names_on_a_sheet):
             chunk = dict(series[start : start + names_on_a_sheet])
-            rows = zip(range(len(times)), times, *chunk.values(), strict=True)
+            rows = _series_rows(times, list(chunk.values()), partial(advance, sheet=field.key))
             yield Table(field.key, [*layout.TIME_COLUMNS, *chunk], rows)
+
+
+def _series_rows(
+    times: Sequence[str], series: list[Values], advance: Callable[[int], None]
+) -> Iterator[list[Any]]:
+    by_interval = np.array([values.array for values in series]).reshape(-1, len(times)).T
+    for interval, (time, values) in enumerate(zip(times, by_interval, strict=True)):
+        yield [interval, time, *values.tolist()]
+        advance(len(values))
 
 
 def _guide_rows(document: Json) -> Iterator[tuple[str | None, ...]]:
     yield from ((None, None, None, advice) for advice in ADVICE)
     sheets = [(layout.list_sheet(name), layout.list_columns(name)) for name in layout.LISTS]
     sheets.append((layout.APPLIANCES_SHEET, list(layout.APPLIANCE_COLUMNS)))
+    sheets.append((layout.CABLES_SHEET, layout.CABLE_COLUMNS))
     sheets += [(field.key, [field]) for _, field in layout.series_fields()]
     for sheet, fields in sheets:
         yield from ((sheet, field.key, *_explained(field, document)) for field in fields)

@@ -1,10 +1,25 @@
 """The main job on an installed `feedermarket`: try_installed COMMAND DATA_FOLDER."""
 
 import re
+import subprocess
 import sys
 from pathlib import Path
 
 from benchmarks.site import Site
+
+FROM_PYTHON = """
+import sys
+import feedermarket
+
+scenario = feedermarket.build_scenario(
+    {"Buyer": [2, 3]}, {"Seller": [4, 1]}, import_price=0.3, export_price=0.1,
+    start="2026-06-21T12:00", interval_minutes=60,
+)
+outcome = feedermarket.simulate(scenario, "matching").outcomes["C"]
+assert abs(outcome.kpis["savings"] - 0.6) < 1e-9, outcome.kpis
+assert outcome.table("bills").num_rows == 2 and outcome.figure().data
+assert "django" not in sys.modules and "site-packages" in feedermarket.__file__
+"""
 
 
 def main(program: str, folder: str) -> None:
@@ -20,7 +35,8 @@ def main(program: str, folder: str) -> None:
         assets = re.findall(r'"(/static/[^"]+)"', page)
         assert any("plotly" in asset for asset in assets)
         assert all(browser.open(site.url + asset).read() for asset in assets)
-    print(f"{Path(folder).name}: the installed package ran the main job.")
+    subprocess.run([Path(program).with_name("python"), "-I", "-c", FROM_PYTHON], check=True)
+    print(f"{Path(folder).name}: the installed package ran the main job, and a run from Python.")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,11 @@
 """Failures that are explained to the user, as opposed to crashes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 Path = tuple[str | int, ...]
+Choice = TypeVar("Choice")
 PROBLEMS_IN_MESSAGE = 5
 
 
@@ -40,3 +42,10 @@ class AuditError(Exception):
 
 class SolverError(Exception):
     """A solver gave up or ran out of time. The message is a sentence for the user."""
+
+
+def one_of(place: str, name: object, choices: Mapping[str, Choice]) -> Choice:
+    if isinstance(name, str) and name in choices:
+        return choices[name]
+    cause = f"must be one of {', '.join(choices)}, not {str(name)[:80]!r}"
+    raise InputError(Problem(place, cause, (place,)))

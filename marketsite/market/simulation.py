@@ -4,6 +4,7 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 from typing import Any
 
 from marketsite.market import limits
@@ -43,7 +44,7 @@ class Simulation:
 
 
 def check_seed(seed: int) -> None:
-    if not 0 <= seed <= limits.MAX_SEED:
+    if not isinstance(seed, Integral) or not 0 <= seed <= limits.MAX_SEED:
         cause = f"must lie between 0 and {limits.MAX_SEED}, not {seed}"
         raise InputError(Problem("seed", cause, ("seed",)))
 

@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
+from typing import Any
 
 from django.conf import settings
-from django.core.management import call_command
-from django.db import InterfaceError, OperationalError, connection
+from django.core.management.sql import emit_post_migrate_signal
+from django.db import InterfaceError, OperationalError, connection, transaction
+from django.db.migrations import Migration
 from django.db.migrations.executor import MigrationExecutor
+from django.db.migrations.state import ProjectState
 from filelock import FileLock
 
 SET_UP_LOCK_ID = 0x46454544  # any number that no other user of the database locks
@@ -37,9 +40,23 @@ def set_up_lock() -> Iterator[None]:
             cursor.execute("SELECT pg_advisory_unlock(%s)", [SET_UP_LOCK_ID])
 
 
+class _WholeSteps(MigrationExecutor):
+    """Django records a migration that adds an index only after committing it. A process killed
+    in between would leave a database on which that migration fails ever after."""
+
+    def apply_migration(
+        self, state: ProjectState, migration: Migration, *args: Any, **options: Any
+    ) -> ProjectState:
+        if not migration.atomic:
+            return super().apply_migration(state, migration, *args, **options)
+        with connection.constraint_checks_disabled(), transaction.atomic():
+            return super().apply_migration(state, migration, *args, **options)
+
+
 def migrate() -> None:
-    """Safe when several processes start at once."""
+    """Safe when several processes start at once, and when one is killed half-way."""
     with set_up_lock():
-        executor = MigrationExecutor(connection)
-        if executor.migration_plan(executor.loader.graph.leaf_nodes()):
-            call_command("migrate", interactive=False, verbosity=0, skip_checks=True)
+        executor = _WholeSteps(connection)
+        if executor.migration_plan(newest := executor.loader.graph.leaf_nodes()):
+            executor.migrate(newest)
+            emit_post_migrate_signal(0, False, connection.alias)

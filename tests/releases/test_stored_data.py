@@ -1,19 +1,27 @@
 """What each release stored still opens whole. A later one may add keys, and change none."""
 
+import csv
 import gzip
+import io
 import json
+import subprocess
+import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
+from benchmarks.services import Postgres, postgres_folder
 from benchmarks.site import Site
 from marketsite.market.json_input import read_json
 from marketsite.market.validation import parse_scenario
 from marketsite.runs.api_schema import Result
 from marketsite.scenarios.files.cells import read_tables
 from marketsite.scenarios.files.workbook import read_workbook
+from tests.support import skip_unless_ci
 
-RELEASES = sorted(Path(__file__).parent.glob("[0-9]*"))
+FOLDER = Path(__file__).parent
+RELEASES = sorted(FOLDER.glob("[0-9]*"))
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -21,13 +29,15 @@ def release(request):
     return request.param
 
 
-def assert_holds(now, then, place):
+def assert_holds(now, then, place, tolerance=0):
     if isinstance(then, dict):
         for key, value in then.items():
-            assert_holds(now[key], value, f"{place}.{key}")
+            assert_holds(now[key], value, f"{place}.{key}", tolerance)
     elif isinstance(then, list):
         for index, pair in enumerate(zip(now, then, strict=True)):
-            assert_holds(*pair, f"{place}[{index}]")
+            assert_holds(*pair, f"{place}[{index}]", tolerance)
+    elif isinstance(then, float):
+        assert abs(now - then) <= tolerance, place
     else:
         assert now == then, place
 
@@ -48,19 +58,51 @@ def test_its_result_files_fit_the_published_schema(release):
         assert_holds(Result.model_validate(result).model_dump(), result, path.name)
 
 
-def test_its_database_opens_whole(release, tmp_path):
-    database = gzip.decompress((release / "feedermarket.sqlite3.gz").read_bytes())
-    (tmp_path / "feedermarket.sqlite3").write_bytes(database)
+@pytest.fixture(params=["sqlite", "postgresql"])
+def site(request, release, tmp_path):
+    """On the release's database, whose upgrade has been killed at every step."""
+    sample = tmp_path / ("feedermarket.sqlite3" if request.param == "sqlite" else "sample")
+    sample.write_bytes(gzip.decompress((release / "feedermarket.sqlite3.gz").read_bytes()))
+    with ExitStack() as stack:
+        environment, command = {}, [sys.executable, "-m", "tests.releases.upgrading"]
+        if request.param == "postgresql":
+            if not postgres_folder():
+                skip_unless_ci("PostgreSQL must be installed")
+            environment["DATABASE_URL"] = stack.enter_context(Postgres()).url
+            command.append(str(sample))
+        site = Site(tmp_path, 0, environment)
+        settings = site.environment | {"DJANGO_SETTINGS_MODULE": "marketsite.settings"}
+        kills = int(subprocess.check_output(command, env=settings, cwd=FOLDER.parents[1]))
+        assert kills > 10 or release.name != "1.0.0"
+        yield stack.enter_context(site)
+
+
+def test_its_database_opens_whole(release, site):
     answers = json.loads(gzip.decompress((release / "answers.json.gz").read_bytes()))
-    with Site(tmp_path, workers=0) as site:
-        browser = site.signed_in_browser()
-        for route, answer in answers.items():
-            assert_holds(site.api(route), answer, route)
-            if route.count("/") == 2:  # a scenario, run or study: its page has the same address
-                assert browser.open(f"{site.url}/{route}").status == 200
-        for run in site.api("runs/?decided=true")["results"]:
-            page = f"{site.url}/runs/{run['id']}/outcomes/{run['decision']['point']}/"
-            assert b"Kept on record" in browser.open(page).read()
-        # A point that was never opened is built from the stored archive.
-        point = site.api("runs/1/outcomes/7/")
-        assert point["buyer_cost"] == answers["runs/1/result/"]["front"][7]["buyer_cost"]
+    browser = site.signed_in_browser()
+
+    def read(path):
+        return browser.open(f"{site.url}/{path}").read().decode()
+
+    for route in answers:
+        if route.count("/") == 2:  # a scenario, run or study: its page has the same address
+            assert read(route)
+    for run in site.api("runs/?decided=true")["results"]:
+        route = f"runs/{run['id']}/outcomes/{run['decision']['point']}/"
+        assert "Kept on record" in read(route)
+        bills = csv.DictReader(io.StringIO(read(f"api/v1/{route}bills.csv")))
+        whole, summary = site.api(route), site.api(f"{route}?summary=true")
+        assert [float(row["bill"]) for row in bills] == [c["bill"] for c in whole["customers"]]
+        assert_holds(summary["kpis"], whole["kpis"], route)
+        assert "net_kwh" not in summary["customers"][0]
+    for route, answer in answers.items():
+        assert_holds(site.api(route), answer, route)
+    # A point that was never opened is built from the stored archive.
+    point = site.api("runs/1/outcomes/7/")
+    assert point["buyer_cost"] == answers["runs/1/result/"]["front"][7]["buyer_cost"]
+    if release.name == "1.0.0":
+        # As that release itself opens them.
+        for index, then in json.loads((FOLDER / "unopened-points.json").read_text()).items():
+            assert_holds(site.api(f"runs/1/outcomes/{index}/"), then, index, tolerance=1e-12)
+        assert "Local prices now stay within each interval" in read("runs/1/")
+        assert "Run it again" in read("runs/1/")

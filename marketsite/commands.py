@@ -2,14 +2,18 @@
 
 import os
 import sys
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError
 from django.db import OperationalError
 
-from marketsite.market import limits
-from marketsite.market.errors import AuditError, InputError
+from marketsite.market.errors import AuditError, InputError, SolverError
+from marketsite.scenarios.files.paths import read_input
+
+__all__ = ["Command", "read_input"]
 
 
 class Command(BaseCommand):
@@ -23,7 +27,7 @@ class Command(BaseCommand):
     def execute(self, *args: Any, **options: Any) -> Any:
         try:
             return super().execute(*args, **options)
-        except InputError as error:
+        except (InputError, SolverError) as error:
             raise CommandError(str(error)) from error
         except AuditError as error:
             raise CommandError(f"the outcome failed its audit: {error}") from error
@@ -35,37 +39,32 @@ class Command(BaseCommand):
     def warn(self, message: str) -> None:
         self.stderr.write(f"Warning: {message}", style_func=self.style.WARNING)
 
-    def write_output(self, text: str, path: str | Path | None) -> None:
+    def write_output(self, text: str | Iterable[str], path: str | Path | None) -> None:
         """To standard output, or to a file that is replaced whole or not at all."""
+        parts = chain([text.rstrip("\n")] if isinstance(text, str) else text, ["\n"])
         if path is None or str(path) == "-":
-            self.stdout.write(text)
+            for part in parts:
+                self.stdout.write(part, ending="")
             return
         try:
-            _replace_file(Path(path), text.rstrip("\n") + "\n")
+            _replace_file(Path(path), parts)
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
-def _replace_file(path: Path, text: str) -> None:
+def _replace_file(path: Path, parts: Iterable[str]) -> None:
     if path.exists() and not path.is_file():  # a pipe or a device must be written, not replaced
-        path.write_text(text, encoding="utf-8")
+        _write(path, parts)
         return
     path = path.resolve()
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        draft.write_text(text, encoding="utf-8")
+        _write(draft, parts)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def read_input(path: str | Path) -> bytes:
-    try:
-        with Path(path).open("rb") as file:
-            is_too_large = os.fstat(file.fileno()).st_size > limits.MAX_UPLOAD_BYTES
-            data = b"" if is_too_large else file.read()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if is_too_large:
-        raise InputError(f"{path}: is larger than the limit of {limits.MAX_UPLOAD_BYTES >> 20} MB")
-    return data
+def _write(path: Path, parts: Iterable[str]) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        file.writelines(parts)

@@ -7,8 +7,16 @@ from pydantic import BaseModel, ConfigDict, Field
 from marketsite.market import limits
 from marketsite.market.arrays import Json
 from marketsite.market.fields import Name, Part, Whole, field
+from marketsite.market.kpis import KPIS
+from marketsite.market.results.common import PUBLISHED
+from marketsite.market.results.schema import schema_of
 from marketsite.market.simulation import DEFAULT_SEED
 from marketsite.runs.registry import SCREENS, mechanisms
+
+_KPI_KEYS: Json = {
+    key: {"type": ["number", "null"], "title": kpi.label, "description": kpi.meaning}
+    for key, kpi in KPIS.items()
+}
 
 
 def _add_mechanisms(schema: Json) -> None:
@@ -42,34 +50,56 @@ class MechanismDescription(BaseModel):
     settings: Json
 
 
-class CustomerOutcome(BaseModel, extra="allow"):
+def _common(listed: str) -> Json:
+    return schema_of(PUBLISHED)["properties"][listed]["items"]["properties"]
+
+
+def _add_outcome_keys(schema: Json) -> None:
+    schema["properties"] = schema_of(PUBLISHED)["properties"] | schema["properties"]
+    schema["anyOf"] = [
+        schema_of(each.tables, each.details) | {"title": f"Outcome of {each.name}"}
+        for each in mechanisms()
+    ]
+
+
+def _add_result_keys(schema: Json) -> None:
+    schema["anyOf"] = [
+        schema_of(each.result_tables) | {"title": f"Result of {each.name}"} for each in mechanisms()
+    ]
+
+
+class CustomerOutcome(BaseModel):
+    model_config = ConfigDict(extra="allow", json_schema_extra={"properties": _common("customers")})
+
     name: str
     feeder: str
-    net_kwh: list[float] = Field(description="Per interval; export is positive.")
-    bill: float = Field(description="Positive: the customer pays.")
+    bill: float
     bill_alone: float
     saving: float
 
 
 class FeederOutcome(BaseModel):
+    model_config = ConfigDict(extra="allow", json_schema_extra={"properties": _common("feeders")})
+
     name: str
-    flow_kwh: list[float]
-    edt_kwh: list[float | None]
 
 
-class Outcome(BaseModel, extra="allow"):
-    """The keys of every mechanism. Each adds its own."""
+class Outcome(BaseModel):
+    """The keys of every mechanism. Each adds its own. A summary has no series."""
 
-    market_price: list[float | None]
+    model_config = ConfigDict(extra="allow", json_schema_extra=_add_outcome_keys)
+
     unserved_kwh: float
     overload_kwh: float
-    kpis: dict[str, float | None]
+    kpis: dict[str, float | None] = Field(json_schema_extra={"properties": _KPI_KEYS})
     ledger: dict[str, float]
     feeders: list[FeederOutcome]
     customers: list[CustomerOutcome]
 
 
-class Result(BaseModel, extra="allow"):
+class Result(BaseModel):
+    model_config = ConfigDict(extra="allow", json_schema_extra=_add_result_keys)
+
     format: Literal["result/1"]
     mechanism: str
     settings: Json

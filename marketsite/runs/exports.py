@@ -7,8 +7,8 @@ import pyarrow as pa
 from django.utils.text import slugify
 
 from marketsite.market.arrays import Json, plain
-from marketsite.market.errors import InputError, Problem
-from marketsite.market.results.arrow import Download, downloads_of, unknown_table
+from marketsite.market.errors import InputError, Problem, one_of
+from marketsite.market.results.arrow import Download, downloads_of
 from marketsite.runs.registry import SCREENS
 from marketsite.runs.results import Point, StoredOutcome, StoredResult, stored_result
 from marketsite.runs.table_files import csv_chunks, parquet_chunks, sheet_rows
@@ -133,9 +133,7 @@ def _chosen(outcome: StoredOutcome, name: str, extension: str) -> list[Export]:
     exports = exports_of(outcome)
     if (name, extension) == (WHOLE_OUTCOME, "xlsx"):
         return list(exports.values())
-    if name not in exports:
-        raise unknown_table(name, list(exports))
-    return [exports[name]]
+    return [one_of("table", name, exports)]
 
 
 def _cells(table: Export) -> int:

@@ -40,12 +40,13 @@ class StoredResult(Record):
         self._row = RunResult.objects.defer("archive").get(run=run)
         self.labels: list[str] = self._row.labels
         self._documents: dict[Point, Json] = {}
-        setting = snapshots.neighbourhood_of(run.snapshot_id)
+        self.setting = snapshots.frame_of(run.snapshot_id)  # the scenario but for the series
+        axes = Axes.of(self.setting)
         if self._row.index is None:
-            head = release_1.head_record(unpack(self._row.head), setting, mechanism.result_tables)
-            super().__init__(head.axes, head.summary, head.sources.values())
+            head = release_1.head_record(unpack(self._row.head), axes, mechanism.result_tables)
+            super().__init__(axes, head.summary, head.sources.values())
         else:
-            super().__init__(Axes.of(setting), *self.unpack_index(self._row.index))
+            super().__init__(axes, *self.unpack_index(self._row.index))
 
     @cached_property
     def head(self) -> Json:
@@ -59,7 +60,7 @@ class StoredResult(Record):
 
     @cached_property
     def frame(self) -> Json:
-        return chart_frame(snapshots.neighbourhood_of(self.run.snapshot_id))
+        return chart_frame(self.setting)
 
     @property
     def is_from_release_1(self) -> bool:
@@ -70,8 +71,7 @@ class StoredResult(Record):
         """Why today's rules would give this run other figures than it has."""
         if not self.is_from_release_1:
             return []
-        setting = snapshots.neighbourhood_of(self.run.snapshot_id)
-        return list(rule_changes(setting, self.open(self.default_label)))
+        return list(rule_changes(self.setting, self.open(self.default_label)))
 
     @property
     def default_label(self) -> str:

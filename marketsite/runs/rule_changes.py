@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from marketsite.market.flows import NEGLIGIBLE_KWH
-from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.neighbourhood import NeighbourhoodFrame
 from marketsite.market.results.record import Record
 from marketsite.market.results.trades import Contracts
 
 
-def rule_changes(setting: Neighbourhood, outcome: Record) -> Iterator[str]:
+def rule_changes(setting: NeighbourhoodFrame, outcome: Record) -> Iterator[str]:
     kpis, band, has_contracts = outcome.kpis, setting.band, outcome.has(Contracts)
     is_band_the_range = np.allclose(band.low, band.price_min) and np.allclose(
         band.high, band.price_max

@@ -6,6 +6,8 @@ from django.conf import settings as site_settings
 from django.contrib.auth.models import User
 from django.db import transaction
 
+from marketsite.market.mechanism import RunSize
+from marketsite.market.memory import require_fit
 from marketsite.market.simulation import DEFAULT_SEED, check_seed, parse_settings
 from marketsite.runs import lifecycle, snapshots
 from marketsite.runs.models import Run, Status
@@ -36,6 +38,8 @@ def start_run(
     user: User, scenario: Scenario, mechanism: str, settings: Any = None, seed: int = DEFAULT_SEED
 ) -> Run:
     run = draft_run(user, mechanism, settings, seed)
+    size = RunSize(scenario.customers.count(), scenario.intervals, scenario.feeders.count())
+    _require_fit(run, size, scenario.interval_minutes)
     earlier = scenario.runs.filter(scenario_revision=scenario.revision).first()
     run.snapshot_id = earlier.snapshot_id if earlier else snapshots.freeze(store.load(scenario)).pk
     run.scenario, run.scenario_name = scenario, scenario.name
@@ -47,7 +51,27 @@ def retry_run(user: User, ended: Run) -> Run:
     """A new run on the same frozen inputs. The old one keeps its reason."""
     if ended.status not in (Status.FAILED, Status.CANCELLED):
         raise RefusalError(f"Only a failed or cancelled run is retried; this is {ended.status}.")
-    return _submit_within_cap(draft_again(user, ended))
+    return run_again(user, ended)
+
+
+def run_again(user: User, earlier: Run) -> Run:
+    """A new run on the same frozen inputs, by today's rules. The old one keeps its figures."""
+    run = draft_again(user, earlier)
+    require_memory(run)
+    return _submit_within_cap(run)
+
+
+def require_memory(run: Run) -> None:
+    """Raises InputError if it would not fit this machine's limit."""
+    setting = snapshots.frame_of(run.snapshot_id)
+    size = RunSize(setting.customer_count, setting.interval_count, len(setting.feeder_names))
+    _require_fit(run, size, setting.scenario.interval_minutes)
+
+
+def _require_fit(run: Run, size: RunSize, interval_minutes: int) -> None:
+    mechanism = mechanism_named(run.mechanism)
+    settings = parse_settings(mechanism, run.settings)
+    require_fit(mechanism, settings, size, interval_minutes, site_settings.RUN_MEMORY_LIMIT_MB)
 
 
 def cancel_run(user: User, run: Run) -> None:

@@ -11,6 +11,7 @@ urlpatterns = [
     path("runs/<int:run_id>/data/<slug:name>/", run.run_data, name="data"),
     path("runs/<int:run_id>/cancel/", run.cancel, name="cancel"),
     path("runs/<int:run_id>/retry/", run.retry, name="retry"),
+    path("runs/<int:run_id>/again/", run.again, name="again"),
     path("runs/<int:run_id>/decide/", run.commit, name="decide"),
     path("runs/<int:run_id>/outcomes/<slug:point>/", outcome.outcome_detail, name="outcome"),
 ]

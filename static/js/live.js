@@ -77,7 +77,7 @@ function showStatus({ status, reason }) {
   }
 }
 
-function showProgress({ done, message }) {
+function showProgress({ done, message, time_left }) {
   byId("run-progress").value = done;
-  byId("run-message").textContent = message;
+  byId("run-message").textContent = time_left ? `${message} (${time_left})` : message;
 }

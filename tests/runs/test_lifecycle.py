@@ -8,7 +8,7 @@ from marketsite.market.alone import operate_alone, trade_alone
 from marketsite.market.mechanism import Result
 from marketsite.market.outcome import Outcome
 from marketsite.runs import lifecycle, queue
-from marketsite.runs.models import Run, RunResult
+from marketsite.runs.models import Run, RunPiece, RunResult
 from marketsite.runs.packing import PackedResult
 from marketsite.runs.registry import mechanism_named
 from marketsite.runs.starting import start_run
@@ -125,3 +125,26 @@ def test_events_are_throttled_but_final_ones_always_pass():
         now[0] = tick / 64
         report.chart("front", lambda: {"at": now[0]}, final=tick == 63)
     assert sent == [0, 0.25, 0.5, 0.75, 63 / 64]
+
+
+def test_a_long_run_tells_the_time_left_in_a_bounded_number_of_events():
+    sent, now = [], [0.0]
+    report = ThrottledReport(lambda kind, event: sent.append((now[0], *event)), lambda: now[0])
+    for second in range(3600):  # the second half of the work takes twice as long as the first
+        now[0] = second
+        report.progress(min(second / 2400, 0.5) + max(second - 1200, 0) / 4800, "Working")
+        report.chart("front", dict)
+    assert len(sent) < 800
+    told = {at: data for at, kind, data in sent if kind == "progress"}
+    assert "seconds_left" not in told[0]
+    assert all(told[at]["seconds_left"] == 3600 - at for at in told if at > 1400)
+    assert told[10]["time_left"] == "about 40 min left"
+
+
+def test_pieces_of_an_attempt_that_ended_are_not_kept(run):
+    lease = lifecycle.claim(run.pk)
+    assert lease.keep({"digest": b"piece"})
+    assert RunPiece.objects.exists()
+    lifecycle.cancel(run.pk, "someone")
+    assert not lease.keep({"another": b"piece"})
+    assert not RunPiece.objects.exists()

@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 
 from marketsite.market.arrays import Ints
-from marketsite.market.errors import InputError, Problem
 from marketsite.market.results.axes import Axes
 from marketsite.market.results.record import Record
 from marketsite.market.results.sources import Source
@@ -124,8 +123,3 @@ def downloads_of(record: Record) -> dict[str, Download]:
         for name, source in record.sources.items()
         if source.layout.downloads and (source.shape[0] or not source.layout.skip_empty)
     }
-
-
-def unknown_table(name: str, known: Sequence[str]) -> InputError:
-    cause = f"must be one of {', '.join(known)}, not {name[:80]!r}"
-    return InputError(Problem("table", cause, ("table",)))

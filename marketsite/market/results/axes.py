@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from marketsite.market.arrays import Ints
-from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.neighbourhood import NeighbourhoodFrame
 from marketsite.market.results.tables import CUSTOMER, DAY, FEEDER, MONTH, RETAILER, TIME_OF_DAY
 from marketsite.market.timeline import local_times
 
@@ -45,7 +45,7 @@ class Axes:
     plant_km: tuple[float, float]
 
     @classmethod
-    def of(cls, neighbourhood: Neighbourhood) -> Self:
+    def of(cls, neighbourhood: NeighbourhoodFrame) -> Self:
         scenario = neighbourhood.scenario
         return cls(
             customers=neighbourhood.names,

@@ -80,7 +80,7 @@ def outcome_record(
     totals, *others = common.physical_tables(operation, flows, flow_kwh)
     assert isinstance(totals, common.Totals)
     tables: list[Table | Source] = [
-        *_recovered(own, document, neighbourhood),
+        *_recovered(own, document, axes, neighbourhood),
         common.Bills(
             feeder=neighbourhood.feeder_index,
             net_kwh=_each(document, "customers", "net_kwh").sum(axis=1),
@@ -106,9 +106,9 @@ def outcome_record(
     return Record.of(axes, rest, tables)
 
 
-def head_record(head: Json, neighbourhood: Neighbourhood, own: Sequence[type[Table]]) -> Record:
-    tables = list(_recovered(own, head, neighbourhood))
-    return Record.of(Axes.of(neighbourhood), _without(head, tables), tables)
+def head_record(head: Json, axes: Axes, own: Sequence[type[Table]]) -> Record:
+    tables = list(_recovered(own, head, axes))
+    return Record.of(axes, _without(head, tables), tables)
 
 
 def _each(document: Json, listed: str, key: str) -> Floats:
@@ -142,17 +142,20 @@ def _unserved_kwh(document: Json, neighbourhood: Neighbourhood) -> Floats:
 
 
 def _recovered(
-    kinds: Sequence[type[Table]], document: Json, neighbourhood: Neighbourhood
+    kinds: Sequence[type[Table]],
+    document: Json,
+    axes: Axes,
+    neighbourhood: Neighbourhood | None = None,
 ) -> Iterator[Table]:
     """Each table whose columns are all in the document, or follow from it."""
-    axes = Axes.of(neighbourhood)
     for kind in kinds:
         found: dict[str, Any] = {}
         try:
             for each in kind.layout.columns:
                 if each.place and (values := _gathered(document, each)) is not None:
                     found[each.name] = _typed(each, values, axes)
-            found |= kind.complete(found, document, neighbourhood)
+            if neighbourhood:
+                found |= kind.complete(found, document, neighbourhood)
         except KeyError:
             continue
         if all(each.name in found for each in fields(kind) if each.init and each.name != "names"):

@@ -71,6 +71,12 @@ def retry(request: HttpRequest, run_id: int) -> HttpResponse:
     return redirect(starting.retry_run(user_of(request), get_object_or_404(Run, pk=run_id)))
 
 
+@requires(Right.RUN)
+@require_POST
+def again(request: HttpRequest, run_id: int) -> HttpResponse:
+    return redirect(starting.run_again(user_of(request), get_object_or_404(Run, pk=run_id)))
+
+
 @requires(Right.DECIDE)
 @require_POST
 def commit(request: HttpRequest, run_id: int) -> HttpResponse:

@@ -12,22 +12,25 @@ import time
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from queue import SimpleQueue
 from typing import IO, Any
 
 from marketsite.market.arrays import Json
-from marketsite.market.errors import AuditError, InputError
+from marketsite.market.errors import AuditError, InputError, SolverError
 from marketsite.market.mechanism import Mechanism, Report
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.simulation import simulate
 from marketsite.market.thinning import thinned
+from marketsite.market.time_left import TimeLeft, in_words
 from marketsite.runs.frozen import thawed
 from marketsite.runs.packing import pack_result
 
-EVENT, FINISHED, FAILED = "event", "finished", "failed"
+EVENT, PIECES, FINISHED, FAILED = "event", "pieces", "finished", "failed"
 # Three kinds of event at this gap make about ten a second. The gap widens as a run goes on,
-# so that a long run stores hundreds of events of a kind, not tens of thousands.
-SHORTEST_GAP_SECONDS, LONGEST_GAP_SECONDS, GAP_SHARE_OF_ELAPSED = 0.25, 5.0, 0.02
+# so that an hour stores about 330 events of a chart, and a day 500.
+SHORTEST_GAP_SECONDS = 0.25
+CHART_GAP_SHARE, PROGRESS_GAP_SHARE = 0.02, 0.01  # of the time so far
 
 Send = Callable[[str, Any], None]
 
@@ -45,16 +48,23 @@ class ThrottledReport(Report):
     def __init__(self, send: Send, clock: Callable[[], float] = time.monotonic) -> None:
         self._send, self._clock, self._began = send, clock, clock()
         self._due_at: dict[str, float] = {}
+        self._time_left = TimeLeft(clock)
 
-    def progress(self, done: float, message: str) -> None:
-        self.chart("progress", lambda: {"done": min(max(done, 0.0), 1.0), "message": message})
+    def progress(self, done: float, message: str, final: bool = False) -> None:
+        def data() -> Json:
+            told = {"done": min(max(done, 0.0), 1.0), "message": message}
+            if (seconds := self._time_left.seconds(done)) is None:
+                return told
+            return told | {"seconds_left": seconds, "time_left": in_words(seconds)}
+
+        self.chart("progress", data, final)
 
     def chart(self, kind: str, data: Callable[[], Mapping[str, Any]], final: bool = False) -> None:
         if final or self._clock() >= self._due_at.get(kind, self._began):
             self._send(EVENT, (kind, thinned(data())))
             now = self._clock()
-            gap = max((now - self._began) * GAP_SHARE_OF_ELAPSED, SHORTEST_GAP_SECONDS)
-            self._due_at[kind] = now + min(gap, LONGEST_GAP_SECONDS)
+            share = PROGRESS_GAP_SHARE if kind == "progress" else CHART_GAP_SHARE
+            self._due_at[kind] = now + max((now - self._began) * share, SHORTEST_GAP_SECONDS)
 
 
 def compute(job: Job, send: Send) -> None:
@@ -64,8 +74,9 @@ def compute(job: Job, send: Send) -> None:
         neighbourhood = Neighbourhood.from_document(document)
         report = ThrottledReport(send)
         simulation = simulate(job.mechanism, neighbourhood, job.settings, job.seed, report)
-        send(FINISHED, pack_result(job.mechanism, simulation))
-    except InputError as error:
+        report.progress(1.0, "Storing the result", final=True)
+        send(FINISHED, pack_result(job.mechanism, simulation, partial(send, PIECES)))
+    except (InputError, SolverError) as error:
         send(FAILED, str(error))
     except AuditError as error:
         send(FAILED, f"Its outcome failed the audit, so it was not stored: {error}")

@@ -10,11 +10,13 @@ from typing import TypeVar
 from django.db import connection
 
 from marketsite import database
+from marketsite.market.errors import InputError
 from marketsite.processes import STOP_SECONDS
 from marketsite.runs import lifecycle, queue, snapshots
 from marketsite.runs.lifecycle import Lease
 from marketsite.runs.registry import SCREENS
-from marketsite.runs.worker.child import EVENT, FAILED, FINISHED, Job
+from marketsite.runs.starting import require_memory
+from marketsite.runs.worker.child import EVENT, FAILED, FINISHED, PIECES, Job
 from marketsite.runs.worker.computer import DIED, Computer
 from marketsite.runs.worker.reaper import REAP_SECONDS, Reaper
 from marketsite.tasks.lifecycle import delete_expired
@@ -81,6 +83,8 @@ class Worker:
                 if not self._patiently(partial(lease.beat, events)):
                     return False
             for kind, content in messages:
+                if kind == PIECES and not self._patiently(partial(lease.keep, content)):
+                    return False
                 if kind in (FINISHED, FAILED):
                     end = lease.finish if kind == FINISHED else lease.fail
                     self._patiently(partial(end, content))
@@ -134,6 +138,11 @@ def _job_of(lease: Lease) -> Job | None:
     run = lease.run
     if run.mechanism not in SCREENS:
         lease.fail(f"This worker has no mechanism {run.mechanism}. Upgrade it, and retry.")
+        return None
+    try:
+        require_memory(run)  # the worker's limit may be lower than the web server's
+    except InputError as error:
+        lease.fail(f"It was not started: {'; '.join(each.cause for each in error.problems)}.")
         return None
     document, series = snapshots.packed_parts(run.snapshot_id)
     return Job(SCREENS[run.mechanism].mechanism, document, run.settings, run.seed, series)

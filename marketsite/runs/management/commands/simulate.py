@@ -1,4 +1,5 @@
 import json
+import re
 from argparse import ArgumentParser
 from typing import Any
 
@@ -6,21 +7,26 @@ from tqdm import tqdm
 
 from marketsite import commands
 from marketsite.market.errors import InputError
-from marketsite.market.json_input import read_json
 from marketsite.market.mechanism import Report
 from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.results.document import streamed
 from marketsite.market.simulation import DEFAULT_SEED, simulate
+from marketsite.market.time_left import TimeLeft, in_words
 from marketsite.market.warnings import scenario_warnings
 from marketsite.runs.registry import SCREENS, mechanism_named
+from marketsite.scenarios.files.paths import read_input, scenario_in
+
+NOT_ASCII = re.compile(r"[^\0-\x7f]+")
 
 
 class ProgressBar(Report):
     def __init__(self, bar: Any) -> None:
-        self._bar = bar
+        self._bar, self._time_left = bar, TimeLeft()
 
     def progress(self, done: float, message: str) -> None:
         if not self._bar.disable:
-            self._bar.set_description_str(message, refresh=False)
+            left = in_words(self._time_left.seconds(done))
+            self._bar.set_description_str(f"({left}) {message}" if left else message, refresh=False)
             self._bar.update(min(done, 1.0) - self._bar.n)
 
 
@@ -41,24 +47,38 @@ class Command(commands.Command):
         )
         parser.add_argument("--seed", type=int, default=DEFAULT_SEED)
         parser.add_argument("--output", help="a file for the result, instead of standard output")
+        parser.add_argument(
+            "--summary",
+            action="store_true",
+            help="only key figures, ledger and each customer's totals: no contracts and no series",
+        )
 
     def handle(self, *, file: str, assignments: list[str], seed: int, **options: Any) -> None:
         mechanism = mechanism_named(options["mechanism"])
         settings = dict(map(_key_and_value, assignments))
-        data = commands.read_input(file)
-        try:
-            document = read_json(data)
-            if isinstance(document, dict):
-                document.pop("id", None)  # as saved from the REST route
-            neighbourhood = Neighbourhood.from_document(document)
-        except InputError as error:
-            raise InputError(f"{file}: {error}") from None
-        for warning in scenario_warnings(neighbourhood):
-            self.warn(warning)
+        neighbourhood = self._read(file)
         layout = "{percentage:3.0f} % |{bar:30}| {elapsed} {desc}"
         with tqdm(total=1.0, bar_format=layout, leave=False, disable=None) as bar:
             simulation = simulate(mechanism, neighbourhood, settings, seed, ProgressBar(bar))
-        self.write_output(json.dumps(simulation.document, allow_nan=False), options["output"])
+        chunks = streamed(simulation.outline(options["summary"]))
+        self.write_output(map(_in_ascii, chunks), options["output"])
+
+    def _read(self, file: str) -> Neighbourhood:
+        data = read_input(file)
+        try:
+            scenario, notes = scenario_in(data)
+            neighbourhood = Neighbourhood.from_scenario(scenario)
+        except InputError as error:
+            raise InputError(f"{file}: {error}") from None
+        for warning in (*notes, *scenario_warnings(neighbourhood)):
+            self.warn(warning)
+        return neighbourhood
+
+
+def _in_ascii(chunk: bytes) -> str:
+    """JSON's escapes survive whatever encoding the terminal or the pipe has."""
+    text = chunk.decode()
+    return text if text.isascii() else NOT_ASCII.sub(lambda run: json.dumps(run[0])[1:-1], text)
 
 
 def _key_and_value(assignment: str) -> tuple[str, str]:

@@ -37,6 +37,8 @@ def find_encoding(data: bytes, stated: str | None = None) -> str:
     encoding = marked or stated or _unmarked_encoding(data)
     try:
         text = data.decode(encoding)
+        if stated:
+            text.encode()  # codecs such as utf-7 can yield halves of characters
     except LookupError:
         cause = f"{quoted(encoding)} is not a known encoding"
         raise Question("", cause, "encoding", ENCODINGS) from None
@@ -48,7 +50,7 @@ def find_encoding(data: bytes, stated: str | None = None) -> str:
         raise Question(f"line {line}", cause, "encoding", ENCODINGS) from None
     sample = text.rstrip("\0")[:SAMPLE_BYTES]
     if len(CONTROL_CHARACTER.findall(sample)) > len(sample) / 50:
-        raise InputError("the file is neither text nor an xlsx workbook; save it as CSV or xlsx")
+        raise InputError("the file is neither text nor a workbook; save it as CSV or xlsx")
     return encoding
 
 

@@ -30,6 +30,7 @@ UNITS = {
     "c": ("°C", 1.0),
     "a": ("A", 1.0),
 }
+AMOUNT = re.compile(r"(.*\d) ?(\D{1,12})")
 UNIT_AT_END = re.compile(rf"(.+?)(?: in)? ({'|'.join(UNITS)})(?: per interval)?")
 
 
@@ -80,6 +81,14 @@ class Vocabulary:
         if found and found.field == field:
             return found
         return Meaning(field, None if field.kind is str else _split_unit(heading)[1])
+
+
+def split_amount(text: str) -> tuple[str, str | None]:
+    """A cell such as "210 m" as its number and unit; any other as it is."""
+    found = AMOUNT.fullmatch(text)
+    if found and (unit := _words(found[2])) in UNITS:
+        return found[1], unit
+    return text, None
 
 
 def is_unit(text: str) -> bool:

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from marketsite.market.arrays import Flags, Floats
+from marketsite.scenarios.files.cell_text import EITHER_WAY as EITHER_WAY
 from marketsite.scenarios.files.questions import Question, quoted
 
 DecimalMark = Literal["point", "comma"]
@@ -27,7 +28,6 @@ def _grammar(mark: str, grouping: str) -> re.Pattern[str]:
 
 
 WITH_POINT, WITH_COMMA = _grammar(".", ","), _grammar(",", ".")
-EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 PLAIN_SIGNS = {"point": b"0123456789eE+-;.", "comma": b"0123456789eE+-;,"}
 
 

@@ -44,7 +44,12 @@ BATTERY_POWER = _shorthand("battery.power_kw", "Battery: Power, both ways", "kW"
 
 CUSTOMER_SYNONYMS = {
     "name": "customer, customer name, customer id, customer no, id, household, household id, home, "
-    "house, meter, meter id, kunde, haushalt",
+    "house, meter, meter id, kunde, haushalt, member, mitglied, teilnehmer, naam, klant, nom, "
+    "client, nombre, cliente, nome",
+    "node": "node name, node id, bus, connection point, knoten, netzknoten, anschlusspunkt",
+    "sharing_weight": "weight, sharing key, allocation key, gewicht, aufteilungsschlüssel, "
+    "verdeelsleutel, clé de répartition, coeficiente de reparto",
+    "participation": "participation factor, teilnahmefaktor",
     "feeder": "feeder name, feeder id, feeder no, circuit, abgang, strang",
     "x_km": "east, easting",
     "y_km": "north, northing",
@@ -88,6 +93,7 @@ class TableImport:
 class _Merge:
     grid: Grid
     parts: list[Json]
+    known_count: int  # the parts after these are new
     lines: dict[int, int] = field(default_factory=dict)  # by the index of the part
     set_aside: list[tuple[int, str]] = field(default_factory=list)
 
@@ -108,7 +114,13 @@ def apply_table(
     records = read_records(grid, document["interval_minutes"] / 60, decimal_mark)
     if not records:
         raise InputError(Problem(grid.place(), "the table has no rows below its header"))
-    merge = _Merge(grid, list(document[list_name]))
+    if len(records) > 1 and not any(record.get("name") for record in records):
+        heading = next(
+            c.heading for c in grid.columns if c.meaning and c.meaning.field.key == "name"
+        )
+        cause = "has no names; fill them in, or choose the column that has them"
+        raise InputError(Problem(grid.place(heading=heading), cause, ("fields",)))
+    merge = _Merge(grid, list(document[list_name]), len(document[list_name]))
     merge.set_aside += ((line, "above the header") for line, _ in grid.titles)
     _merge_rows(merge, records)
     merged = {**document, list_name: merge.parts}
@@ -182,11 +194,21 @@ def _complete_customers(merge: _Merge, document: Json) -> Iterator[str]:
     yield from _place_on_feeders(customers, document)
     yield from _complete_batteries(customers)
     yield from _project_positions(by_line, merge.grid)
+    added = {line: merge.parts[at] for at, line in merge.lines.items() if at >= merge.known_count}
+    yield from _check_positions(added, merge.grid)
 
 
 def _place_on_feeders(customers: list[Json], document: Json) -> Iterator[str]:
     known = [feeder["name"] for feeder in document["feeders"]]
     names, added = Names(known), []
+    feeder_at = {
+        each.get("node"): each.get("feeder")
+        for each in document["customers"][::-1]
+        if each.get("feeder")
+    }
+    for customer in customers:
+        if customer.get("node") and customer["node"] in feeder_at:
+            customer.setdefault("feeder", feeder_at[customer["node"]])
     if homeless := [customer for customer in customers if "feeder" not in customer]:
         yield f"Put on {known[0]}, as no feeder is given: {_names_of(homeless)}."
     for customer in customers:
@@ -240,6 +262,22 @@ def _project_positions(by_line: dict[int, Json], grid: Grid) -> Iterator[str]:
             "Positions are km east and north of the middle of this table, at latitude "
             f"{latitude:.5f} and longitude {longitude:.5f}."
         )
+
+
+def _check_positions(by_line: dict[int, Json], grid: Grid) -> Iterator[str]:
+    """An empty cell leaves a coordinate as it was, which for a new customer would be 0."""
+    keys = {column.meaning.field.key for column in grid.columns if column.meaning}
+    wanted = {"x_km", "y_km"} if {"longitude", "latitude"} & keys else {"x_km", "y_km"} & keys
+    unplaced = []
+    for line, customer in by_line.items():
+        missing = wanted - customer.keys()
+        if missing and missing != wanted:
+            cause = "is empty, though the other coordinate is given; write 0 if that is meant"
+            raise InputError(Problem(grid.place_of_field(line, (missing.pop(),)), cause))
+        if missing:
+            unplaced.append(customer)
+    if unplaced:
+        yield f"No position is given, so these stand at (0, 0): {_names_of(unplaced)}."
 
 
 def _names_of(customers: list[Json]) -> str:

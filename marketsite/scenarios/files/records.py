@@ -13,7 +13,13 @@ from marketsite.market.scenario import Scenario
 from marketsite.market.validation import parse_scenario
 from marketsite.scenarios.files.cells import Row, Table
 from marketsite.scenarios.files.flat_fields import FlatField
-from marketsite.scenarios.files.headings import Meaning, Vocabulary, is_unit, with_unit
+from marketsite.scenarios.files.headings import (
+    Meaning,
+    Vocabulary,
+    is_unit,
+    split_amount,
+    with_unit,
+)
 from marketsite.scenarios.files.numbers import (
     DecimalMark,
     find_decimal_mark,
@@ -24,7 +30,6 @@ from marketsite.scenarios.files.questions import quoted
 
 PER_INTERVAL = "per interval"
 ROWS_BEFORE_A_HEADER = 30
-UNIT_CHARACTERS = "% kKwWhHmM"
 FLAGS = dict.fromkeys(("true", "yes", "y", "1", "x", "wahr", "ja"), True) | dict.fromkeys(
     ("false", "no", "n", "0", "falsch", "nein"), False
 )
@@ -108,10 +113,7 @@ def read_records(
     used = _used_columns(grid, interval_hours)
     numeric = [column.index for column, field, _ in used if field.kind is not str]
     texts = (
-        cells[at].rstrip(UNIT_CHARACTERS)
-        for _, cells in grid.body
-        for at in numeric
-        if at < len(cells)
+        split_amount(cells[at])[0] for _, cells in grid.body for at in numeric if at < len(cells)
     )
     mark = decimal_mark or find_decimal_mark(texts, grid.place(), grid.usual_decimal_mark)
     records, problems = [], []
@@ -123,7 +125,7 @@ def read_records(
         for column, field, divisor in used:
             text = cells[column.index] if column.index < len(cells) else ""
             try:
-                if (value := cell_value(field, text, mark, divisor)) is not None:
+                if (value := cell_value(field, text, mark, divisor, interval_hours)) is not None:
                     values[field] = value
             except ValueError as error:
                 problems.append(Problem(grid.place(line, column.heading), str(error)))
@@ -135,7 +137,13 @@ def read_records(
     return records
 
 
-def cell_value(field: FlatField, text: str, mark: DecimalMark, divisor: float = 1.0) -> Any:
+def cell_value(
+    field: FlatField,
+    text: str,
+    mark: DecimalMark,
+    divisor: float = 1.0,
+    interval_hours: float = 1.0,
+) -> Any:
     """None for an empty cell; a ValueError with the cause for one that the field cannot take."""
     if field.kind not in (float, int, bool):
         return text or None
@@ -147,8 +155,9 @@ def cell_value(field: FlatField, text: str, mark: DecimalMark, divisor: float = 
         if text.casefold() not in FLAGS:
             raise ValueError(f"{quoted(text)} is neither yes nor no")
         return FLAGS[text.casefold()]
-    if text.endswith("%") and not field.unit:
-        text, divisor = text[:-1], 100.0
+    number, in_cell = split_amount(text)
+    if in_cell:  # which overrules the heading's
+        text, divisor = number, Meaning(field, in_cell).divisor(interval_hours)
     elif field.unit and text.casefold().endswith(unit := field.unit.split()[0].casefold()):
         text, divisor = text[: -len(unit)], 1.0
     if not field.takes_one:

@@ -1,18 +1,20 @@
-"""The cells of an xlsx workbook as text."""
+"""The cells of a workbook as text: xlsx through openpyxl, .xls and .ods through calamine."""
 
 import io
+import json
+import subprocess
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, time, timedelta
+from pathlib import Path
 from typing import Any
 
 from marketsite.market.errors import InputError
-from marketsite.scenarios.files.numbers import EITHER_WAY
+from marketsite.scenarios.files.cell_text import as_text
 
 MAX_SHEET_ROWS = 2**20
-# A time of 24:00 is stored as day 1 of the spreadsheet's calendar.
-END_OF_DAY = datetime(1900, 1, 1)
+MAX_CALAMINE_SECONDS = 120
 
 
 def open_sheets(data: bytes) -> list[Any]:
@@ -34,7 +36,7 @@ def sheet_rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
             values = next(rows, None)
         if values is None:
             return
-        yield number, ["" if value is None else _as_text(value) for value in values]
+        yield number, ["" if value is None else as_text(value) for value in values]
 
 
 @contextmanager
@@ -46,17 +48,20 @@ def _explaining_damage() -> Iterator[None]:
         raise InputError("the workbook is damaged; save it again as xlsx or CSV") from error
 
 
-def _as_text(value: Any) -> str:
-    if isinstance(value, float):
-        text = str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
-        # A number cell is never in doubt, so it must not look like 1.234 with a thousands point.
-        return text + "0" if EITHER_WAY.fullmatch(text) else text
-    if isinstance(value, datetime):
-        moment = (value + timedelta(seconds=0.5)).replace(microsecond=0)
-        return "24:00:00" if moment == END_OF_DAY else moment.isoformat(" ")
-    if isinstance(value, time):
-        value = datetime.combine(datetime.min, value) - datetime.min
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(value)
+def calamine_sheets(data: bytes) -> dict[str, list[list[str]]]:
+    """The rows of each sheet of an .xls or .ods workbook, visible sheets first."""
+    try:
+        done = subprocess.run(
+            [sys.executable, "-m", f"{__package__}.calamine_process"],
+            cwd=Path(__file__).parents[3],  # so that a checkout needs no installing
+            input=data,
+            capture_output=True,
+            timeout=MAX_CALAMINE_SECONDS,
+            check=True,
+        )
+    except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
+        raise InputError(
+            "the file is no readable .xls or .ods workbook: it is damaged, too large or has a "
+            "password; save it as xlsx or CSV"
+        ) from None
+    return json.loads(done.stdout)

@@ -1,6 +1,12 @@
 """One reader for meter and price files of any publisher. docs/series-files.md gives its rules."""
 
-from marketsite.scenarios.files.series.fitting import ALIGNMENTS, Alignment, fit_series
+from marketsite.scenarios.files.series.fitting import (
+    ALIGNMENTS,
+    Alignment,
+    describe_fit,
+    fit_series,
+)
+from marketsite.scenarios.files.series.layouts import layout_key
 from marketsite.scenarios.files.series.markup import Markup, marked_up
 from marketsite.scenarios.files.series.options import CHOICE_LABELS, SeriesOptions
 from marketsite.scenarios.files.series.reader import read_series
@@ -17,7 +23,9 @@ __all__ = [
     "SeriesFile",
     "SeriesOptions",
     "SetAside",
+    "describe_fit",
     "fit_series",
+    "layout_key",
     "marked_up",
     "read_series",
 ]

@@ -4,36 +4,51 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 from marketsite.scenarios.files.numbers import is_number
 from marketsite.scenarios.files.series import stamps, units, vocabulary
 from marketsite.scenarios.files.series.frame import Frame
+from marketsite.scenarios.files.series.header import Heading
 from marketsite.scenarios.files.series.options import Unit
 
 Kind = Literal["empty", "number", "date", "clock", "zone", "text"]
 JUDGED_CELLS = 30
-CLOCK_LIKE_A_NUMBER = re.compile(r"[012]\d[0-5]\d|\d\d?\.(?:00|15|30|45)")
+CLOCK_LIKE_A_NUMBER = re.compile(r"[012]\d[0-5]\d|\d?(?:00|15|30|45)|0|\d\d?\.(?:00|15|30|45)")
+# These are also words: points of the compass in English and French.
+ZONES_LIKE_WORDS = {"WEST", "EST"}
 CLOCK_WORDS = vocabulary.TIME | vocabulary.HOUR | vocabulary.START | vocabulary.END
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """`sample` is without the units that cells such as "0.5 kWh" have; `cell_unit` is the usual."""
 
     index: int
     name: str
-    heading: str
-    hint: str
+    above: Heading
     kind: Kind
     sample: list[str]
     has_amounts: bool = False
     cell_unit: Unit | None = None
 
     @property
+    def heading(self) -> str:
+        return self.above.text
+
+    @property
+    def hint(self) -> str:
+        return self.above.hint
+
+    @cached_property
     def unit(self) -> units.Stated | None:
         stated = units.unit_in(self.hint)
-        return stated if stated == "other" else self.cell_unit or stated
+        if stated == "other" or (self.above.is_auxiliary and not self.cell_unit):
+            return "other"
+        in_labels = [unit for unit in map(units.unit_in, self.above.labels) if unit]
+        in_labels.sort(key=lambda unit: unit == "other")
+        return self.cell_unit or stated or (in_labels[0] if in_labels else None)
 
     @property
     def is_whole(self) -> bool:
@@ -45,14 +60,9 @@ class Column:
         return vocabulary.edge_named(self.heading)
 
 
-def _is_zone(text: str) -> bool:
-    return len(text) > 2 and stamps.parse_offset(text) is not None
-
-
 TESTS: dict[Kind, Callable[[str], bool]] = {
     "number": is_number,
     "date": stamps.is_dated,
-    "zone": _is_zone,
     "clock": stamps.is_clock,
 }
 
@@ -62,11 +72,10 @@ def describe_columns(frame: Frame) -> list[Column]:
 
 
 def _describe(frame: Frame, index: int) -> Column:
-    heading, sample = frame.headings[index], frame.sample(index)
-    column = Column(
-        index, frame.name(index), heading, frame.hints[index], _kind(heading, sample), sample
-    )
-    if column.kind not in ("number", "text") or not any(cell[-1].isalpha() for cell in sample):
+    above, sample = frame.headings[index], frame.sample(index)
+    heading = above.text
+    column = Column(index, frame.name(index), above, _kind(heading, sample), sample)
+    if column.kind not in ("number", "text") or not re.search(r"[^\W\d]", "".join(sample)):
         return column
     is_metered = vocabulary.says_only(heading, vocabulary.METERED)
     is_label = vocabulary.says_only(heading, vocabulary.LABEL) and not is_metered
@@ -85,11 +94,27 @@ def _describe(frame: Frame, index: int) -> Column:
 def _kind(heading: str, sample: list[str]) -> Kind:
     if not sample:
         return "empty"
-    is_like_clock = all(map(CLOCK_LIKE_A_NUMBER.fullmatch, sample))
+    is_like_clock = all(map(CLOCK_LIKE_A_NUMBER.fullmatch, sample)) and max(map(len, sample)) > 2
     if is_like_clock and vocabulary.says_only(heading, CLOCK_WORDS):
         return "clock"
+    if _holds_zones(heading, sample):
+        return "zone"
     judged = sample[:JUDGED_CELLS]
     for kind, test in TESTS.items():
         if 2 * sum(map(test, judged)) >= len(judged):
             return kind
     return "text"
+
+
+def _holds_zones(heading: str, sample: list[str]) -> bool:
+    """Whether a column gives each row's offset from UTC, and not the name of an area or meter."""
+    if any(len(text) < 3 or stamps.parse_offset(text) is None for text in sample):
+        return False
+    if any(map(is_number, sample)):
+        return False
+    if vocabulary.mentions(heading, vocabulary.TIME_ZONE):
+        return True
+    is_for_names = vocabulary.mentions(
+        heading, vocabulary.LABEL | vocabulary.AREA | vocabulary.FLAG
+    )
+    return not is_for_names and not ZONES_LIKE_WORDS.issuperset(map(str.upper, sample))

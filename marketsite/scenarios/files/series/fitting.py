@@ -1,6 +1,8 @@
 """Fitting the series of a file to a scenario's intervals."""
 
-from datetime import datetime, timedelta
+from calendar import isleap
+from datetime import date, datetime, time, timedelta
+from functools import cache, partial
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -14,9 +16,11 @@ from marketsite.scenarios.files.series.result import SeriesFile
 from marketsite.scenarios.files.series.spans import Spans
 from marketsite.scenarios.files.series.stamps import MINUTE
 
-Alignment = Literal["true-time", "days", "repeat-days"]
+Alignment = Literal["true-time", "same-weekdays", "same-dates", "days", "repeat-days"]
 ALIGNMENTS = {
     "true-time": "At the file's own dates and times",
+    "same-weekdays": "The same time of year in the file, on the same weekdays",
+    "same-dates": "The same dates in the file's year",
     "days": "Lay the file's days onto the scenario's",
     "repeat-days": "Lay the file's days onto the scenario's, and repeat them",
 }
@@ -36,7 +40,7 @@ def fit_series(
     step = interval_minutes * MINUTE
     wanted = int(start.timestamp()) + step * np.arange(interval_count)
     if alignment != "true-time":
-        wanted = _at_same_clock_times(file, wanted, start, repeat=alignment == "repeat-days")
+        wanted = _at_same_clock_times(file, wanted, start, alignment)
     grid = Grid(int(wanted.min()), step, int(np.ptp(wanted)) // step + 1)
     if grid.start < file.start.timestamp() or grid.end > file.end.timestamp():
         first, last = (_in_zone(file, instant) for instant in (grid.start, grid.end))
@@ -63,20 +67,79 @@ def fit_series(
     return fitted
 
 
+def describe_fit(
+    file: SeriesFile,
+    start: datetime,
+    interval_minutes: int,
+    interval_count: int,
+    alignment: Alignment = "true-time",
+) -> str:
+    """Which of the file's days `fit_series` gives the scenario's; nothing if they are the same."""
+    if alignment == "true-time":
+        return ""
+    last = start.timestamp() + interval_minutes * MINUTE * (interval_count - 1)
+    day_count = (datetime.fromtimestamp(last, start.tzinfo).date() - start.date()).days + 1
+    days = [start.date() + timedelta(days=number) for number in range(day_count)]
+    taken = [_day_in_file(file, day, start, alignment) for day in days]
+    pairs = dict.fromkeys(
+        f"{_written(days[at])} takes the file's {_written(taken[at])}" for at in (0, -1)
+    )
+    sentences = [f"{', and '.join(pairs)}, hour for hour by the clock."]
+    if twice := len(taken) - len(set(taken)):
+        sentences.append(f"{twice:,} of the days take one that another day has too.")
+    if any(day.weekday() != other.weekday() for day, other in zip(days, taken, strict=True)):
+        sentences.append("Weekends fall on other days than in the file.")
+    elif days != taken and day_count > 1:
+        sentences.append("Weekdays match, but public holidays and the weather do not.")
+    return " ".join(sentences)
+
+
+def _written(day: date) -> str:
+    return f"{day:%a} {day.day} {day:%b %Y}"
+
+
 def _in_zone(file: SeriesFile, instant: int) -> datetime:
     return datetime.fromtimestamp(instant, ZoneInfo(file.timezone))
 
 
-def _at_same_clock_times(file: SeriesFile, wanted: Ints, start: datetime, repeat: bool) -> Ints:
-    """Noon stays noon: the file's first day that reaches the start's clock time is day one."""
-    first = datetime.combine(file.start.date(), start.time())
-    if first < file.start.replace(tzinfo=None):
-        first += timedelta(days=1)
-    whole_days = timedelta(days=max(1, (file.end.replace(tzinfo=None) - first).days))
+def _at_same_clock_times(
+    file: SeriesFile, wanted: Ints, start: datetime, alignment: Alignment
+) -> Ints:
+    """Noon stays noon. Where only one side changes its clock, an hour is dropped or used twice."""
     zone, instants = ZoneInfo(file.timezone), []
+    day_in_file = cache(partial(_day_in_file, file, start=start, alignment=alignment))
+    is_counted = alignment in ("days", "repeat-days")  # in days from the scenario's start
+    opening = timedelta(hours=start.hour, minutes=start.minute) if is_counted else timedelta()
     for instant in wanted.tolist():
         moment = datetime.fromtimestamp(instant, start.tzinfo)
-        elapsed = moment.replace(tzinfo=None) - start.replace(tzinfo=None)
-        in_file = first + (elapsed % whole_days if repeat else elapsed)
-        instants.append(int(in_file.replace(tzinfo=zone, fold=moment.fold).timestamp()))
+        day = (moment - opening).date()
+        in_file = moment.replace(tzinfo=zone) + (day_in_file(day) - day)
+        instants.append(int(in_file.replace(fold=moment.fold).timestamp()))
     return np.array(instants, dtype=np.int64)
+
+
+def _day_in_file(file: SeriesFile, day: date, start: datetime, alignment: Alignment) -> date:
+    """It lies outside the file if that has no such day."""
+    opening = start.time() if alignment in ("days", "repeat-days") else time()
+    first = file.start.date() + timedelta(days=opening < file.start.time())
+    whole_days = max(1, (file.end.replace(tzinfo=None) - datetime.combine(first, opening)).days)
+    elapsed = (day - start.date()).days
+    if alignment == "days":
+        return first + timedelta(days=elapsed)
+    if alignment == "repeat-days":
+        return first + timedelta(days=elapsed % whole_days)
+    last = first + timedelta(days=whole_days - 1)
+    # Of several years the nearest serves, and those beside the file's may reach into it.
+    years = sorted(range(first.year - 1, last.year + 2), key=lambda year: abs(year - day.year))
+    dates = [_in_year(day, year) for year in years]
+    same_date = min(dates, key=lambda each: max(first - each, each - last, timedelta()))
+    if alignment == "same-dates":
+        return same_date
+    shift = (day.weekday() - same_date.weekday() + 3) % 7 - 3
+    nearby = [same_date + timedelta(days=n) for n in sorted((shift, shift - 7, shift + 7), key=abs)]
+    return next((each for each in nearby[:2] if first <= each <= last), nearby[0])
+
+
+def _in_year(day: date, year: int) -> date:
+    is_missing = (day.month, day.day) == (2, 29) and not isleap(year)
+    return date(year, day.month, day.day - is_missing)

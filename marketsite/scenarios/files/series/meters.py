@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
 from marketsite.market import limits
 from marketsite.market.arrays import Ints
 from marketsite.market.errors import InputError
+from marketsite.scenarios.files.numbers import is_missing
 from marketsite.scenarios.files.series import units, vocabulary
 from marketsite.scenarios.files.series.columns import Column
 from marketsite.scenarios.files.series.frame import Frame, coded
@@ -19,13 +21,18 @@ from marketsite.scenarios.files.series.timeline import UNKNOWN, Timeline
 
 MAX_SERIES = limits.MAX_CUSTOMERS
 MAX_KEY_CANDIDATES = 12
+SAMPLED_ROWS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Meter:
-    """Rows that belong together. The one meter of a table that names none has no `name`."""
+    """Rows that belong together. The one meter of a table that names none has no `name`.
+
+    `constants` are the cells that its rows share, by their column.
+    """
 
     name: str
+    constants: dict[Column, str]
     unit: units.Stated | None
     rows: Ints
     lines: Ints
@@ -75,7 +82,8 @@ def find_meters(
         if keys and not name and len(members) > 1:
             log.put_aside("no meter is named", frame.lines[rows])
         else:
-            meters.append(Meter(name, _unit(candidates, rows), rows, frame.lines[rows]))
+            constants = _constants([*keys, *candidates], rows)
+            meters.append(Meter(name, constants, _unit(candidates, rows), rows, frame.lines[rows]))
     return meters, [key.column for key in keys]
 
 
@@ -92,15 +100,29 @@ def _key(frame: Frame, column: Column) -> _Key:
     for code, name in enumerate(names):
         identity = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
         names[code] = spelling_of.setdefault(identity, name)
-    names, name_codes = coded(names)
+    names, name_codes = coded(pa.array(names, pa.string()))
     return _Key(column, names, name_codes[codes])
 
 
-def _names_meter(key: _Key) -> bool:
-    heading = key.column.heading
-    return vocabulary.mentions(heading, vocabulary.METER) and not vocabulary.mentions(
-        heading, frozenset({"serial", "type"})
+def names_meter(column: Column) -> bool:
+    return vocabulary.mentions(column.heading, vocabulary.METER) and not vocabulary.mentions(
+        column.heading, frozenset({"serial", "type"})
     )
+
+
+def _names_meter(key: _Key) -> bool:
+    return names_meter(key.column)
+
+
+def _constants(keys: Sequence[_Key], rows: Ints) -> dict[Column, str]:
+    """An empty cell does not count, nor a sign for none."""
+    constants = {}
+    for key in keys:
+        codes = set(key.codes[rows[:: len(rows) // SAMPLED_ROWS + 1]].tolist())
+        texts = [key.texts[code] for code in codes if not is_missing(key.texts[code])]
+        if len(texts) == 1:
+            constants[key.column] = texts[0]
+    return constants
 
 
 def _moments(timeline: Timeline) -> Ints:
@@ -171,7 +193,7 @@ def _numeric_key(
 def _unit(labels: Sequence[_Key], rows: Ints) -> units.Stated | None:
     """The unit that a meter's rows state in a cell, as in "kWh" or "Active Import (kW)"."""
     for key in sorted(labels, key=_names_meter):
-        for code in dict.fromkeys(key.codes[rows[:100]].tolist()):
+        for code in dict.fromkeys(key.codes[rows[:SAMPLED_ROWS]].tolist()):
             unit = units.unit_in(key.texts[code])
             if unit and not (unit == "other" and _names_meter(key)):
                 return unit

@@ -1,7 +1,7 @@
 """One series' values in order of true time, each time once."""
 
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import Self
 
 import numpy as np
@@ -90,23 +90,12 @@ def _conflict(readings: Readings, differs: Flags, first: Ints, zone: tzinfo) -> 
     is_night_of_change = (
         moment.weekday() == 6 and moment.month in CLOCK_CHANGE_MONTHS and moment.hour <= 4
     )
-    if is_night_of_change and (readings.instants[differs][-1] - moment.timestamp()) % DAY <= HOUR:
+    offsets = {(moment + timedelta(hours=hours)).utcoffset() for hours in (-2, 2)}
+    if (
+        is_night_of_change
+        and len(offsets) == 1
+        and (readings.instants[differs][-1] - moment.timestamp()) % DAY <= HOUR
+    ):
         cause += f", as if the clock went back, which it does not then in {zone}"
         return ask("timezone", place, f"{cause}; choose the file's time zone")
     return ask("repeats", place, f"{cause}; remove one, or choose what to do with repeated times")
-
-
-def check_not_cumulative(readings: Readings, log: Log) -> None:
-    """Running totals taken for energy would be wrong many times over, so they are asked about."""
-    values = readings.values[~np.isnan(readings.values)]
-    rises = np.diff(values)
-    steps, falls = rises[rises > 0], np.count_nonzero(rises < 0)
-    # Even a running total falls now and then: at a reset, or where a reading drops out.
-    if len(rises) < 3 or len(steps) <= 10 * falls:
-        return
-    head_start = values[0] / (np.median(steps) * len(steps) / len(rises))
-    if len(steps) >= 20 and head_start > (1000 if falls else 50) and np.ptp(steps) > 1e-9:
-        cause = "keeps rising, like a meter's running total; say whether it is cumulative"
-        raise ask("cumulative", quoted(readings.name), cause)
-    if head_start > 10 or len(steps) >= 20:
-        log.note("keeps rising; say so if it is a running total.", "cumulative", readings.name)

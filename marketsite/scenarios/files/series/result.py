@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
@@ -15,6 +15,7 @@ from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series.options import DateOrder, Layout, Stamps, Unit
 
 Quantity = Literal["energy", "price"]
+Kind = Literal["interval", "register"]
 SHOWN_IN_WARNING = 5
 SERIES_WITH_GAPS_SHOWN = 20
 
@@ -49,15 +50,44 @@ class Gap:
         return f"{self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M}"
 
 
+@dataclass(frozen=True)
+class Wording:
+    """What a file says of a series beside its name."""
+
+    owner: str = ""  # the household, where a row or column is set apart for that
+    meter: str = ""
+    direction: str = ""  # a cell under "Direction", "Register" or the like
+    heading: str = ""
+    labels: tuple[str, ...] = ()
+    titles: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class FileSeries:
-    """`values` are kWh per interval or a price per kWh, and NaN in a gap that was not filled."""
+    """`values` are kWh per interval or a price per kWh, and NaN in a gap that was not filled.
+
+    `hourly_kw` is an energy series' mean power in each hour of the clock, NaN where it has none.
+    """
 
     name: str
     quantity: Quantity
     file_unit: Unit
     values: Floats
     in_gap: Flags
+    kind: Kind = "interval"
+    wording: Wording = Wording()
+    file_interval_minutes: float | None = None
+    hourly_kw: Floats = field(default_factory=lambda: np.full(24, np.nan))
+
+    @property
+    def meter(self) -> str:
+        """The meter's number or name, if the file states one."""
+        return self.wording.meter
+
+    @property
+    def channel(self) -> str:
+        """The name without the meter's, which is the same in all files of one layout."""
+        return self.name.replace(self.meter, "").strip(" _-:") if self.meter else self.name
 
     @property
     def total_kwh(self) -> float | None:

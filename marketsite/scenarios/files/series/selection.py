@@ -1,12 +1,13 @@
 """Choosing the series to read, and settling the unit of each."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from marketsite.market.errors import InputError
 from marketsite.scenarios.files.questions import Question, quoted
-from marketsite.scenarios.files.series import units
+from marketsite.scenarios.files.series import units, vocabulary
 from marketsite.scenarios.files.series.options import SeriesOptions, Unit, ask
 from marketsite.scenarios.files.series.result import Log, listed
 from marketsite.scenarios.files.series.tracks import Track
@@ -37,38 +38,58 @@ def chosen_tracks(tracks: Sequence[Track], names: Sequence[str]) -> list[Track]:
     return list(dict.fromkeys(chosen) or tracks)
 
 
-def with_units(
-    tracks: Sequence[Track], titles: Sequence[str], options: SeriesOptions, log: Log
-) -> dict[Track, Unit]:
-    """The tracks that hold energy, power or prices, each with its unit."""
-    usable = [track for track in tracks if track.stated_unit != "other"]
+def with_title_unit(tracks: list[Track], options: SeriesOptions, log: Log) -> list[Track]:
+    """Where none of a table's series states a unit, the lines around it may."""
+    if options.unit or any(track.stated_unit not in (None, "other") for track in tracks):
+        return tracks
+    in_titles = set(map(units.unit_in, tracks[0].wording.titles)) - {None, "other"}
+    if len(in_titles) != 1:
+        return tracks
+    (unit,) = in_titles
+    log.note(f"The unit, {unit}, is taken from the lines around the table.", "unit")
+    return [replace(track, stated_unit=track.stated_unit or unit) for track in tracks]
+
+
+def with_units(tracks: Sequence[Track], options: SeriesOptions, log: Log) -> dict[Track, Unit]:
+    """The tracks that hold electric energy, power or prices, each with its unit."""
+    foreign = {} if options.columns else {track: _foreign_word(track) for track in tracks}
+    usable = [track for track in tracks if track.stated_unit != "other" and not foreign.get(track)]
     if options.unit and (options.columns or not usable):
         usable = list(tracks)
     if options.unit:
         found = _with_given_unit(usable, options.unit, log)
     else:
-        found = _with_stated_units(usable, titles, log)
+        found = {each: unit for each in usable if (unit := each.stated_unit) and unit != "other"}
     for track in tracks:
-        if track not in found:
+        if track not in found and foreign.get(track):
+            why = f"{quoted(foreign[track])} is not electricity"
+            log.note(f"set aside, because {why}.", "columns", about=track.name)
+        elif track not in found:
             why = "it names no unit" if not (track.stated_unit or options.unit) else "of its unit"
             log.note(f"set aside, because {why}.", "unit", about=track.name)
+        elif foreign.get(track):
+            log.note("read in the given unit, but seems not to be electricity.", about=track.name)
     if not found:
-        names = listed([quoted(track.name) for track in tracks])
+        names = listed([quoted(track.name) for track in usable or tracks])
         cause = f"the file states no unit of energy, power or price for {names}; choose the unit"
+        if all(foreign.get(track) for track in tracks):
+            cause = (
+                f"the file seems to hold no electricity, only {names}; if it does, choose the unit"
+            )
         raise ask("unit", "", cause)
     return found
 
 
-def _with_stated_units(
-    tracks: Sequence[Track], titles: Sequence[str], log: Log
-) -> dict[Track, Unit]:
-    found = {track: unit for track in tracks if (unit := track.stated_unit) and unit != "other"}
-    in_titles = {unit for unit in map(units.unit_in, titles) if unit and unit != "other"}
-    if found or len(in_titles) != 1:
-        return found
-    unit = in_titles.pop()
-    log.note(f"The unit, {unit}, is taken from the lines above the table.", "unit")
-    return dict.fromkeys(tracks, unit)
+def _foreign_word(track: Track) -> str:
+    """The word that says that a series is gas, heat, weather or the like, if there is one."""
+    wording = track.wording
+    name = track.name if vocabulary.is_all_terms(track.name) else ""
+    texts = (wording.heading.replace(wording.owner, ""), wording.direction, name, *wording.labels)
+    for text in texts:
+        for term in vocabulary.terms(text):
+            if term.meaning == "other":
+                return text[term.start : term.end]
+    return ""
 
 
 def _with_given_unit(tracks: Sequence[Track], given: Unit, log: Log) -> dict[Track, Unit]:

@@ -17,6 +17,7 @@ from marketsite.scenarios.files.series.timeline import UNKNOWN
 # A step that repeats this often in a row is the file's interval there, and no run of gaps.
 STEADY_RUN = 12
 LONGEST_JITTER = 90
+QUARTER = 15 * MINUTE
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,14 @@ class Spans:
     ends: Ints
     values: Floats
     step: int | None
+
+
+class TooCoarseError(InputError):
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"{quoted(name)}: its values are more than an hour apart; "
+            "a series needs a value for every hour or less"
+        )
 
 
 def usual_step(instants: Ints) -> int | None:
@@ -50,15 +59,26 @@ def _steps(instants: Ints) -> Ints:
 
 
 def interval_spans(
-    readings: Readings, unit: Unit, stamps: Stamps, file_step: int | None, log: Log
+    readings: Readings,
+    unit: Unit,
+    stamps: Stamps,
+    file_step: int | None,
+    has_neighbours: bool,
+    log: Log,
 ) -> Spans:
-    """For values that each belong to one interval."""
+    """For values that each belong to one interval. Its rows may have values of other series."""
     if (readings.lengths != UNKNOWN).any():
         spans = _stated_spans(readings)
     else:
         spans = _stepped_spans(readings, stamps, file_step, log) or _held_spans(readings, unit, log)
     if unit in units.PRICE:
         spans = _with_hourly_prices_held(spans, readings.name, log)
+    else:
+        spans = _coarsened(spans, readings.name, has_neighbours, log)
+    if unit in units.POWER and spans.step == HOUR and (late := spans.starts[0] % HOUR) % QUARTER:
+        log.note("each sample stands for the hour of the clock that it is in.", about=readings.name)
+        shift = late if stamps == "start" else late - HOUR
+        spans = replace(spans, starts=spans.starts - shift, ends=spans.ends - shift)
     hours = (spans.ends - spans.starts) / HOUR if unit in units.POWER else 1
     return replace(spans, values=spans.values * units.FACTORS[unit] * hours)
 
@@ -67,7 +87,7 @@ def _stated_spans(readings: Readings) -> Spans:
     known = readings.lengths != UNKNOWN
     usual = int(np.sort(readings.lengths[known])[known.sum() // 2])
     if not 0 < usual <= HOUR:
-        raise _too_coarse(readings)
+        raise TooCoarseError(readings.name)
     lengths = np.where(known, readings.lengths, usual)
     is_short = lengths % MINUTE == 59  # 00:00:00 to 00:14:59, or 00:00:01 to 00:15:00
     starts = readings.instants - (is_short & (readings.instants % MINUTE == 1))
@@ -85,14 +105,7 @@ def _stated_spans(readings: Readings) -> Spans:
     return Spans(starts, ends, readings.values, step)
 
 
-def _too_coarse(readings: Readings) -> InputError:
-    return InputError(
-        f"{quoted(readings.name)}: its values are more than an hour apart; "
-        "a series needs a value for every hour or less"
-    )
-
-
-def _step_of(readings: Readings, file_step: int | None) -> int | None:
+def step_of(readings: Readings, file_step: int | None) -> int | None:
     step = usual_step(readings.instants)
     is_sparse = step is None or len(readings.instants) < STEADY_RUN
     if is_sparse and file_step and not (np.diff(readings.instants) % file_step).any():
@@ -100,11 +113,11 @@ def _step_of(readings: Readings, file_step: int | None) -> int | None:
     if step is None and len(readings.instants) == 1:
         raise InputError(f"{quoted(readings.name)}: a single time does not show the interval")
     if step is None and np.median(np.diff(readings.instants)) > HOUR:
-        raise _too_coarse(readings)
+        raise TooCoarseError(readings.name)
     return step
 
 
-def _snapped(instants: Ints, step: int) -> Ints:
+def snapped_to(instants: Ints, step: int) -> Ints:
     """Each instant on the grid that most of them share, or UNKNOWN if it is too far off."""
     jitter = min(LONGEST_JITTER, step // 5)
     rounded = (instants + MINUTE // 2) // MINUTE * MINUTE if step > MINUTE else instants
@@ -115,7 +128,7 @@ def _snapped(instants: Ints, step: int) -> Ints:
     return np.where(np.abs(instants - nearest) <= jitter, nearest, UNKNOWN)
 
 
-def _steady_steps(instants: Ints, step: int) -> Ints:
+def steady_steps(instants: Ints, step: int) -> Ints:
     """The interval in force between each stamp and the next, as meters get reprogrammed."""
     steps = _steps(instants)
     run_starts = np.flatnonzero(np.diff(steps, prepend=-1))
@@ -137,15 +150,15 @@ def _stepped_spans(
     if file_step and _is_regular(readings.instants, file_step):  # quicker, for thousands of meters
         starts = readings.instants - (file_step if stamps == "end" else 0)
         return Spans(starts, starts + file_step, readings.values, file_step)
-    step = _step_of(readings, file_step)
+    step = step_of(readings, file_step)
     if step is None:
         return None
-    between = _steady_steps(readings.instants, step)
+    between = steady_steps(readings.instants, step)
     if len(between) and np.ptp(between):
         sizes = " and ".join(f"{size / MINUTE:g}" for size in np.unique(between))
         log.note(f"the interval changes between {sizes} minutes.", about=readings.name)
         step = int(np.gcd.reduce(between))
-    instants = _snapped(readings.instants, step)
+    instants = snapped_to(readings.instants, step)
     on_grid = instants != UNKNOWN
     on_grid[on_grid] = np.diff(instants[on_grid], prepend=UNKNOWN) != 0
     has_value = ~np.isnan(readings.values)
@@ -178,6 +191,26 @@ def _held_spans(readings: Readings, unit: Unit, log: Log) -> Spans:
     return Spans(starts, ends, readings.values[:-1], None)
 
 
+def _coarsened(spans: Spans, name: str, has_neighbours: bool, log: Log) -> Spans:
+    """A column with a value in every second or fourth row has longer intervals, and no gaps."""
+    has_value = ~np.isnan(spans.values)
+    if has_value.all() or has_value.sum() < 2 or not spans.step:
+        return spans
+    starts = spans.starts[has_value]
+    steps = np.diff(starts)
+    step = int(steps.min())
+    empty_rows = (step // spans.step - 1) * len(starts)
+    is_steady = not (steps % step).any() and 2 * (steps == step).sum() > len(steps)
+    if step > HOUR and is_steady and empty_rows > STEADY_RUN:
+        raise TooCoarseError(name)
+    if HOUR % step or not is_steady or empty_rows < STEADY_RUN // (2 if has_neighbours else 1):
+        return spans
+    # The value stands in the first row of its interval, or in the last.
+    starts = starts - (step - spans.step if (starts[0] + spans.step) % step == 0 else 0)
+    log.note(f"has a value every {step / MINUTE:g} minutes, which is its interval.", about=name)
+    return Spans(starts, starts + step, spans.values[has_value], step)
+
+
 def _with_hourly_prices_held(spans: Spans, name: str, log: Log) -> Spans:
     """On a day with prices on the full hours only, the empty rows between are no gaps."""
     has_price = ~np.isnan(spans.values)
@@ -195,46 +228,3 @@ def _with_hourly_prices_held(spans: Spans, name: str, log: Log) -> Spans:
     if held.any():
         log.note("a price given only on the full hour holds for that hour.", about=name)
     return replace(spans, values=np.where(held, hourly[hour_of], spans.values))
-
-
-def register_spans(
-    readings: Readings, unit: Unit, stamps: Stamps, file_step: int | None, log: Log
-) -> tuple[Spans, Spans]:
-    """For a running total: the energy between readings, without and with that across gaps.
-
-    A reading stamped with the start of an interval is the total at that interval's end.
-    """
-    if unit not in units.ENERGY:
-        cause = f"cumulative readings must be in kWh, Wh or MWh, not {unit}; choose the unit"
-        raise ask("unit", quoted(readings.name), cause)
-    step = _step_of(readings, file_step)
-    if step:
-        snapped = _snapped(readings.instants, step)
-        instants = np.where(snapped == UNKNOWN, readings.instants, snapped)
-        readings = replace(readings, instants=instants + (step if stamps == "start" else 0))
-        step = step if (snapped == UNKNOWN).mean() <= 0.2 else None
-    readings = _without_dropouts(readings[~np.isnan(readings.values)], log)
-    readings = readings[np.diff(readings.instants, prepend=UNKNOWN) > 0]
-    if len(readings.instants) < 2:
-        raise InputError(f"{quoted(readings.name)}: a running total needs two readings or more")
-    if step is None:
-        log.note("the times are uneven, so energy is spread between readings.", about=readings.name)
-    rises = np.diff(readings.values) * units.FACTORS[unit]
-    log.put_aside("the reading falls, as after a reset", readings.lines[1:][rises < 0])
-    starts, ends = readings.instants[:-1], readings.instants[1:]
-    bridged = Spans(starts, ends, np.where(rises < 0, np.nan, rises), step)
-    longest = 1.5 * _steady_steps(readings.instants, step) if step else HOUR
-    is_gap = (ends - starts > longest) & (rises != 0)
-    return replace(bridged, values=np.where(is_gap, np.nan, bridged.values)), bridged
-
-
-def _without_dropouts(readings: Readings, log: Log) -> Readings:
-    """A total that falls and is then back where it was did not count that energy twice."""
-    values = readings.values
-    changes = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
-    levels = values[changes]
-    is_dip = np.zeros(len(levels), dtype=bool)
-    is_dip[1:-1] = (levels[1:-1] < levels[:-2]) & (levels[2:] >= levels[:-2])
-    dropped = np.repeat(is_dip, np.diff(changes, append=len(values)))
-    log.put_aside("the reading drops out and comes back", readings.lines[dropped])
-    return readings[~dropped]

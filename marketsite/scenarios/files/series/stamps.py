@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,7 @@ _DATE = (
     rf"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}\.?[-/ ,]+{_YEAR}"
     rf"|{_NAME}\.?[- ]\d\d?(?:st|nd|rd|th)?,?[- ]\d{{4}})(?!\d)"
 )
+DATE = re.compile(_DATE, re.IGNORECASE)
 # A date, perhaps after a weekday, and the rest of the cell.
 DATED = re.compile(rf"'?(?:[^\W\d_]{{2,10}}\.?,?\s+)??({_DATE})(.{{0,80}})$", re.IGNORECASE)
 ZONE = re.compile(
@@ -71,17 +73,6 @@ def distinct(times: Ints) -> Ints:
     return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
 
 
-def split_dates(texts: list[str]) -> tuple[list[str], list[str]]:
-    """Each cell's date, and what follows it."""
-    cut = first.end(1) if (first := DATED.match(texts[0])) else 0
-    days, rests = [text[:cut] for text in texts], [text[cut:] for text in texts]
-    are_dates = all((found := DATED.match(day)) and found[1] == day for day in set(days))
-    if are_dates and not any(rest[:1].isdigit() for rest in set(rests)):
-        return days, rests  # all are as long as the first, which spares matching each
-    pairs = [found.groups() if found else ("0-0-0", "?") for found in map(DATED.match, texts)]
-    return [day for day, _ in pairs], [rest for _, rest in pairs]
-
-
 def parse_day(text: str, order: DateOrder) -> int | None:
     """Days since 1970, or None if there is no such date."""
     numbers = re.findall(r"\d+", text)
@@ -107,6 +98,7 @@ def _month_number(text: str) -> int:
     return next((number for number, known in enumerate(starts, 1) if name.startswith(known)), 0)
 
 
+@lru_cache(maxsize=2**10)
 def is_dated(text: str) -> bool:
     found = DATED.match(text)
     if not found or parse_time_of_day(found[2]) is None:
@@ -154,11 +146,13 @@ def parse_offset(text: str) -> int | None:
     found = ZONE.fullmatch(text.replace(" ", ""))
     if not found or not (found["name"] or found["sign"]):
         return None
+    hours = ZONE_HOURS.get((found["name"] or "UTC").upper())
+    if hours is None:  # such as flat B-12
+        return None
     if found["sign"]:
         seconds = int(found["hours"]) * HOUR + int(found["minutes"] or 0) * MINUTE
         return -seconds if found["sign"] == "-" else seconds
-    hours = ZONE_HOURS.get(found["name"].upper())
-    return None if hours is None else hours * HOUR
+    return hours * HOUR
 
 
 def _clock(text: str) -> Clock | None:

@@ -1,12 +1,13 @@
 """The clock time of every value in a frame, from whichever columns or headings give it."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import count
+from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from marketsite.market.arrays import Flags, Ints
 from marketsite.market.errors import InputError
@@ -59,11 +60,11 @@ class Timeline:
     used: set[int]
     day_columns: list[Column]
 
-    @property
+    @cached_property
     def readable(self) -> Flags:
         return (self.midnights != UNKNOWN) & (self.times.seconds != UNKNOWN)
 
-    @property
+    @cached_property
     def local(self) -> Ints:
         """Seconds since 1970 on the file's clock."""
         return np.where(self.readable, self.midnights + self.times.seconds, UNKNOWN)
@@ -106,7 +107,9 @@ def read_timeline(
     return timeline
 
 
-def find_stamps(timeline: Timeline, options: SeriesOptions, log: Log) -> Stamps:
+def find_stamps(
+    timeline: Timeline, are_registers: bool, options: SeriesOptions, log: Log
+) -> Stamps:
     """Which edge of its interval a time marks."""
     if (timeline.times.lengths != UNKNOWN).any():
         if options.stamps == "end" and not timeline.times.are_numbered:
@@ -118,7 +121,7 @@ def find_stamps(timeline: Timeline, options: SeriesOptions, log: Log) -> Stamps:
         edge: Stamps = "end" if timeline.named_edge == "end" else "start"
         log.note(f"Stamps are read as interval {edge}s, going by their heading.", "stamps")
         return edge
-    if options.cumulative:
+    if are_registers:
         log.note("Each reading is taken as the meter's state at its stamp.", "stamps")
         return "end"
     runs_to_midnight = _runs_to_midnight(stamps.distinct(timeline.local[timeline.readable]))
@@ -127,6 +130,11 @@ def find_stamps(timeline: Timeline, options: SeriesOptions, log: Log) -> Stamps:
         return "end"
     log.note("The file does not say what its stamps mark; they are read as starts.", "stamps")
     return "start"
+
+
+def states_edge(timeline: Timeline, options: SeriesOptions) -> bool:
+    """Whether the file or the analyst says what the stamps mark, so that it is no guess."""
+    return bool(options.stamps or timeline.named_edge or (timeline.times.lengths != UNKNOWN).any())
 
 
 def _runs_to_midnight(local: Ints) -> bool:
@@ -157,19 +165,19 @@ def _date_column(columns: Sequence[Column]) -> Column:
 
 def _split_stamps(frame: Frame, column: Column) -> tuple[list[str], Ints, list[str], Ints]:
     """The distinct dates and times of day in a column, each with the one that every row has."""
-    code_of_day, code_of_rest = (defaultdict[str, int](count().__next__) for _ in range(2))
-    day_codes, rest_codes = [], []
-    for piece in frame.pieces(column.index):
-        texts, codes = coded(piece)
-        days, rests = stamps.split_dates(texts)
-        day_codes.append(np.fromiter(map(code_of_day.__getitem__, days), np.int64)[codes])
-        rest_codes.append(np.fromiter(map(code_of_rest.__getitem__, rests), np.int64)[codes])
-    return (
-        list(code_of_day),
-        np.concatenate(day_codes),
-        list(code_of_rest),
-        np.concatenate(rest_codes),
-    )
+    cells = frame.columns[column.index]
+    cut = first.end(1) if (first := stamps.DATED.match(cells[0].as_py())) else 0
+    days, day_codes = coded(pc.utf8_slice_codeunits(cells, 0, cut))
+    rests, rest_codes = coded(pc.utf8_slice_codeunits(cells, cut))
+    are_dates = all((found := stamps.DATED.match(day)) and found[1] == day for day in days)
+    if are_dates and not any(rest[:1].isdigit() for rest in rests):
+        return days, day_codes, rests, rest_codes  # all are as long as the first
+    texts, codes = coded(cells)
+    pairs = [
+        found.groups() if found else ("0-0-0", "?") for found in map(stamps.DATED.match, texts)
+    ]
+    (days, day_codes), (rests, rest_codes) = (coded(pa.array(p)) for p in zip(*pairs, strict=True))
+    return days, day_codes[codes], rests, rest_codes[codes]
 
 
 def _read_dates(
@@ -198,6 +206,8 @@ def _as_times(clocks: Sequence[Clock | None], codes: Ints) -> Times:
 
 def _read_clocks(frame: Frame, column: Column) -> Times:
     texts, codes = frame.coded(column.index)
+    if all(text.isdecimal() for text in texts if text):  # a spreadsheet makes 30 of 0030
+        texts = [text and text.zfill(4) for text in texts]
     clocks = [stamps.parse_time_of_day(text, True) if text else None for text in texts]
     return _as_times(clocks, codes)
 
@@ -273,7 +283,7 @@ def _period_column(frame: Frame, columns: Sequence[Column], date_column: Column)
             return column
     for column in whole:
         if column.index == date_column.index + 1 and not column.unit:
-            counted = sorted({int(text) for text in frame.column(column.index) if text.isdecimal()})
+            counted = sorted(set(_whole_numbers(frame, column).tolist()) - {-1})
             counts_on = counted[0] <= 1 and counted[-1] - counted[0] == len(counted) - 1
             if counts_on and (not column.heading or _period_minutes(np.array(counted))):
                 return column

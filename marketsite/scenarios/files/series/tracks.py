@@ -1,14 +1,14 @@
 """Splitting a frame into its series: which columns hold values, and which name the meters."""
 
+import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from marketsite.market.arrays import Floats, Ints
 from marketsite.market.errors import InputError
-from marketsite.scenarios.files.cells import Table
 from marketsite.scenarios.files.numbers import (
     DecimalMark,
     decimal_evidence,
@@ -19,21 +19,27 @@ from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import units, vocabulary
 from marketsite.scenarios.files.series.columns import Column
 from marketsite.scenarios.files.series.frame import Frame
+from marketsite.scenarios.files.series.header import Heading
 from marketsite.scenarios.files.series.meters import Meter, check_series_count, find_meters
 from marketsite.scenarios.files.series.options import Layout, SeriesOptions
-from marketsite.scenarios.files.series.result import Log
+from marketsite.scenarios.files.series.result import Log, Wording
 from marketsite.scenarios.files.series.timeline import Timeline
+from marketsite.scenarios.files.series.wording import meter_wordings, with_heading
 
 SHORTEST_CODE = 8
+FEW_CODES = 3
+LONGEST_UNIT = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """One series as the file has it: `values` belong to the timeline's `entries`."""
+    """One series as the file has it: `values` belong to the `entries` of its `timeline`."""
 
     name: str
     heading: str
+    wording: Wording
     stated_unit: units.Stated | None
+    timeline: Timeline
     entries: Ints
     values: Floats
     row_lines: Ints
@@ -51,7 +57,6 @@ class Tracks:
 
 
 def find_tracks(
-    table: Table,
     frame: Frame,
     columns: Sequence[Column],
     timeline: Timeline,
@@ -71,17 +76,17 @@ def find_tracks(
     for column in labels:
         if column not in keys and len(column.sample) > 1:
             log.note("not read, as it holds no energy or prices.", about=column.name)
-    marks = _decimal_marks(table, frame, value_columns, options)
+    marks = _decimal_marks(frame, value_columns, options)
     values = [_values(frame, *each, log) for each in zip(value_columns, marks, strict=True)]
     layout: Layout
     if timeline.day_columns:
-        layout, tracks = "day-rows", _day_tracks(meters, value_columns, values, timeline)
+        layout, tracks = "day-rows", _day_tracks(frame, meters, value_columns, values, timeline)
     else:
         layout, tracks = (
             "long" if keys else "columns",
-            _column_tracks(meters, value_columns, values),
+            _column_tracks(frame, meters, value_columns, values, timeline),
         )
-    return Tracks(_named_apart(tracks), layout, Counter(marks).most_common(1)[0][0])
+    return Tracks(list(tracks), layout, Counter(marks).most_common(1)[0][0])
 
 
 def _value_columns(frame: Frame, free: Sequence[Column], options: SeriesOptions) -> list[Column]:
@@ -103,8 +108,10 @@ def _is_label(frame: Frame, column: Column, options: SeriesOptions) -> bool:
         return False
     if len(column.sample) == 1 and len(column.sample[0]) >= SHORTEST_CODE:
         return not options.cumulative or _is_named_as_label(column)  # a register may stand still
-    if not column.heading:
-        return column.index == 0 and any(frame.headings)  # a row counter
+    if len(column.sample) < FEW_CODES and any(re.match(r"0\d\d", text) for text in column.sample):
+        return True  # nobody writes a measurement as 007
+    if not column.heading:  # a row counter
+        return column.index == 0 and any(heading.text for heading in frame.headings)
     if vocabulary.says_only(column.heading, vocabulary.METERED):
         texts, codes = frame.coded(column.index)
         is_in_blocks = np.count_nonzero(np.diff(codes)) == len(texts) - 1
@@ -121,7 +128,7 @@ def _is_named_as_label(column: Column) -> bool:
 
 
 def _decimal_marks(
-    table: Table, frame: Frame, columns: Sequence[Column], options: SeriesOptions
+    frame: Frame, columns: Sequence[Column], options: SeriesOptions
 ) -> list[DecimalMark]:
     """Each column's own mark, or where its cells leave that open, the rest of the file's."""
     if options.decimal_mark:
@@ -130,14 +137,12 @@ def _decimal_marks(
     in_file = set[DecimalMark]().union(*proven)
     file_mark = in_file.pop() if len(in_file) == 1 else None
     return [
-        own.pop() if len(own) == 1 else _unproven_mark(table, frame, column, file_mark)
+        own.pop() if len(own) == 1 else _unproven_mark(frame, column, file_mark)
         for column, own in zip(columns, proven, strict=True)
     ]
 
 
-def _unproven_mark(
-    table: Table, frame: Frame, column: Column, file_mark: DecimalMark | None
-) -> DecimalMark:
+def _unproven_mark(frame: Frame, column: Column, file_mark: DecimalMark | None) -> DecimalMark:
     texts = dict.fromkeys(_numbers(frame, column)[0])
     own, doubtful = decimal_evidence(texts)
     if file_mark and not own:
@@ -146,7 +151,7 @@ def _unproven_mark(
         is_decimal = doubtful is None or ("," in doubtful) == (file_mark == "comma")
         if is_decimal or has_hundreds:
             return file_mark
-    return find_decimal_mark(texts, f"column {quoted(column.name)}", table.usual_decimal_mark)
+    return find_decimal_mark(texts, f"column {quoted(column.name)}", frame.usual_decimal_mark)
 
 
 def _numbers(frame: Frame, column: Column) -> tuple[list[str], Ints, Floats]:
@@ -161,29 +166,28 @@ def _numbers(frame: Frame, column: Column) -> tuple[list[str], Ints, Floats]:
 
 
 def _values(frame: Frame, column: Column, mark: DecimalMark, log: Log) -> Floats:
-    if column.has_amounts:
-        texts, codes, factors = _numbers(frame, column)
-        values, unreadable = parse_numbers(texts, mark)
-        unreadable = (unreadable | np.isinf(factors))[codes]
-        values = (values * np.nan_to_num(factors, posinf=0))[codes]
-    else:
-        parsed = [parse_numbers(piece, mark) for piece in frame.pieces(column.index)]
-        values, unreadable = map(np.concatenate, zip(*parsed, strict=True))
+    texts, codes, factors = _numbers(frame, column)
+    values, unreadable = parse_numbers(texts, mark)
+    unreadable = (unreadable | np.isinf(factors))[codes]
+    values = (values * np.nan_to_num(factors, posinf=0))[codes]
     unreadable |= np.abs(values) > 1e15
     if unreadable.any():
-        example = quoted(frame.column(column.index)[unreadable.argmax()])
+        example = quoted(frame.columns[column.index][int(unreadable.argmax())].as_py())
         reason = f"{example} in column {quoted(column.name)} is not a usable number"
         log.put_aside(reason, frame.lines[unreadable])
     return np.where(unreadable, np.nan, values)
 
 
 def _column_tracks(
-    meters: Sequence[Meter], columns: Sequence[Column], values: Sequence[Floats]
+    frame: Frame,
+    meters: Sequence[Meter],
+    columns: Sequence[Column],
+    values: Sequence[Floats],
+    timeline: Timeline,
 ) -> Iterator[Track]:
     filled = [column for column in columns if column.kind == "number"]
-    stated = [column.unit for column in columns]
-    for meter in meters:
-        for column, unit, numbers in zip(columns, stated, values, strict=True):
+    for meter, wording in zip(meters, meter_wordings(frame, meters, len(filled)), strict=True):
+        for column, numbers in zip(columns, values, strict=True):
             if column.kind == "empty" and meter is not meters[0]:
                 continue
             if column.kind == "empty" or (len(meters) == 1 and len(filled) > 1):
@@ -192,22 +196,41 @@ def _column_tracks(
                 name = meter.name or column.name
             else:
                 name = f"{meter.name} {column.name}"
+            unit = column.unit or _unit_beside(column, meter) or meter.unit
             yield Track(
-                name, column.hint, unit or meter.unit, meter.rows, numbers[meter.rows], meter.lines
+                name,
+                column.hint,
+                with_heading(wording, column.above, name),
+                unit,
+                timeline,
+                meter.rows,
+                numbers[meter.rows],
+                meter.lines,
             )
 
 
+def _unit_beside(column: Column, meter: Meter) -> units.Stated | None:
+    """Where each column of values is followed by one with its unit."""
+    cells = (text for each, text in meter.constants.items() if each.index == column.index + 1)
+    return next((units.unit_in(text) for text in cells if len(text) <= LONGEST_UNIT), None)
+
+
 def _day_tracks(
-    meters: Sequence[Meter], columns: Sequence[Column], values: Sequence[Floats], timeline: Timeline
+    frame: Frame,
+    meters: Sequence[Meter],
+    columns: Sequence[Column],
+    values: Sequence[Floats],
+    timeline: Timeline,
 ) -> Iterator[Track]:
-    unit = columns[0].unit
-    for meter in meters:
+    for meter, wording in zip(meters, meter_wordings(frame, meters, 1), strict=True):
         entries = (timeline.row_entries[meter.rows, None] + np.arange(len(columns))).ravel()
         numbers = np.column_stack([column[meter.rows] for column in values]).ravel()
-        yield Track(meter.name or "Series", "", unit or meter.unit, entries, numbers, meter.lines)
+        name, unit = meter.name or "Series", columns[0].unit or meter.unit
+        wording = with_heading(wording, Heading(), name)
+        yield Track(name, "", wording, unit, timeline, entries, numbers, meter.lines)
 
 
-def _named_apart(tracks: Iterator[Track]) -> list[Track]:
+def named_apart(tracks: Iterable[Track]) -> list[Track]:
     named: dict[str, Track] = {}
     counts = Counter[str]()
     for track in tracks:

@@ -33,46 +33,68 @@ OTHER = re.compile(
     + _word("reactive|costs?|kosten|frequency|(?:min|max|avg)[ _][vw]|power.factor")
     + "|"
     + _word("gwh?|(?:peak|max|maximum).demand(?!.*wh)")
-    + r"|co2|[%°³²]|[(\[](?:v|a|va|m3)[)\]]|[a-z][ _]m3$|/m2"
+    + r"|co2|[%°³²]|[(\[]m3[)\]]|[a-z][ _]m3$|/m2|\bm/s\b"
 )
-OTHER_IF_NO_UNIT = re.compile(rf"[(\[](?:{CURRENCY})[)\]]|" + _word("pf|intensity"))
+OTHER_IF_NO_UNIT = re.compile(
+    rf"[(\[](?:{CURRENCY}|v|a|va|l|gj|mj|hpa|bar|deg ?[cf]?)[)\]]|" + _word("pf|intensity")
+)
+HOUR_WORDS = "h|hrs?|hours?|stunden?|uur|heures?|h?oras?|ч"
 # Applied in turn, these bring every way of writing a unit to kwh, mw and so on.
 SPELLINGS = {
     re.compile(pattern): plain
     for pattern, plain in {
-        r"kilo[ _-]?watts?|квт": "kw",
-        r"mega[ _-]?watts?|мвт": "mw",
-        r"(?<![a-z])watts?(?=[ _-]?(?:hour|stunde))": "w",
+        r"(?:kilo|chilo)[ _-]?(?:watts?|vatios?)|квт": "kw",
+        r"mega[ _-]?(?:watts?|vatios?)|мвт": "mw",
+        r"(?<![a-z])(?:watts?|vatios?)(?=[ _-]?(?:hour|stunde|uur|heure|h?ora))": "w",
         r"(^|[(\[/] ?)([km])[ .-](?=w(?:h|att|\b))": r"\1\2",
-        r"(?<![a-z])([km]?w)[ _·⋅*.-]?(?:h|hrs?|hours?|stunden?|ч)(?![a-z\d])": r"\1h",
+        rf"(?<![a-z])([km]?w)[ _·⋅*.-]?(?:{HOUR_WORDS})(?![a-z\d])": r"\1h",
         r"([km]?w)h/h(?![a-z])": r"\1",
         rf"((?:{CURRENCY}) ?/ ?[km]w)(?![a-z])": r"\1h",  # for an hour of that power
     }.items()
 }
 # "Flat K Wh" may be either of two units, and "x1000 kWh" is not the one that it names.
 DOUBTFUL = re.compile(r"(?<![a-z])[km] wh|[(\[] ?[x×] ?10")
+POWER_WORDS = "power|leistung|vermogen|puissance|potencia|potenza"
 PATTERNS: dict[Unit, re.Pattern[str]] = {
     "kWh": re.compile(r"kwh"),
     "MWh": re.compile(r"mwh"),
     "Wh": re.compile(_word(r"wh(?!\d)")),
     "MW": re.compile(_word(r"mw(?!\d)")),
     "kW": re.compile(_word(r"kw(?!\d)")),
-    "W": re.compile(r"^w$|[(\[]w[)\]]|(?:_|in |power |leistung |/ ?)w$|" + _word("watts?")),
+    "W": re.compile(
+        rf"^w$|^w_|[(\[]w[)\]]|(?:_|\b[ie]n |/ ?)w$|_w_|(?:{POWER_WORDS}),? w\b|" + _word("watts?")
+    ),
 }
 RATING = re.compile(r"(?<![\w.])\d[\d.,]* ?(?:kwh|kwp?|mwh?|wh?|%)(?![a-z])")
-AMOUNT = re.compile(r"(.*\d) ?(\D{1,12})")
+AMOUNT = re.compile(r"(?P<number>.*\d) ?(?P<label>\D{1,20})")
+AMOUNT_AFTER_UNIT = re.compile(r"(?P<label>[^\W\d]{1,4}):? ?(?P<number>-?\d.*)")
 
 
 @lru_cache(maxsize=2**12)
 def unit_in(text: str) -> Stated | None:
     """The unit that a heading or cell states; "other" for volts, costs and the like."""
-    lower = " ".join(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", "_", text[:300]).casefold().split())
+    lower = " ".join(
+        re.sub(r"(?:(?<=[a-z]{2})|(?<=Wh))(?=[A-Z])", "_", text[:300]).casefold().split()
+    )
     for pattern, plain in SPELLINGS.items():
         lower = pattern.sub(plain, lower)
     if DOUBTFUL.search(lower):
         return None
     # "PV 5 kW" names a plant, and "VAT 19%" a tax; neither is the column's unit.
-    lower = RATING.sub("", lower)
+    return _unit_of(RATING.sub("", lower), text) or _unit_after_number(lower, text)
+
+
+def _unit_after_number(lower: str, text: str) -> Stated | None:
+    """In "Flat 2 kW" and "1.8.0 kWh" the number is part of a name."""
+    found = RATING.search(lower)
+    if not found or found[0].endswith("%"):
+        return None
+    is_named = vocabulary.mentions(" ".join(lower[: found.start()].split()[-1:]), vocabulary.LABEL)
+    is_energy = found[0].endswith("wh") and "battery" not in vocabulary.meanings(text)
+    return _unit_of(lower, text) if is_named or is_energy else None
+
+
+def _unit_of(lower: str, text: str) -> Stated | None:
     is_price = (
         names_price(text) or MONEY.search(lower) or (PER.search(lower) and "co2" not in lower)
     )
@@ -92,8 +114,10 @@ def unit_in(text: str) -> Stated | None:
 
 def split_amount(text: str) -> tuple[str, Unit | None]:
     """A cell such as "0.5 kWh" or "0,30 EUR" as its number and unit; any other as it is."""
-    if found := AMOUNT.fullmatch(text):
-        number, label = found.groups()
+    if found := AMOUNT.fullmatch(text) or AMOUNT_AFTER_UNIT.fullmatch(text):
+        number, label = found["number"], found["label"]
+        if found.re is AMOUNT_AFTER_UNIT and label.casefold() not in ("kwh", "mwh", "eur", "chf"):
+            return text, None  # P1 and W2 are names
         if CENTS.fullmatch(label.casefold()):
             return number, "cents-per-kWh"
         if (unit := unit_in(label)) and unit != "other":

@@ -1,58 +1,122 @@
-"""The words that headings use for times, meters and flags, in the main European languages."""
+"""Finding the words of words.toml in headings."""
 
 import re
+import tomllib
 import unicodedata
+from collections.abc import Iterator
 from functools import lru_cache
+from importlib.resources import files
+from typing import NamedTuple
+
+LONGEST_HEADING = 300
+LONGEST_PHRASE = 4
+TABLE = tomllib.loads((files(__package__) / "words.toml").read_text("utf-8"))
+WORD = re.compile(r"[^\W\d_]+?(?:(?<=[a-z])(?=[A-Z])|(?![^\W\d_]))")
+UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 
 
-def _set(words: str) -> frozenset[str]:
-    return frozenset(words.split())
+def _plain(text: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text.casefold()))
 
 
-START = _set(
-    "start starting starts begin beginning from von ab beginn van fra fran debut inicio desde "
-    "inizio od alku starttime startdate"
-)
-END = _set("end ending ends to until bis ende tot til till fin hasta fine loppu endtime enddate he")
+def _entries(by_language: dict[str, str]) -> list[str]:
+    written = " ".join(by_language.values())
+    return list(dict.fromkeys(_plain(f"{written} {written.translate(UMLAUTS)}").split()))
+
+
+def _set(*meanings: str) -> frozenset[str]:
+    return frozenset(word for each in meanings for word in _entries(TABLE["words"][each]))
+
+
+START, END, TIME, DAY = _set("start"), _set("end"), _set("time"), _set("day")
+HOUR, MINUTE, PERIOD = _set("hour"), _set("minute"), _set("hour", "period")
+CALENDAR = PERIOD | _set("minute", "time", "calendar")
+WHEN = TIME | DAY | PERIOD | START | END
+EVENT, TIME_ZONE, AREA = _set("event"), _set("time-zone"), _set("area")
+METERED, METER_ID, NAME = _set("metered"), _set("meter-id"), _set("name")
+METER = METERED | METER_ID | NAME | _set("identity")
+LABEL = METER | _set("label")
+DIRECTION, UNIT, FLAG, SIGNAL = _set("direction"), _set("unit"), _set("flag"), _set("signal")
+TOTAL, RATING, PRICE = _set("total"), _set("rating"), _set("price")
+STREET, MINOR = _set("street"), _set("minor")
 # Headings whose publishers define the edge: Open Power System Data's, and AEMO's.
 EDGE_BY_HEADING = {"cet cest timestamp": "start", "settlementdate": "end"}
-TIME = _set("time timestamp date datetime datum zeit zeitstempel epoch unix unixtime ts utc fecha")
-HOUR = _set("hour hours hr he stunde heure hora ora uur time godzina timme tunti von")
-PERIOD = HOUR | _set("period periodo periode sp interval slot quarter ptu isp settlementperiod hh")
-MINUTE = _set("minute minutes min minuto")
-CALENDAR = (
-    PERIOD
-    | MINUTE
-    | TIME
-    | _set("year month day week weekday jahr monat tag duration length settlement pas en of bis")
-)
-# These may head a column of identifiers, or one of readings.
-METERED = _set(
-    "meter customer household house home building site sensor device zahler kunde haushalt "
-    "compteur client contador consumer prosumer dwelling apartment premise anlage haus wohnung"
-)
-METER = METERED | _set(
-    "id lclid dataid meterid account name entity ean mpan mprn nmi cups prm pod zahlpunkt "
-    "zahlernummer malepunkt esiid icp"
-)
-LABEL = METER | _set(
-    "no nr number num code serial point metering identifiant postcode zip plz index row sequence "
-    "version channel register pos group opr"
-)
-FLAG = _set(
-    "status statut quality qualitat kvalitet flag dst repeated estimated estimado validatiestatus "
-    "note notes comment remark interpolated metodo periodtype"
-)
-RATING = _set("capacity size rating rated installed contracted")
-PRICE = _set("price prices preis preise prix precio prezzo prijs pris hinta cena rrp lmp spot")
+
+_TERMS = [(entry, meaning) for meaning, each in TABLE["terms"].items() for entry in _entries(each)]
+_PHRASES = {entry.replace("-", ""): meaning for entry, meaning in _TERMS if "*" not in entry}
+_COMPOUNDS = [
+    (re.compile(entry.replace("*", ".*")), meaning)
+    for entry, meaning in sorted(_TERMS, key=lambda term: -len(term[0].strip("*")))
+    if "*" in entry
+]
+_CODES = {meaning: re.compile(code, re.IGNORECASE) for meaning, code in TABLE["codes"].items()}
+_STREET_ENDINGS = tuple(word for word in STREET if len(word) > 3)
+_UNIT_WORD = re.compile(r"[km]?wh?|k|kilo|watts?|kilowatts?|hours")
+
+
+class Term(NamedTuple):
+    """A word, phrase or code with a known meaning, and where it stands in its heading."""
+
+    meaning: str
+    start: int
+    end: int
+    is_code: bool = False
 
 
 @lru_cache(maxsize=2**16)
 def words(heading: str) -> tuple[str, ...]:
     """The words of a heading in plain lower case: ZählerID_2 gives zahler and id."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:300])
-    plain = unicodedata.normalize("NFKD", spaced.casefold())
-    return tuple(re.findall(r"[^\W\d_]+", re.sub("[\u0300-\u036f]", "", plain)))
+    return tuple(map(_plain, WORD.findall(unicodedata.normalize("NFC", heading[:LONGEST_HEADING]))))
+
+
+@lru_cache(maxsize=2**16)
+def terms(heading: str) -> tuple[Term, ...]:
+    heading = heading[:LONGEST_HEADING]
+    codes = [
+        Term(meaning, *found.span(), is_code=True)
+        for meaning, code in _CODES.items()
+        for found in code.finditer(heading)
+    ]
+    return (*codes, *_worded_terms(heading))
+
+
+def _worded_terms(heading: str) -> Iterator[Term]:
+    found = list(WORD.finditer(heading))
+    plain = [_plain(word[0]) for word in found]
+    at = 0
+    while at < len(plain):
+        for end in range(min(len(plain), at + LONGEST_PHRASE), at, -1):
+            if meaning := _PHRASES.get("".join(plain[at:end])):
+                break
+        meaning = meaning or _compound(plain[at])
+        if meaning and STREET.isdisjoint(plain[end : end + 1]):
+            yield Term(meaning, found[at].start(), found[end - 1].end())
+        at = end
+
+
+@lru_cache(maxsize=2**12)
+def _compound(word: str) -> str | None:
+    if word.endswith(_STREET_ENDINGS):
+        return None
+    return next((meaning for pattern, meaning in _COMPOUNDS if pattern.fullmatch(word)), None)
+
+
+def meanings(heading: str) -> set[str]:
+    return {term.meaning for term in terms(heading)}
+
+
+def without(heading: str, dropped: list[Term]) -> str:
+    kept = list(heading)
+    for term in dropped:
+        kept[term.start : term.end] = [""] * (term.end - term.start)
+    return "".join(kept)
+
+
+def is_all_terms(text: str) -> bool:
+    """Whether a cell is like "Gas usage (kWh)", and not like "British Gas"."""
+    found = terms(text)
+    rest = words(without(text, list(found)))
+    return bool(found) and all(word in MINOR or _UNIT_WORD.fullmatch(word) for word in rest)
 
 
 def tidy_name(text: str) -> str:

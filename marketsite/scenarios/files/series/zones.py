@@ -12,7 +12,7 @@ from marketsite.market.scenario import known_timezones
 from marketsite.scenarios.files.series import vocabulary
 from marketsite.scenarios.files.series.options import SeriesOptions, Stamps
 from marketsite.scenarios.files.series.result import Log
-from marketsite.scenarios.files.series.stamps import DAY, HOUR, parse_offset
+from marketsite.scenarios.files.series.stamps import DAY, HOUR, distinct, parse_offset
 from marketsite.scenarios.files.series.timeline import UNKNOWN, Timeline
 
 ZONE_BY_WORD = {
@@ -29,6 +29,7 @@ COMMON_ZONES = (
     *("America/Los_Angeles", "Australia/Brisbane", "Australia/Sydney", "Australia/Adelaide"),
     *("Pacific/Auckland", "Asia/Kolkata"),
 )
+MOST_CHANGES = 50
 NAIVE_EPOCH = datetime(1970, 1, 1)
 
 
@@ -38,6 +39,7 @@ class Instants:
 
     early: Ints
     late: Ints
+    at_change: Ints  # for a stamp on the edge of a skipped hour, the instant of that change
 
 
 def find_zones(
@@ -53,8 +55,11 @@ def find_zones(
         return _stated_zones(stated, options.timezone, log)
     if options.timezone:
         return ZoneInfo(options.timezone), options.timezone
-    for name in EUROPEAN_ZONES if stamps == "start" and not timeline.times.are_numbered else ():
-        if _shows_clock_change(timeline.local[has_value & timeline.readable], ZoneInfo(name)):
+    local = timeline.local[has_value & timeline.readable]
+    # An end stamp is on the clock that ran during its interval, or on the one that follows.
+    labellings = (local, local - 1) if stamps == "end" else (local,)
+    for name in () if timeline.times.are_numbered else EUROPEAN_ZONES:
+        if any(_shows_clock_change(each, ZoneInfo(name)) for each in labellings):
             log.note(
                 f"The file names no time zone; it is read as {name}, whose clock change it shows.",
                 "timezone",
@@ -109,12 +114,15 @@ def _fixed_zone(offset: int) -> str:
 def _shows_clock_change(local: Ints, zone: tzinfo) -> bool:
     times, counts = np.unique(local, return_counts=True)
     early, late = _offsets(times, zone)
-    if len(times) < 3 or (early < late).any():
+    exists = early >= late
+    # One row may stand on the edge of the skipped hour, as both 02:00 and 03:00 name the change.
+    if len(times) < 3 or (~exists).sum() > len(set(times // (366 * DAY))):
         return False
     if (repeated := early > late).any():
         return bool(counts[repeated].min() >= 2 * np.median(counts))
-    steps = np.diff(times)
-    return bool(np.any((np.diff(early) == HOUR) & (steps == np.median(steps) + HOUR)))
+    steps, step = np.diff(times[exists]), np.median(np.diff(times))
+    is_skip = (np.diff(early[exists]) == HOUR) & (steps == step + HOUR)
+    return bool(is_skip.any() and (exists.all() or step < HOUR))
 
 
 def _at(zone: tzinfo, local: int, fold: int = 0) -> int:
@@ -133,6 +141,13 @@ def _offsets(local: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
     for fold, offsets in enumerate((early, late)):
         offsets[on_change] = np.array([_at(zone, time, fold) for time in times.tolist()])[time_of]
     return early, late
+
+
+def clock_hours(instants: Ints, zone: tzinfo) -> Ints:
+    """The hour of the clock at each instant, going by the offset at its day's noon."""
+    days, day_of = np.unique(instants // DAY, return_inverse=True)
+    offsets = np.array([_at(zone, day * DAY + DAY // 2) for day in days.tolist()], dtype=np.int64)
+    return (instants + offsets[day_of]) % DAY // HOUR
 
 
 def midnight_of(day: int, zone: tzinfo) -> int:
@@ -154,15 +169,23 @@ def possible_instants(timeline: Timeline, zone: tzinfo, stamps: Stamps) -> list[
             np.where(stated == UNKNOWN, offsets, stated)
             for offsets in _offsets(local + shift, zone)
         )
-        is_valid = is_valid & (early >= late)
-        return Instants(*(np.where(is_valid, local - each, UNKNOWN) for each in (early, late)))
+        exists = is_valid & (early >= late)
+        on_edge = is_valid & ~exists & (local % HOUR == 0)
+        return Instants(
+            early=np.where(exists, local - early, UNKNOWN),
+            late=np.where(exists, local - late, UNKNOWN),
+            at_change=np.where(on_edge, local - (late if shift else early), UNKNOWN),
+        )
 
     if timeline.times.are_numbered:
         midnights, seconds = np.where(readable, timeline.midnights, 0), timeline.times.seconds
         counted = local - _offsets(midnights, zone)[0]
         day_ends = midnights + DAY - _offsets(midnights + DAY, zone)[0]
         counted = np.where(readable & (counted < day_ends), counted, UNKNOWN)
-        ways = [on_clock(0, readable & (seconds < DAY)), Instants(counted, counted)]
+        ways = [
+            on_clock(0, readable & (seconds < DAY)),
+            Instants(counted, counted, np.full_like(counted, UNKNOWN)),
+        ]
     else:
         ways = [on_clock(shift, readable) for shift in ((-1, 0) if stamps == "end" else (0,))]
     return ways[:1] if np.array_equal(ways[0].early, ways[-1].early) else ways
@@ -175,16 +198,34 @@ def true_times(
     placed = [
         _unfolded(way.early[entries], way.late[entries], values, cumulative, log) for way in ways
     ]
-    if len(placed) == 1:
-        return placed[0]
 
-    def merit(instants: Ints) -> tuple[int, int]:
-        exists = instants != UNKNOWN
-        return len(np.unique(instants[exists & ~np.isnan(values)])), len(
-            np.unique(instants[exists])
-        )
+    def merit(way: int) -> tuple[int, int]:
+        exists = placed[way] != UNKNOWN
+        with_values = placed[way][exists & ~np.isnan(values)]
+        return len(distinct(with_values)), len(distinct(placed[way][exists]))
 
-    return max(placed, key=merit)
+    best = max(range(len(ways)), key=merit) if len(ways) > 1 else 0
+    return _with_rows_on_edge(placed[best], ways[best].at_change[entries], values)
+
+
+def _with_rows_on_edge(instants: Ints, at_change: Ints, values: Floats) -> Ints:
+    """A value at 02:00 on a night that skips from 02:00 to 03:00 is the one for 03:00.
+
+    In an hourly file that has another value there, it rather shows that the zone is wrong.
+    """
+    amounts = np.nan_to_num(values)
+    strays = np.flatnonzero((instants == UNKNOWN) & (amounts != 0))
+    if not len(strays) or (at_change[strays] == UNKNOWN).any():
+        return instants
+    instants = instants.copy()
+    for stray in strays[:MOST_CHANGES]:
+        distances = np.abs(instants - at_change[stray])
+        is_twin = distances == 0
+        is_hourly = not ((distances > 0) & (distances < HOUR)).any()
+        if not is_hourly or np.isin(amounts[is_twin], (0, amounts[stray])).all():
+            instants[is_twin & (amounts == 0)] = UNKNOWN
+            instants[stray] = at_change[stray]
+    return instants
 
 
 def _unfolded(early: Ints, late: Ints, values: Floats, cumulative: bool, log: Log) -> Ints:

@@ -1,0 +1,26 @@
+"""A spreadsheet's cell as the text that a CSV file would have."""
+
+import re
+from datetime import datetime, time, timedelta
+from typing import Any
+
+# A time of 24:00 is stored as day 1 of the spreadsheet's calendar.
+END_OF_DAY = datetime(1900, 1, 1)
+# 1.234 may have a decimal point or a thousands point.
+EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, float):
+        text = str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
+        # A number cell is never in doubt, so it must not look like 1.234 with a thousands point.
+        return text + "0" if EITHER_WAY.fullmatch(text) else text
+    if isinstance(value, datetime):
+        moment = (value + timedelta(seconds=0.5)).replace(microsecond=0)
+        return "24:00:00" if moment == END_OF_DAY else moment.isoformat(" ")
+    if isinstance(value, time):
+        value = datetime.combine(datetime.min, value) - datetime.min
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return str(value)

@@ -1,0 +1,121 @@
+"""What the words around a series say that it measures, and whose it is."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from marketsite.scenarios.files.questions import quoted
+from marketsite.scenarios.files.series import vocabulary
+from marketsite.scenarios.files.series.result import FileSeries
+
+# Of several terms in a heading, the first in this order decides.
+FLOWS = ("export", "import", "wind", "pv", "received", "delivered", "handed-over", "demand", "grid")
+GENERATING = ("export", "wind", "pv")
+SECONDARY = ("part", "battery", "appliance")
+NAMELESS = (*FLOWS, "filler", "register")
+UNIT = re.compile(
+    r"[(\[][^()\[\]]*?\b(?:[km]?wh?|kilowatts?)\b[^()\[\]]*[)\]]"
+    r"|(?:^|[ _])(?:in )?(?:[km]?wh|[km]w)\b(?:\([^()]*\)|\S*)",
+    re.IGNORECASE,
+)
+BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+SEPARATORS = " _-:/.,|"
+
+
+@dataclass(frozen=True)
+class Flow:
+    """`meaning` is one of FLOWS, or "both" for words of consumption and generation together."""
+
+    meaning: str
+    reason: str
+
+
+def flow_in(text: str, source: str) -> Flow | None:
+    """A code outranks words, and words in brackets count only if there are no others."""
+    found = [term for term in vocabulary.terms(text) if term.meaning in FLOWS]
+    brackets = [each.span() for each in BRACKETS.finditer(text)]
+    outside = [t for t in found if not any(start <= t.start < end for start, end in brackets)]
+    # "Energy consumption (export)" is feed-in, as such brackets hold nothing else.
+    is_explained = any(
+        vocabulary.is_all_terms(text[start:end]) and _has(text[start:end], ("import", "export"))
+        for start, end in brackets
+    )
+    found = [t for t in found if t.is_code] or (found if is_explained else outside or found)
+    if not found:
+        return None
+    meanings = {term.meaning for term in found}
+    meaning = min(meanings, key=FLOWS.index)
+    if meanings >= {"import", "export"} or (meaning == "demand" and "grid" in meanings):
+        meaning = "grid"
+    elif meaning in ("pv", "wind") and "demand" in meanings:
+        meaning = "both"
+    said = dict.fromkeys(quoted(text[term.start : term.end]) for term in found)
+    return Flow(meaning, f"{source} says {' and '.join(said)}.")
+
+
+def flow_of(series: FileSeries, is_customers_name: bool) -> Flow | None:
+    """A stated direction decides the side, and a heading may say more within that side."""
+    wording = series.wording
+    name = "" if is_customers_name else series.name.replace(wording.owner, "")
+    heading = "" if is_customers_name and series.name in wording.heading else wording.heading
+    texts = (name, heading.replace(wording.owner, ""), *wording.labels)
+    flows = [flow for text in texts if (flow := flow_in(text, "Its heading"))]
+    direction = flow_in(wording.direction, "Its direction")
+    if not (direction and flows):
+        return direction or min(flows, key=lambda flow: flow.meaning == "both", default=None)
+    is_same_side = (direction.meaning in GENERATING) == (flows[0].meaning in GENERATING)
+    is_closer = direction.meaning in ("demand", "pv") and flows[0].meaning in FLOWS[:3]
+    return flows[0] if is_same_side and is_closer else direction
+
+
+def flow_in_titles(titles: Collection[str]) -> Flow | None:
+    """Only a cell such as "Production", or a line such as "Direction: feed-in", counts."""
+    cells = (title.rpartition(":")[2] for title in titles)
+    flows = (flow_in(cell, "A title") for cell in cells if vocabulary.is_all_terms(cell))
+    by_meaning = {flow.meaning: flow for flow in flows if flow}
+    return by_meaning.popitem()[1] if len(by_meaning) == 1 else None
+
+
+def secondary_term(series: FileSeries) -> tuple[str, str] | None:
+    """The meaning and word by which a series is a share, a battery or an appliance."""
+    wording = series.wording
+    for meaning in SECONDARY:
+        for text in (series.name, wording.heading, wording.direction, *wording.labels):
+            text = text.replace(wording.owner, "")
+            for term in vocabulary.terms(text):
+                if term.meaning == meaning:
+                    return meaning, text[term.start : term.end]
+    return None
+
+
+def without_unit(name: str) -> str:
+    return _tidied(UNIT.sub("", name))
+
+
+def without_role_words(name: str, also: Collection[str] = ()) -> str:
+    """Whose series or file this is: "House 3" for "House 3 PV (kWh)", and nothing for "PV"."""
+    stem = _without(name, (*NAMELESS, *also))
+    if _has(name, ("tariff",)):
+        untariffed = _without(_without_tariff_brackets(name), (*NAMELESS, *also, "tariff"))
+        # "Day Nursery" is a name, and "Night" or "Nursery import day" has a tariff.
+        if _has(name, FLOWS) or not vocabulary.words(untariffed):
+            stem = untariffed
+    is_minor = vocabulary.says_only(stem, vocabulary.MINOR) and len(stem) > 1 and stem != name
+    return "" if is_minor else stem
+
+
+def _without(name: str, meanings: Collection[str]) -> str:
+    dropped = [term for term in vocabulary.terms(name) if term.meaning in meanings]
+    return without_unit(vocabulary.without(name, dropped))
+
+
+def _without_tariff_brackets(name: str) -> str:
+    return BRACKETS.sub(lambda found: "" if _has(found[0], ("tariff",)) else found[0], name)
+
+
+def _has(text: str, meanings: Collection[str]) -> bool:
+    return not vocabulary.meanings(text).isdisjoint(meanings)
+
+
+def _tidied(name: str) -> str:
+    return " ".join(re.sub(r"__+|\( *\)|\[ *\]", "_", name).split()).strip(SEPARATORS)

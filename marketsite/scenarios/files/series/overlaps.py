@@ -1,0 +1,217 @@
+"""Leaving out the series whose energy others count already."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import permutations
+
+from marketsite.scenarios.files.names import TOTAL, listed
+from marketsite.scenarios.files.questions import quoted
+from marketsite.scenarios.files.series import patterns, vocabulary
+from marketsite.scenarios.files.series.meanings import (
+    SECONDARY,
+    secondary_term,
+    without_role_words,
+    without_unit,
+)
+from marketsite.scenarios.files.series.suggestion import Role, Suggestion
+from marketsite.scenarios.files.series.units import POWER
+
+CONSUMING: tuple[Role, ...] = ("demand", "grid-import")
+GENERATING: tuple[Role, ...] = ("pv", "wind")
+
+
+def in_use(suggestions: Iterable[Suggestion]) -> list[Suggestion]:
+    return [each for each in suggestions if each.role != "unused"]
+
+
+def by_owner(suggestions: Iterable[Suggestion]) -> dict[str, list[Suggestion]]:
+    grouped = defaultdict(list)
+    for each in in_use(suggestions):
+        grouped[each.owner].append(each)
+    return grouped
+
+
+def _names(suggestions: Iterable[Suggestion]) -> str:
+    return listed(quoted(each.name) for each in suggestions)
+
+
+def _form(suggestion: Suggestion) -> tuple[bool, bool, float]:
+    """The lower, the closer to what a scenario stores."""
+    series = suggestion.series
+    return series.file_unit in POWER, series.kind == "register", series.file_interval_minutes or 0
+
+
+def drop_copies(suggestions: Sequence[Suggestion]) -> None:
+    """The same energy again as power, as a running total or in longer intervals."""
+    for group in by_owner(suggestions).values():
+        best = {each.role: each for each in sorted(group, key=_form, reverse=True)}
+        for each in group:
+            if _form(each)[:2] > _form(best[each.role])[:2]:
+                each.become("unused", f"It measures the same as {_names([best[each.role]])}.")
+    few = suggestions if len(suggestions) <= patterns.MOST_SERIES_COMBINED else ()
+    for copy, kept in permutations(few, 2):
+        is_rival = copy.role == kept.role != "unused" and _form(copy) > _form(kept)
+        if (
+            is_rival
+            and not copy.is_owner_certain
+            and patterns.is_same_energy(copy.series, kept.series)
+        ):
+            copy.become("unused", f"It has the same energy in each hour as {_names([kept])}.")
+            kept.owner = min(copy.owner, kept.owner, key=len)
+
+
+def drop_secondary(suggestions: Sequence[Suggestion]) -> None:
+    """Shares, batteries and appliances, beside the meter that they belong to."""
+    terms = {each: secondary_term(each.series) for each in in_use(suggestions)}
+    meters = by_owner(each for each, term in terms.items() if not term and each.is_stated)
+    only = next(iter(meters.values())) if len(meters) == 1 else []
+    for each, term in terms.items():
+        stem = each.series.wording.owner or without_role_words(each.name, SECONDARY)
+        main = meters.get(stem) or (only if not each.is_owner_certain else [])
+        if not term:
+            continue
+        meaning, word = term[0], quoted(term[1])
+        if main and meaning == "appliance":
+            _place_appliance(each, main)
+        elif main or (meaning != "appliance" and not stem and len(terms) > 1 and meters):
+            what = "a battery's flow" if meaning == "battery" else "a part of what is metered"
+            each.become("unused", f"{word} is {what}, which the other series include.")
+        elif meaning != "appliance" and not stem:
+            each.question = f"is headed {word}, and so not all that was metered; say what it is"
+
+
+def _place_appliance(appliance: Suggestion, main: list[Suggestion]) -> None:
+    consuming = [each for each in main if each.role in CONSUMING]
+    if not consuming:
+        return
+    whole = min(consuming, key=lambda each: each.role != "demand")
+    supplies = (whole.role,) if whole.role == "demand" else (whole.role, *GENERATING)
+    if patterns.stays_within(appliance.series, [e.series for e in main if e.role in supplies]):
+        appliance.become("unused", f"An appliance that never uses more than {_names([whole])}.")
+    else:
+        reason = f"An appliance that at times uses more than {_names([whole])}, so it is added."
+        appliance.become(whole.role, reason)
+        appliance.owner = whole.owner
+
+
+def drop_sums(suggestions: Sequence[Suggestion]) -> None:
+    """Of a sum and its parts, the parts are kept if they are customers, and otherwise the sum."""
+    used = in_use(suggestions)
+    if len(used) < 3:
+        return
+    called = [
+        at for at, each in enumerate(used) if vocabulary.mentions(each.name, vocabulary.TOTAL)
+    ]
+    for at, indexes in patterns.sums([each.series for each in used], called):
+        total, parts = used[at], [used[index] for index in indexes]
+        if len(in_use([total, *parts])) <= len(parts):
+            continue
+        reason = f"It is the sum of {_names(parts)}."
+        is_net = any(patterns.is_negative(part.series) for part in parts)
+        sides = {each.role in CONSUMING for each in (total, *parts) if each.is_stated}
+        if not is_net and _are_numbered_alike([total, *parts]):
+            total.doubts.append(f"{reason} If it is their total, leave it out.")
+        elif is_net or (len(sides) < 2 and (not total.is_stated or _are_customers(parts, total))):
+            total.become("unused", reason)
+        else:
+            for part in (part for part in parts if part.role in CONSUMING):
+                part.become(
+                    "unused", f"It is a part of {_names([total])}, the sum of {_names(parts)}."
+                )
+    for each in in_use(used):
+        if not each.is_stated and not each.is_owner_certain and TOTAL.fullmatch(each.owner):
+            each.become("unused", "It is headed as a total of the others.")
+
+
+def _are_numbered_alike(suggestions: Sequence[Suggestion]) -> bool:
+    stems = {re.sub(r"\d+", "", each.owner) for each in suggestions}
+    return len(stems) == 1 and len({each.owner for each in suggestions}) == len(suggestions)
+
+
+def _are_customers(parts: Sequence[Suggestion], total: Suggestion) -> bool:
+    if len({each.owner for each in (total, *parts)}) <= len(parts):
+        return False
+    return vocabulary.mentions(total.name, vocabulary.TOTAL) or all(map(_is_named, parts))
+
+
+def _is_named(each: Suggestion) -> bool:
+    """Whether its name is like a customer's, and not just a word that is not known."""
+    is_meter = vocabulary.mentions(each.owner, vocabulary.METER) or re.search(r"\d", each.owner)
+    return bool(each.is_owner_certain or is_meter or (each.is_stated and each.owner))
+
+
+def drop_within_meters(suggestions: Sequence[Suggestion]) -> None:
+    meters = by_owner(suggestions)
+    for group in meters.values():
+        _drop_registers_of_total(group)
+        _drop_grid_beside_demand(in_use(group))
+    on_grid = {o for o, group in meters.items() if any(e.role == "grid-import" for e in group)}
+    nameless = [each for each in in_use(meters.get("", ())) if each.role in CONSUMING]
+    for each in in_use(suggestions):
+        if each.is_stated or each.is_owner_certain or each.question:
+            continue
+        stems = (each.name[: found.start()] for found in re.finditer("[ _:/.-]", each.name))
+        if owner := next(filter(on_grid.__contains__, stems), None):
+            each.become("unused", f"A sub-meter behind the grid meter of {quoted(owner)}.")
+        elif nameless and each.owner and not _is_named(each) and _is_within(each, nameless):
+            each.question = (
+                f"never exceeds {_names(nameless)}, so it may be a part of that or another "
+                "customer; say what it is"
+            )
+
+
+def _is_within(part: Suggestion, wholes: list[Suggestion]) -> bool:
+    is_long = len(part.series.values) >= patterns.FEWEST_INTERVALS
+    return is_long and patterns.stays_within(part.series, [each.series for each in wholes])
+
+
+def _drop_registers_of_total(group: list[Suggestion]) -> None:
+    for role in {each.role for each in group}:
+        alike = [each for each in group if each.role == role]
+        tariffs = [each for each in alike if "tariff" in vocabulary.meanings(each.name)]
+        totals = [each for each in alike if each not in tariffs]
+        if len(tariffs) > 1 and len(totals) == 1 and _is_about_sum(totals[0], tariffs):
+            for each in tariffs:
+                each.become("unused", f"A tariff or phase, which {_names(totals)} includes.")
+
+
+def _is_about_sum(total: Suggestion, parts: list[Suggestion]) -> bool:
+    """A meter nets its phases against each other, so their sum may be a little off."""
+    is_called = vocabulary.mentions(without_unit(total.name), vocabulary.TOTAL)
+    in_parts = sum(patterns.mean_kw(each.series) for each in parts)
+    return is_called or abs(patterns.mean_kw(total.series) - in_parts) <= 0.05 * abs(in_parts)
+
+
+def _drop_grid_beside_demand(group: list[Suggestion]) -> None:
+    """Demand and generation are stored, so grid readings beside them would count twice."""
+    demands, drawn, fed_in = (
+        [each for each in group if each.role == role]
+        for role in ("demand", "grid-import", "grid-export")
+    )
+    generation = [each for each in group if each.role in GENERATING]
+    if not demands:
+        return
+    if (
+        generation
+        and fed_in
+        and not drawn
+        and _leaves_generation_over(generation, demands + fed_in)
+    ):
+        for each in demands:
+            why = (
+                "It is what was drawn, as generation at times exceeds it and the feed-in together."
+            )
+            each.become("grid-import", f"{each.reason} {why}")
+    elif drawn and fed_in and not generation:
+        for each in demands:
+            each.become("unused", "Without the generation, only the grid readings add up.")
+    else:
+        for each in drawn + (fed_in if generation else []):
+            each.become("unused", f"It follows from {_names(demands + generation)}.")
+
+
+def _leaves_generation_over(generation: list[Suggestion], uses: list[Suggestion]) -> bool:
+    if any(patterns.is_negative(each.series) for each in uses):
+        return False
+    return not all(patterns.stays_within(e.series, [u.series for u in uses]) for e in generation)

@@ -1,0 +1,223 @@
+"""Suggesting what each series of a file is and whose, by its words and by its values."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from marketsite.scenarios.files.names import Names
+from marketsite.scenarios.files.series import meanings, overlaps, patterns, vocabulary
+from marketsite.scenarios.files.series.meanings import Flow, without_role_words, without_unit
+from marketsite.scenarios.files.series.overlaps import CONSUMING, by_owner, in_use
+from marketsite.scenarios.files.series.result import FileSeries
+from marketsite.scenarios.files.series.suggestion import Role, Suggestion
+
+ROLE_OF: dict[str, Role] = {
+    "import": "grid-import",
+    "grid": "grid-import",
+    "delivered": "grid-import",
+    "handed-over": "grid-import",
+    "export": "grid-export",
+    "received": "grid-export",
+    "demand": "demand",
+    "both": "demand",
+    "pv": "pv",
+    "wind": "wind",
+}
+PRICE_ROLE_OF: dict[str, Role] = {
+    "fee": "local-fee",
+    "export": "export-price",
+    "import": "import-price",
+}
+TWO_WAY_WORDS = ("delivered", "received", "handed-over")
+# As in T1, P3, F2 or "Electricity 1".
+TARIFF_NUMBER = re.compile(r"(?<![^\W_])([tpf] ?)?[1-6]$", re.IGNORECASE)
+# A large home with a heat pump and a car stays below the first; a forgotten unit goes past either.
+MOST_HOME_KW, LEAST_HOME_KW = 100, 0.003
+MOST_RETAIL_PRICE = {"EUR": 2, "GBP": 2, "USD": 2, "CHF": 2, "AUD": 3}
+
+
+def suggest_energy_roles(
+    series: Sequence[FileSeries], customers: Names, file_title: str = ""
+) -> list[Suggestion]:
+    flows = _flows(series, customers)
+    suggestions = [_by_words(*each) for each in zip(series, flows, strict=True)]
+    _find_owners(suggestions, customers)
+    if not any(flows):
+        _by_context(suggestions, file_title)
+    _by_values(suggestions)
+    _join_tariffs(suggestions)
+    overlaps.drop_copies(suggestions)
+    overlaps.drop_secondary(suggestions)
+    overlaps.drop_sums(suggestions)
+    _settle_two_way_words(dict(zip(suggestions, flows, strict=True)))
+    _join_one_meter(suggestions)
+    overlaps.drop_within_meters(suggestions)
+    return suggestions
+
+
+def suggest_price_role(series: FileSeries) -> Suggestion:
+    for meaning, role in PRICE_ROLE_OF.items():
+        for text in (series.name, series.wording.direction):
+            for term in (term for term in vocabulary.terms(text) if term.meaning == meaning):
+                return Suggestion(
+                    series, role, f'Its heading says "{text[term.start : term.end]}".'
+                )
+    return Suggestion(series, "spot-price", "A price that is called neither import nor export.")
+
+
+def doubts_about(series: FileSeries, role: Role, currency: str = "") -> list[str]:
+    """What in its values speaks against a role."""
+    if series.quantity == "price":
+        is_high = role != "unused" and series.mean > MOST_RETAIL_PRICE.get(currency, 1000)
+        text = f"It averages {series.mean:,.2f} {currency} per kWh. Is it in cents, or per MWh?"
+        return [text] if is_high else []
+    doubts, mean_kw = [], abs(patterns.mean_kw(series))
+    if role in ("pv", "grid-export") and (night_kw := patterns.night_kw(series)):
+        verb = "produces" if role == "pv" else "feeds in"
+        doubts.append(
+            f"It {verb} {night_kw:,.2f} kW at night, which PV does not. "
+            "Check its role and the time zone."
+        )
+    if role in CONSUMING and patterns.follows_sun(series):
+        doubts.append("It follows the sun, with nothing at night, as PV and feed-in do.")
+    if role != "unused" and mean_kw > MOST_HOME_KW:
+        doubts.append(
+            f"It averages {mean_kw:,.0f} kW, far more than a home. Check the unit, and whether "
+            "it is a running total."
+        )
+    if role in CONSUMING and 0 < mean_kw < LEAST_HOME_KW:
+        doubts.append(f"It averages {1000 * mean_kw:.2g} W, far less than a home. Check the unit.")
+    return doubts
+
+
+def _flows(series: Sequence[FileSeries], customers: Names) -> list[Flow | None]:
+    flows = [meanings.flow_of(each, False) for each in series]
+    # Among plain names, a customer called "Solar Farm" says nothing of its series.
+    if 2 * flows.count(None) <= len(series):
+        return flows
+    return [meanings.flow_of(each, customers.find(each.name) is not None) for each in series]
+
+
+def _by_words(series: FileSeries, flow: Flow | None) -> Suggestion:
+    if flow is None:
+        return Suggestion(series, "demand", "Nothing says what it is, so it is taken as demand.")
+    found = Suggestion(series, ROLE_OF[flow.meaning], flow.reason, is_stated=True)
+    if flow.meaning == "both" and patterns.night_kw(series):
+        found.reason += " It runs at night, so it is no PV."
+    elif flow.meaning == "both":
+        found.question = "is headed as both consumption and generation; say what it is"
+    return found
+
+
+def _find_owners(suggestions: list[Suggestion], customers: Names) -> None:
+    """The customer of "House 3 PV (kWh)" is "House 3"."""
+    stems = {each: without_role_words(each.name) for each in suggestions}
+    sharers = Counter(stems.values())
+    measured = {stem for each, stem in stems.items() if each.is_stated}
+    for each, stem in stems.items():
+        # "Load 1" and "Load 2" are names as they stand; "Load 1" and "PV 1" are one customer's.
+        is_lone_number = stem.isdigit() and sharers[stem] == 1 and not customers.find(stem)
+        is_tariff = "tariff" in vocabulary.meanings(each.name) and not vocabulary.words(stem)
+        if customers.find(each.name):
+            each.owner = each.name
+        elif each.series.wording.owner:
+            each.owner = each.series.wording.owner
+        elif is_tariff or (not is_lone_number and (stem in measured or len(stems) == 1)):
+            each.owner = stem
+        else:
+            each.owner = without_unit(each.name) or (each.name if len(stems) > 1 else "")
+        each.is_owner_certain = bool(each.series.wording.owner or customers.find(each.owner))
+
+
+def _by_context(suggestions: list[Suggestion], file_title: str) -> None:
+    """Where no heading names a role, a title or the file's name may."""
+    in_name = meanings.flow_in(file_title, "The file's name")
+    in_titles = (
+        meanings.flow_in_titles(suggestions[0].series.wording.titles) if suggestions else None
+    )
+    for each in suggestions:
+        for flow in filter(None, (in_titles, in_name)):
+            # Any download may be called an export.
+            is_download = flow.meaning == "export" and re.search('"exports?"', flow.reason.lower())
+            if flow.meaning != "both" and (not is_download or patterns.follows_sun(each.series)):
+                each.become(ROLE_OF[flow.meaning], flow.reason)
+                break
+
+
+def _by_values(suggestions: list[Suggestion]) -> None:
+    for each in suggestions:
+        if each.role == "demand" and patterns.is_negative(each.series):
+            each.become(
+                "grid-export", "It is never above zero, as feed-in is in a net meter's file."
+            )
+        elif not each.is_stated and patterns.follows_sun(each.series):
+            each.role, each.reason = "pv", "It follows the sun, with nothing at night."
+            each.question = "looks like PV or feed-in, but nothing says so; say what it is"
+
+
+def _join_tariffs(suggestions: list[Suggestion]) -> None:
+    """Numbered series are one meter's registers if they take turns."""
+    numbered = defaultdict(list)
+    for each in suggestions:
+        stem = without_role_words(each.name)
+        if (found := TARIFF_NUMBER.search(stem)) and not each.is_owner_certain:
+            is_called = "tariff" in vocabulary.meanings(each.name) or (
+                each.is_stated and found[1] and not each.name.startswith(stem)
+            )
+            numbered[stem[: found.start()].strip(meanings.SEPARATORS)].append((each, is_called))
+    for stem, members in numbered.items():
+        by_role = defaultdict(list)
+        for each, _ in members:
+            by_role[each.role].append(each.series)
+        are_called = all(is_called for _, is_called in members)
+        are_phases = all(re.search("(?i)phase|fase", each.name) for each, _ in members)
+        is_evident = are_called or any(map(patterns.share_the_day, by_role.values()))
+        if are_phases or (is_evident and all(map(patterns.take_turns, by_role.values()))):
+            for each, _ in members:
+                each.owner = stem
+                each.reason += " It is added to the meter's other registers." * (
+                    len(by_role[each.role]) > 1
+                )
+
+
+def _settle_two_way_words(flows: dict[Suggestion, Flow | None]) -> None:
+    """ "Delivered" is the opposite of what the series beside it measures."""
+    two_way = {each: f.meaning for each, f in flows.items() if f and f.meaning in TWO_WAY_WORDS}
+    plain = {each.role for each in in_use(flows) if each.is_stated and each not in two_way}
+    draws, feeds = "grid-import" in plain, "grid-export" in plain
+    for each, meaning in two_way.items():
+        if each.role == "unused":
+            continue
+        if feeds and not (draws or "demand" in plain):
+            each.become("grid-import", f"{each.reason} Another series is the feed-in.")
+        elif not feeds and (draws or ("demand" in plain and meaning == "handed-over")):
+            each.become("grid-export", f"{each.reason} Another series is what was used.")
+        elif meaning == "handed-over" and patterns.night_kw(each.series):
+            each.reason += " It runs at night, so it is no feed-in from PV."
+        elif meaning == "handed-over":
+            each.role = "grid-export" if patterns.follows_sun(each.series) else each.role
+            each.question = "may be delivered to the home or by it; say what it is"
+
+
+def _join_one_meter(suggestions: list[Suggestion]) -> None:
+    """Series that each measure something else are one meter's, whatever else their headings say."""
+    meters = by_owner(suggestions)
+    used = in_use(suggestions)
+    owner_count = len({(each.role, each.owner) for each in used})
+    is_joinable = len(meters) > 1 and owner_count == len({each.role for each in used})
+    numbers = {tuple(re.findall(r"\d+", owner)) for owner in meters} - {()}
+    feeds_in = any(each.role == "grid-export" for each in used)
+    are_words = "" in meters and all(
+        each.is_stated or vocabulary.says_only(each.owner, vocabulary.METERED) or not each.owner
+        for each in used
+    )
+    is_named = any(each.is_owner_certain for each in used) or len(numbers) > 1
+    if is_joinable and not is_named and (feeds_in or are_words):
+        for each in used:
+            each.owner = ""
+    for group in by_owner(used).values():
+        roles = {each.role for each in group if each.is_stated}
+        for each in group:
+            if "grid-export" in roles and not (each.is_stated or each.question):
+                role: Role = "demand" if "grid-import" in roles else "grid-import"
+                each.become(role, "It stands beside the meter's feed-in.")

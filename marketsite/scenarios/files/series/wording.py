@@ -1,0 +1,68 @@
+"""Gathering what a file says of each series: in its headings, its rows and its titles."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from marketsite.scenarios.files.series import vocabulary
+from marketsite.scenarios.files.series.frame import Frame
+from marketsite.scenarios.files.series.header import Heading
+from marketsite.scenarios.files.series.meters import Meter, names_meter
+from marketsite.scenarios.files.series.result import Wording
+
+# Six characters or more, most of them digits, and not a date such as 20260621.
+IDENTIFIER = re.compile(r"\b(?!20\d\d[01]\d[0-3]\d\b)(?=[A-Z]*\d{4})[A-Z\d]{6,}\b")
+MOST_TITLES = 60
+
+
+def meter_wordings(frame: Frame, meters: Sequence[Meter], column_count: int) -> Iterator[Wording]:
+    """What holds for all of a meter's series."""
+    titles = tuple(frame.titles[:MOST_TITLES])
+    in_titles = _meter_in(titles)
+    names = [_name_of(meter) for meter in meters]
+    # Where each meter has several series, its name is no more than a name.
+    are_owners = len(set(names)) > 1 and (column_count > 1 or len(set(names)) < len(names))
+    for meter, name in zip(meters, names, strict=True):
+        cells = {column: text for column, text in meter.constants.items() if text != name}
+        directions = (
+            text
+            for column, text in cells.items()
+            if vocabulary.mentions(column.heading, vocabulary.DIRECTION) and vocabulary.terms(text)
+        )
+        is_identifier = not vocabulary.terms(name)
+        yield Wording(
+            owner=name if are_owners and is_identifier else "",
+            meter=name if name and is_identifier else in_titles,
+            direction=next(directions, ""),
+            labels=tuple(filter(vocabulary.is_all_terms, cells.values())),
+            titles=titles,
+        )
+
+
+def with_heading(wording: Wording, heading: Heading, name: str) -> Wording:
+    in_name = IDENTIFIER.search(name)
+    return replace(
+        wording,
+        owner=wording.owner or heading.owner,
+        meter=heading.meter or wording.meter or (in_name[0] if in_name else ""),
+        direction=heading.direction if vocabulary.terms(heading.direction) else wording.direction,
+        heading=heading.hint,
+        labels=(*filter(vocabulary.is_all_terms, heading.labels), *wording.labels),
+    )
+
+
+def _name_of(meter: Meter) -> str:
+    """The cell that the series are named by, or else the best identifier."""
+    named = [(column, text) for column, text in meter.constants.items() if names_meter(column)]
+    named.sort(key=lambda each: each[1] not in meter.name)
+    return named[0][1] if named else ""
+
+
+def _meter_in(titles: Sequence[str]) -> str:
+    for title, following in pairwise([*titles, ""]):
+        if vocabulary.mentions(title, vocabulary.METER_ID) and (
+            found := IDENTIFIER.search(f"{title} {following}")
+        ):
+            return found[0]
+    return ""

@@ -15,7 +15,7 @@ SECONDARY = ("part", "battery", "appliance")
 NAMELESS = (*FLOWS, "filler", "register")
 UNIT = re.compile(
     r"[(\[][^()\[\]]*?\b(?:[km]?wh?|kilowatts?)\b[^()\[\]]*[)\]]"
-    r"|(?:^|[ _])(?:in )?(?:[km]?wh|[km]w)\b(?:\([^()]*\)|\S*)",
+    r"|(?:^|[ _])(?:in )?(?:[km]?wh|[km]w)\b(?:\([^()]*\)|\S*)|(?:_| in )w$",
     re.IGNORECASE,
 )
 BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
@@ -100,8 +100,8 @@ def without_role_words(name: str, also: Collection[str] = ()) -> str:
         # "Day Nursery" is a name, and "Night" or "Nursery import day" has a tariff.
         if _has(name, FLOWS) or not vocabulary.words(untariffed):
             stem = untariffed
-    is_minor = vocabulary.says_only(stem, vocabulary.MINOR) and len(stem) > 1 and stem != name
-    return "" if is_minor else stem
+    is_minor = stem == "W" or (vocabulary.says_only(stem, vocabulary.MINOR) and len(stem) > 1)
+    return "" if is_minor and stem != name else stem
 
 
 def _without(name: str, meanings: Collection[str]) -> str:

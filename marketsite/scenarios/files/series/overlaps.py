@@ -193,7 +193,8 @@ def _drop_grid_beside_demand(group: list[Suggestion]) -> None:
     if not demands:
         return
     if (
-        generation
+        len({each.series.meter for each in demands + fed_in}) == 1
+        and generation
         and fed_in
         and not drawn
         and _leaves_generation_over(generation, demands + fed_in)

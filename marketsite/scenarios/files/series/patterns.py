@@ -9,6 +9,7 @@ from marketsite.market.arrays import Floats
 from marketsite.scenarios.files.series.result import FileSeries
 
 NIGHT_HOURS, MIDDAY_HOURS = [23, 0, 1, 2], [10, 11, 12, 13, 14]
+LATE_HOUR = 21
 # Below this, power at night is an inverter's noise.
 NOISE_KW = 0.02
 FEWEST_INTERVALS = 12
@@ -38,15 +39,13 @@ def follows_sun(series: FileSeries) -> bool:
     night, midday = (_mean_kw(series, hours) for hours in (NIGHT_HOURS, MIDDAY_HOURS))
     if night is None or not midday:
         return False
+    if abs(_mean_kw(series, [LATE_HOUR]) or 0) > 0.1 * abs(midday):
+        return False
     return abs(night) < 0.01 * abs(midday) and abs(midday) > 1.5 * abs(mean_kw(series))
 
 
 def is_negative(series: FileSeries) -> bool:
     return bool(np.nanmin(series.values) < 0 and np.nanmax(series.values) <= 0)
-
-
-def has_both_signs(series: FileSeries) -> bool:
-    return bool(np.nanmin(series.values) < 0 < np.nanmax(series.values))
 
 
 def _stacked(series: Sequence[FileSeries]) -> Floats:

@@ -94,7 +94,7 @@ def _trend(kwh: Floats) -> Trend:
     if len(steps) <= 10 * falls:
         return "varies" if falls >= max(2, len(steps) / 3) else "unclear"
     head_start = values[0] / (np.median(steps) * len(steps) / len(changes))
-    is_uneven = np.ptp(steps) > 1e-9
+    is_uneven = len(steps) == 1 or np.ptp(steps) > 1e-9
     if is_uneven and len(steps) >= 5 and head_start > (1000 if falls else 50):
         return "high"
     if values[0] > HIGH_KWH and head_start > (100 if is_uneven else 1000):

@@ -31,6 +31,7 @@ PRICE_ROLE_OF: dict[str, Role] = {
 TWO_WAY_WORDS = ("delivered", "received", "handed-over")
 # As in T1, P3, F2 or "Electricity 1".
 TARIFF_NUMBER = re.compile(r"(?<![^\W_])([tpf] ?)?[1-6]$", re.IGNORECASE)
+TARIFF_CODE = re.compile(r"\b(?:[tpf]|1\.8\.)[1-6]\b", re.IGNORECASE)
 # A large home with a heat pump and a car stays below the first; a forgotten unit goes past either.
 MOST_HOME_KW, LEAST_HOME_KW = 100, 0.003
 MOST_RETAIL_PRICE = {"EUR": 2, "GBP": 2, "USD": 2, "CHF": 2, "AUD": 3}
@@ -44,8 +45,8 @@ def suggest_energy_roles(
     _find_owners(suggestions, customers)
     if not any(flows):
         _by_context(suggestions, file_title)
-    _by_values(suggestions)
     _join_tariffs(suggestions)
+    _by_values(suggestions)
     overlaps.drop_copies(suggestions)
     overlaps.drop_secondary(suggestions)
     overlaps.drop_sums(suggestions)
@@ -78,7 +79,8 @@ def doubts_about(series: FileSeries, role: Role, currency: str = "") -> list[str
             f"It {verb} {night_kw:,.2f} kW at night, which PV does not. "
             "Check its role and the time zone."
         )
-    if role in CONSUMING and patterns.follows_sun(series):
+    is_tariff = "tariff" in vocabulary.meanings(series.name) or TARIFF_CODE.search(series.name)
+    if role in CONSUMING and not is_tariff and patterns.follows_sun(series):
         doubts.append("It follows the sun, with nothing at night, as PV and feed-in do.")
     if role != "unused" and mean_kw > MOST_HOME_KW:
         doubts.append(
@@ -145,11 +147,14 @@ def _by_context(suggestions: list[Suggestion], file_title: str) -> None:
 
 
 def _by_values(suggestions: list[Suggestion]) -> None:
+    register_counts = Counter((each.owner, each.role) for each in suggestions)
     for each in suggestions:
         if each.role == "demand" and patterns.is_negative(each.series):
             each.become(
                 "grid-export", "It is never above zero, as feed-in is in a net meter's file."
             )
+        elif register_counts[each.owner, each.role] > 1:
+            continue  # a day tariff has nothing at night either
         elif not each.is_stated and patterns.follows_sun(each.series):
             each.role, each.reason = "pv", "It follows the sun, with nothing at night."
             each.question = "looks like PV or feed-in, but nothing says so; say what it is"

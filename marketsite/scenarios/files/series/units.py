@@ -107,6 +107,8 @@ def _unit_of(lower: str, text: str) -> Stated | None:
     for unit, pattern in PATTERNS.items():
         if pattern.search(lower):
             return unit
+    if text.endswith(" W") and vocabulary.is_all_terms(text):  # "Import W", but not "House W"
+        return "W"
     if names_price(text):
         return "cents-per-kWh" if CENTS.search(lower) else None
     return "other" if OTHER_IF_NO_UNIT.search(lower) else None

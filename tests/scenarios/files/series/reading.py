@@ -36,3 +36,7 @@ def stamped(cells, start="2026-06-21 00:00", minutes=60, heading="kWh"):
         if cell is not None
     )
     return "\n".join([f"time,{heading}", *rows])
+
+
+def series(text, **options):
+    return read(text, **options).to_document()["series"]

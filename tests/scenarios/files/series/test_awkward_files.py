@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import pytest
 
 from marketsite.market.errors import InputError
-from tests.scenarios.files.series.reading import asked, read, stamped, values, warned
+from tests.scenarios.files.series.reading import asked, read, series, stamped, values, warned
 
 MIDNIGHT, HOUR = datetime(2026, 6, 20), timedelta(hours=1)
 
@@ -14,10 +14,6 @@ def hourly(headings, template, count=24):
     starts = (MIDNIGHT + n * HOUR for n in range(count))
     rows = (template.format(start=s, end=s + HOUR, n=n) for n, s in enumerate(starts, 1))
     return "\n".join([headings, *rows])
-
-
-def series(text, **options):
-    return read(text, **options).to_document()["series"]
 
 
 @pytest.mark.parametrize(

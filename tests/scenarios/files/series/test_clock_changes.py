@@ -118,3 +118,23 @@ def test_a_row_per_day_may_be_shorter_or_longer_on_the_day_of_the_change(zone, d
         by_day.setdefault(start.date(), []).append(kwh)
     rows = [["date", *range(1, 51)], *([date, *values] for date, values in by_day.items())]
     check(as_csv(rows), spans, timezone=zone, unit="kWh", stamps="end")
+
+
+@pytest.mark.parametrize("day", ["2026-03-29", "2026-10-25"])
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "Europe/London", "Europe/Helsinki"])
+@pytest.mark.parametrize("layout", [starts, ends, ends_on_the_old_clock, readings])
+def test_the_change_shows_the_zone_whichever_edge_the_stamps_mark(layout, zone, day):
+    spans = intervals(zone, day, 15)
+    check(as_csv(layout(spans, timedelta(minutes=15))), spans, **LAYOUTS[layout])
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", None])
+@pytest.mark.parametrize("layout", [starts, ends, ends_on_the_old_clock])
+@pytest.mark.parametrize("is_zero", [False, True])
+def test_the_instant_of_the_spring_change_may_be_listed_under_both_its_times(layout, zone, is_zero):
+    spans = intervals("Europe/Berlin", "2026-03-29", 15)
+    rows = layout(spans, timedelta(minutes=15))
+    both = [datetime(2026, 3, 29, hour) for hour in (2, 3)]
+    (at,) = (number for number, row in enumerate(rows) if row[0] in both)
+    rows[at : at + 1] = [[both[0], rows[at][1]], [both[1], 0 if is_zero else rows[at][1]]]
+    check(as_csv(rows), spans, timezone=zone, **LAYOUTS[layout])

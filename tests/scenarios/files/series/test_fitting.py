@@ -1,11 +1,12 @@
-from datetime import datetime
+from datetime import date, datetime
+from functools import cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 
 from marketsite.scenarios.files.questions import Question
-from marketsite.scenarios.files.series import Markup, fit_series, marked_up
+from marketsite.scenarios.files.series import Markup, describe_fit, fit_series, marked_up
 from tests.scenarios.files.series.reading import read, stamped
 
 
@@ -60,3 +61,47 @@ def test_a_mark_up_gives_import_and_export_prices_that_never_cross():
     import_price, export_price = marked_up(np.array([0.1, -0.5]), markup)
     assert import_price.tolist() == [0.24, -0.48]
     assert export_price.tolist() == [0.04, -0.48]
+
+
+@cache
+def year_of_prices(year):
+    """Each price is its own month, day and hour on Berlin's clock: 22913 is 29 February, 13:00."""
+    first = berlin(f"{year}-01-01").timestamp()
+    hours = range(int(first), int(berlin(f"{year + 1}-01-01").timestamp()), 3600)
+    moments = (datetime.fromtimestamp(hour, ZoneInfo("Europe/Berlin")) for hour in hours)
+    return read("\n".join(["time,EUR/kWh", *(f"{m.isoformat()},{m:%m%d%H}" for m in moments)]))
+
+
+def laid(file_year, start, hours, alignment):
+    return fit_series(year_of_prices(file_year), berlin(start), 60, hours, alignment)["EUR/kWh"]
+
+
+@pytest.mark.parametrize("file_year", [2023, 2024])
+def test_a_year_of_prices_serves_another_on_the_same_weekdays_and_clock(file_year):
+    prices = laid(file_year, "2016-01-01", 8784, "same-weekdays")
+    for hour, price in enumerate(prices.astype(int).tolist()):
+        here = datetime.fromtimestamp(1451602800 + 3600 * hour, ZoneInfo("Europe/Berlin"))
+        there = date(file_year, price // 10000, price // 100 % 100)
+        assert there.weekday() == here.weekday()
+        assert abs(there.timetuple().tm_yday - here.timetuple().tm_yday) <= 7
+        assert price % 100 == here.hour or (here.hour, there.month) == (2, 3)
+
+
+def test_the_same_dates_skip_a_leap_day_or_use_the_day_before():
+    assert laid(2024, "2015-02-28", 48, "same-dates")[[12, 36]].tolist() == [22812, 30112]
+    assert laid(2023, "2016-02-28", 72, "same-dates")[12::24].tolist() == [22812, 22812, 30112]
+    assert laid(2024, "2015-12-31", 48, "same-dates")[[12, 36]].tolist() == [123112, 10112]
+
+
+def test_the_days_that_are_taken_are_shown():
+    assert describe_fit(year_of_prices(2024), berlin("2016-06-21"), 15, 96, "same-weekdays") == (
+        "Tue 21 Jun 2016 takes the file's Tue 18 Jun 2024, hour for hour by the clock."
+    )
+    assert "Weekends" in describe_fit(
+        year_of_prices(2024), berlin("2016-06-21"), 60, 9, "same-dates"
+    )
+
+
+def test_a_file_of_another_season_is_not_taken_for_the_same_time_of_year():
+    with pytest.raises(Question, match="the file covers"):
+        fitted(range(24 * 14), "2016-01-05", 60, 24, "same-weekdays")

@@ -8,7 +8,7 @@ import numpy as np
 
 from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Floats
-from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.neighbourhood import Neighbourhood, NeighbourhoodFrame
 from marketsite.market.operation import Exchange, Operation
 
 NEGLIGIBLE_KWH = 1e-7
@@ -42,7 +42,7 @@ class Loading:
 class Flows:
     """Import is positive. Line losses are left out, so equal operations give equal flows."""
 
-    neighbourhood: Neighbourhood
+    neighbourhood: NeighbourhoodFrame
     feeder_kwh: Floats  # by feeder and interval
 
     @classmethod

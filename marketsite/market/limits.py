@@ -12,8 +12,8 @@ MAX_WORKBOOK_VALUES = 20_000_000  # more would take gigabytes to open
 MAX_NAME_LENGTH = 200
 MAX_SEED = 2**31 - 1
 
-MAX_UPLOAD_BYTES = 200 * 2**20
-MAX_UNPACKED_BYTES = 1024 * 2**20
+MAX_UPLOAD_BYTES = 1024 * 2**20
+MAX_UNPACKED_BYTES = 4096 * 2**20
 
 # Far above any neighbourhood, and far below where the solvers lose their digits.
 MAX_ENERGY_KWH = 1e7

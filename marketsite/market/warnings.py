@@ -7,7 +7,7 @@ import numpy as np
 from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Floats
 from marketsite.market.flows import Flows
-from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.neighbourhood import Neighbourhood, NeighbourhoodFrame
 from marketsite.market.overloads import overloads
 from marketsite.market.timeline import time_labels
 
@@ -21,17 +21,25 @@ def feeder_need_kwh(neighbourhood: Neighbourhood) -> Floats:
 
 
 def scenario_warnings(neighbourhood: Neighbourhood) -> list[str]:
-    flows = Flows.alone(neighbourhood)
+    return warnings_about(Flows.alone(neighbourhood), feeder_need_kwh(neighbourhood))
+
+
+def warnings_about(flows: Flows, need_kwh: Floats) -> list[str]:
+    """From the feeders' flows and need with no market."""
+    neighbourhood = flows.neighbourhood
     return [
         *_overloads(flows),
-        *(_unmeetable_edts(neighbourhood) if neighbourhood.edt_rule == "contracts" else ()),
+        *(
+            _unmeetable_edts(neighbourhood, need_kwh)
+            if neighbourhood.edt_rule == "contracts"
+            else ()
+        ),
         *_odd_offers(neighbourhood),
         *_empty_bands(neighbourhood),
     ]
 
 
-def _unmeetable_edts(neighbourhood: Neighbourhood) -> Iterator[str]:
-    need_kwh = feeder_need_kwh(neighbourhood)
+def _unmeetable_edts(neighbourhood: NeighbourhoodFrame, need_kwh: Floats) -> Iterator[str]:
     excess_kwh = need_kwh - neighbourhood.edt_kwh
     feeders = np.flatnonzero((excess_kwh > ROUNDING).any(axis=1))
     for feeder in feeders[:FEEDERS_NAMED]:
@@ -53,7 +61,7 @@ def _overloads(flows: Flows) -> Iterator[str]:
         yield f"With no market, {overload.describe(flows.neighbourhood.scenario)}"
 
 
-def _empty_bands(neighbourhood: Neighbourhood) -> Iterator[str]:
+def _empty_bands(neighbourhood: NeighbourhoodFrame) -> Iterator[str]:
     if count := int((~neighbourhood.band.is_open).sum()):
         yield (
             f"In {count:,} of {neighbourhood.interval_count:,} intervals the export price and the "
@@ -62,7 +70,7 @@ def _empty_bands(neighbourhood: Neighbourhood) -> Iterator[str]:
         )
 
 
-def _odd_offers(neighbourhood: Neighbourhood) -> Iterator[str]:
+def _odd_offers(neighbourhood: NeighbourhoodFrame) -> Iterator[str]:
     lowest, highest = neighbourhood.planning_export_price.min(), neighbourhood.import_price.max()
     retail = f"the retail prices ({lowest:g} to {highest:g} a kWh)"
     price_min, price_max = neighbourhood.price_min, neighbourhood.price_max

@@ -89,6 +89,18 @@ class StoredSeries(models.Model):
         return self.digest
 
 
+class Overview(models.Model):
+    """What the Scenario screen shows. It is a cache, which `stored_overview` fills."""
+
+    scenario = models.OneToOneField(Scenario, models.CASCADE, primary_key=True, related_name="+")
+    version = models.CharField(max_length=100)
+    summary = models.JSONField()
+    columns = models.BinaryField()  # Parquet: the charts' series in full, for zooming
+
+    def __str__(self) -> str:
+        return self.version
+
+
 class NamedPart(models.Model):
     position = models.PositiveIntegerField()
     name = models.CharField(max_length=limits.MAX_NAME_LENGTH)

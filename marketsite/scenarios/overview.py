@@ -1,16 +1,22 @@
 """What the Scenario screen shows, in a size that does not grow with the series."""
 
+from collections.abc import Iterator, Mapping
+from datetime import date
+
 import numpy as np
 
-from marketsite.market.alone import operate_alone
-from marketsite.market.arrays import Json, plain
-from marketsite.market.neighbourhood import Neighbourhood, NeighbourhoodFrame
+from marketsite.market.arrays import Floats, Json, plain
+from marketsite.market.flows import Loading
+from marketsite.market.neighbourhood import NeighbourhoodFrame
+from marketsite.market.results.axes import Axes
 from marketsite.market.scenario import Customer as DeclaredCustomer
 from marketsite.market.series import total_of
+from marketsite.market.thinning import LONGEST_LIST, Span
 from marketsite.market.timeline import time_labels
-from marketsite.market.warnings import feeder_need_kwh
+from marketsite.market.warnings import warnings_about
 from marketsite.scenarios.models import Customer
-from marketsite.web.charts import time_frame
+from marketsite.scenarios.totals import Totals
+from marketsite.web.charts import carpet, duration_curve, time_frame
 
 FEEDERS_CHARTED = 12
 
@@ -32,40 +38,103 @@ def busiest_feeders(load_kwh: np.ndarray, edt_kwh: np.ndarray) -> list[int]:
     return sorted(np.lexsort((-load_kwh.max(axis=1), -share))[:FEEDERS_CHARTED].tolist())
 
 
-def overview(neighbourhood: Neighbourhood) -> Json:
-    operation, need_kwh = operate_alone(neighbourhood), feeder_need_kwh(neighbourhood)
-    plant = neighbourhood.scenario.plant
+def overview(neighbourhood: NeighbourhoodFrame) -> Json:
+    return summary_of(Totals.of(neighbourhood))
+
+
+def summary_of(totals: Totals) -> Json:
+    frame, flows = totals.frame, totals.flows
+    scenario, count = frame.scenario, frame.interval_count
+    is_long = count > LONGEST_LIST
     return plain(
         {
-            "frame": page_frame(neighbourhood),
-            "load_kwh": operation.load_kwh.sum(axis=0),
-            "generation_kwh": operation.renewable_kwh.sum(axis=0),
-            "import_price": neighbourhood.import_price,
-            "export_price": neighbourhood.export_price,
-            "feeder_names": neighbourhood.feeder_names,
-            "feeders": [
-                {
-                    "name": neighbourhood.feeder_names[feeder],
-                    "kwh": need_kwh[feeder],
-                    "edt_kwh": neighbourhood.edt_kwh[feeder],
-                }
-                for feeder in busiest_feeders(need_kwh, neighbourhood.edt_kwh)
-            ],
+            "frame": page_frame(frame),
+            **charts_over_time(chart_columns(totals), Span(0, count)),
+            "long_span": _long_span(totals) if is_long else None,
+            "warnings": warnings_about(flows, totals.need_kwh),
+            "transformer": _loading(flows.transformer, frame.interval_hours),
+            "fullest_feeder": _loading(flows.feeders, frame.interval_hours),
+            "limit_kw": frame.transformer_limit_kwh / frame.interval_hours,
+            "peak_import_kw": flows.peak_import_kw,
+            "peak_export_kw": flows.peak_export_kw,
+            "edt_rule": frame.edt_rule,
+            "has_edts": np.isfinite(frame.edt_kwh).any(),
+            "has_fee": frame.local_fee.any(),
+            "cable_count": len(scenario.grid.cables) if scenario.grid else 0,
+            "feeder_names": frame.feeder_names,
             "map": {
-                "names": neighbourhood.names,
-                "feeder": neighbourhood.feeder_index,
-                "x_km": neighbourhood.position_km[:, 0],
-                "y_km": neighbourhood.position_km[:, 1],
-                "generates": operation.renewable_kwh.any(axis=1),
-                "plant": {"x_km": plant.x_km, "y_km": plant.y_km},
+                "names": frame.names,
+                "feeder": frame.feeder_index,
+                "x_km": frame.position_km[:, 0],
+                "y_km": frame.position_km[:, 1],
+                "is_one_place": (frame.position_km == frame.position_km[0]).all(),
+                "generates": totals.generates,
+                "plant": {"x_km": scenario.plant.x_km, "y_km": scenario.plant.y_km},
             },
             "totals": {
-                "load_kwh": operation.load_kwh.sum(),
-                "generation_kwh": operation.renewable_kwh.sum(),
-                "batteries": neighbourhood.batteries.present.sum(),
+                "load_kwh": totals.load_kwh.sum(),
+                "generation_kwh": totals.generation_kwh.sum(),
+                "batteries": frame.batteries.present.sum(),
             },
         }
     )
+
+
+def chart_columns(totals: Totals) -> dict[str, Floats]:
+    """Every series that is charted over time. A feeder's have its name after a colon."""
+    frame, flow_kwh = totals.frame, totals.flows.feeder_kwh
+    columns = {
+        "net_kwh": totals.flows.total_kwh,
+        "load_kwh": totals.load_kwh,
+        "generation_kwh": totals.generation_kwh,
+        "import_price": frame.import_price,
+        "export_price": frame.export_price,
+        "local_fee": frame.local_fee,
+    }
+    by_chart = {"net": flow_kwh}
+    if frame.edt_rule == "contracts" and np.isfinite(frame.edt_kwh).any():
+        by_chart["need"] = totals.need_kwh
+    for chart, kwh in by_chart.items():
+        for feeder in busiest_feeders(np.abs(kwh), frame.edt_kwh):
+            columns[f"{chart}:{frame.feeder_names[feeder]}"] = kwh[feeder]
+            columns[f"edt:{frame.feeder_names[feeder]}"] = frame.edt_kwh[feeder]
+    return columns
+
+
+def charts_over_time(columns: Mapping[str, Floats], span: Span) -> Json:
+    shown = {key: values[span.slice] for key, values in columns.items()}
+
+    def feeders(chart: str) -> Iterator[Json]:
+        for key, kwh in shown.items():
+            kind, _, name = key.partition(":")
+            if kind == chart:
+                edt_kwh = shown[f"edt:{name}"]
+                load = kwh / np.where(edt_kwh > 0, edt_kwh, np.nan)
+                series = {"kwh": kwh, "edt_kwh": edt_kwh, "load": load}
+                yield {"name": name} | {key: span.peaks(each) for key, each in series.items()}
+
+    whole = {key: span.peaks(values) for key, values in shown.items() if ":" not in key}
+    return whole | {"net_flows": list(feeders("net")), "feeders": list(feeders("need"))}
+
+
+def _loading(loading: Loading, interval_hours: float) -> Json:
+    is_over = np.atleast_2d(loading.excess_kwh).any(axis=0)
+    return {"highest": loading.highest_load, "hours_over": is_over.sum() * interval_hours}
+
+
+def _long_span(totals: Totals) -> Json:
+    frame, axes = totals.frame, Axes.of(totals.frame)
+    net_kw = totals.flows.total_kwh / frame.interval_hours
+    month = axes.months.of_interval
+    return {
+        "carpet": carpet(net_kw, frame.scenario.local_start, axes.interval_minutes),
+        "duration": duration_curve(net_kw, frame.interval_hours),
+        "months": {
+            "names": [f"{date.fromisoformat(f'{name}-01'):%b %Y}" for name in axes.months.names],
+            "load_kwh": np.bincount(month, totals.load_kwh),
+            "generation_kwh": np.bincount(month, totals.generation_kwh),
+        },
+    }
 
 
 def customer_summary(customer: Customer) -> Json:

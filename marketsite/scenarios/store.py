@@ -43,16 +43,20 @@ def load(scenario: Scenario) -> declared.Scenario:
             digest: bytes(content)
             for digest, content in series.iterator(series_per_query(scenario.intervals))
         }
-        try:
-            scenario.refresh_from_db()
-        except Scenario.DoesNotExist:
-            raise Http404("The scenario has been deleted.") from None
+        refresh(scenario)
         # Reading takes no lock, so read again if an edit landed between the queries.
         if scenario.revision == revision:
             for values in values_in(draft.lean):
                 if isinstance(values, StoredValues):
                     values.fetch = packed.__getitem__
             return parse_scenario(draft.lean)
+
+
+def refresh(scenario: Scenario) -> None:
+    try:
+        scenario.refresh_from_db()
+    except Scenario.DoesNotExist:
+        raise Http404("The scenario has been deleted.") from None
 
 
 @contextmanager

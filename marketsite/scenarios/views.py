@@ -1,16 +1,14 @@
 """The list of scenarios and the Scenario screen."""
 
 from django.db.models import Q
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_safe
 
-from marketsite.market.arrays import Json
-from marketsite.market.neighbourhood import Neighbourhood
-from marketsite.market.warnings import scenario_warnings
-from marketsite.scenarios import rows, store
+from marketsite.scenarios import rows, stored_overview
 from marketsite.scenarios.models import Scenario
-from marketsite.scenarios.overview import customer_summary, overview
+from marketsite.scenarios.overview import customer_summary
+from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of, search_text
 
 
@@ -23,23 +21,25 @@ def scenario_list(request: HttpRequest) -> HttpResponse:
 @require_safe
 def scenario_detail(request: HttpRequest, scenario_id: int) -> HttpResponse:
     scenario = get_object_or_404(Scenario, pk=scenario_id)
-    checked = store.load(scenario)
+    summary = stored_overview.summary(scenario)
     text = search_text(request)
     matching = Q(name__icontains=text) | Q(feeder__name__icontains=text)
     page = page_of(request, rows.parts_of(scenario, "customers").filter(matching))
-    context: Json = {
+    context = {
         "scenario": scenario,
-        "customer_count": len(checked.customers),
-        "feeder_count": len(checked.feeders),
+        "customer_count": len(summary["map"]["names"]) if summary else 0,
         "page": page,
         "customers": [customer_summary(customer) for customer in page],
+        "page_data": summary,
     }
-    if checked.customers:
-        neighbourhood = Neighbourhood.from_scenario(checked)
-        context |= {
-            "page_data": overview(neighbourhood),
-            "all_in_one_place": len({(each.x_km, each.y_km) for each in checked.customers}) == 1,
-            "has_no_edt": all(feeder.edt_kwh is None for feeder in checked.feeders),
-            "warnings": scenario_warnings(neighbourhood),
-        }
     return render(request, "scenarios/detail.html", context)
+
+
+@require_safe
+def scenario_charts(request: HttpRequest, scenario_id: int) -> HttpResponse:
+    """The charts over time, for the span that the reader has zoomed to."""
+    scenario = get_object_or_404(Scenario, pk=scenario_id)
+    charts = stored_overview.charts(scenario, span_of(request, scenario.intervals))
+    if charts is None:
+        raise Http404("The scenario has no customers.")
+    return JsonResponse(charts)

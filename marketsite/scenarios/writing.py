@@ -7,7 +7,7 @@ from marketsite.market import scenario as declared
 from marketsite.market.arrays import Json
 from marketsite.market.series import values_in
 from marketsite.scenarios import rows
-from marketsite.scenarios.models import Scenario, StoredSeries
+from marketsite.scenarios.models import Overview, Scenario, StoredSeries
 
 BATCH_ROWS = 500
 BATCH_VALUES = 1_000_000
@@ -39,6 +39,7 @@ class Change:
         scenario.save()
         StoredSeries.objects.bulk_create(self.new_series, series_per_query(scenario.intervals))
         _delete(StoredSeries, self.unused_series)
+        Overview.objects.filter(scenario=scenario).delete()  # it may show a deleted customer
 
         kept: dict[str, dict[str, Any]] = {}
         for list_name in rows.PART_MODELS:

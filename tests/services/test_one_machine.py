@@ -144,7 +144,7 @@ def test_an_oversized_upload_is_refused_before_it_is_sent(site):
     length = {"Content-Length": str(2 * limits.MAX_UPLOAD_BYTES)}
     connection.request("POST", "/api/v1/scenarios/", headers=length)
     response = connection.getresponse()
-    assert (response.status, b"limit of 200 MB" in response.read()) == (413, True)
+    assert (response.status, b"limit of 1024 MB" in response.read()) == (413, True)
     connection.close()
 
 

@@ -13,6 +13,8 @@ EXPONENTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 
 def value_of(text):
     text = re.sub(r"10(?=[⁻⁰¹²³⁴⁵⁶⁷⁸⁹])", "1e", text).translate(EXPONENTS)
+    if text == "none":
+        return None
     if text.startswith("`"):
         return text.strip("`")
     return text == "true" if text.isalpha() else float(text.replace(",", "").replace("−", "-"))
@@ -30,7 +32,7 @@ def test_a_page_gives_every_setting_with_its_default_and_range(name):
     documented = documented_settings(name)
     assert documented.keys() == declared.keys()
     for key, (default, span) in documented.items():
-        setting = declared[key]
+        setting = declared[key] | declared[key].get("anyOf", [{}])[0]
         assert default == setting["default"], key
         if "enum" in setting:
             assert set(re.findall(r"`(\w+)`", span)) == set(setting["enum"]), key

@@ -1,0 +1,69 @@
+"""The settings of the `sharing` mechanism."""
+
+from typing import Literal
+
+from pydantic import ValidationInfo, field_validator
+
+from marketsite.market import limits
+from marketsite.market.fields import field
+from marketsite.market.mechanism import Settings
+from marketsite.market.steering.settings import BATTERIES_HELP, OwnerSettings
+
+Key = Literal["pro-rata", "fixed", "fixed-then-pro-rata", "rounds"]
+
+
+class _Agreement(Settings):
+    key: Key = field(
+        "Allocation key",
+        "pro-rata",
+        help="How each interval's surplus is divided. pro-rata: by need. fixed: by the members' "
+        "weights, and an unused share is exported. fixed-then-pro-rata: by weight, and the rest "
+        "by need. rounds: by weight, again and again until nothing more can be used.",
+    )
+    price_rule: Literal["midpoint", "fixed", "supply-demand"] = field(
+        "Price rule",
+        "midpoint",
+        help="midpoint: halfway between the export price and the import price less the local fee. "
+        "fixed: the local price below. supply-demand: the more surplus, the cheaper.",
+    )
+    local_price: float | None = field(
+        "Local price",
+        None,
+        unit="¤/kWh",
+        ge=-limits.MAX_PRICE,
+        le=limits.MAX_PRICE,
+        validate_default=True,
+        help="What sellers get. Only the price rule fixed uses it.",
+    )
+    margin_per_kwh: float = field(
+        "Community's margin",
+        0.0,
+        unit="¤/kWh",
+        ge=0,
+        le=limits.MAX_PRICE,
+        help="What buyers pay the community on top of the price.",
+    )
+    member_fee_per_month: float = field(
+        "Member fee",
+        0.0,
+        unit="¤/month",
+        ge=0,
+        le=limits.MAX_PRICE,
+        help="What every member pays the community.",
+    )
+    batteries: Literal["alone", "cheapest", "flattest", "front"] = field(
+        "Batteries",
+        "alone",
+        help=f"{BATTERIES_HELP} front: a choice of schedules, from cheapest to flattest.",
+    )
+
+    @field_validator("local_price")
+    @classmethod
+    def _fixed_rule_has_a_price(cls, price: float | None, info: ValidationInfo) -> float | None:
+        if price is None and info.data.get("price_rule") == "fixed":
+            raise ValueError("is required with the price rule fixed")
+        return price
+
+
+class SharingSettings(OwnerSettings, _Agreement):
+    pass

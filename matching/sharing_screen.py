@@ -1,0 +1,121 @@
+"""The Energy sharing run screen: the load, who gains and loses, and a front to choose from."""
+
+import numpy as np
+from django.http import HttpRequest
+from django.template.loader import render_to_string
+
+from marketsite.market.arrays import Json, plain
+from marketsite.market.results.common import Bills, Prices, Totals
+from marketsite.market.thinning import Span
+from marketsite.runs.registry import Screen, register
+from marketsite.runs.results import StoredOutcome, StoredResult
+from marketsite.web.charts import span_of
+from marketsite.web.pages import page_of
+from matching.sharing.mechanism import SHARING
+from matching.sharing.tables import Members, Pool
+
+LEANINGS = {"A": "Cheapest for members", "C": "Balanced", "B": "Easiest on the grid"}
+LOSERS_NAMED = 3
+
+
+def install() -> None:
+    register(
+        Screen(
+            SHARING,
+            run_template="sharing/run.html",
+            run_context=run_context,
+            data={"preview": preview, "charts": charts},
+            outcome_template="sharing/outcome.html",
+            outcome_page=members_context,
+        )
+    )
+
+
+def run_context(request: HttpRequest, result: StoredResult) -> Json:
+    head, shown = result.summary, result.open(result.default_label)
+    page_data = {"charts": _charts(shown, Span(0, result.axes.interval_count))}
+    if "front" not in head:
+        return {"card": _card(shown), "page_data": page_data} | members_context(request, shown)
+    cards = [_card(result.open(label)) for label in LEANINGS]
+    previews = {card["point"]: _preview(result, card) for card in cards}
+    page_data |= {"front": head["front"], "points": head["points"], "previews": previews}
+    return {"head": head, "cards": cards, "page_data": page_data}
+
+
+def members_context(request: HttpRequest, outcome: StoredOutcome) -> Json:
+    """Those who save least come first."""
+    bills, members = outcome.read(Bills), outcome.read(Members)
+    page = page_of(request, np.argsort(bills.saving, kind="stable").tolist(), "members")
+    columns = {each.name: getattr(members, each.name) for each in Members.layout.columns}
+    columns |= {
+        "name": outcome.axes.customers,
+        "saving": bills.saving,
+        "flexibility_payment": bills.flexibility_payment,
+        "worse_off": bills.worse_off,
+    }
+    return {
+        "members_page": page,
+        "members": [plain({key: each[row] for key, each in columns.items()}) for row in page],
+        "has_price_losses": members.lost_by_price.any(),
+        "has_flexibility_payments": bills.flexibility_payment.any(),
+    }
+
+
+def preview(request: HttpRequest, result: StoredResult) -> Json:
+    return _preview(result, _card(result.open(result.parse_point(request.GET.get("point")))))
+
+
+def charts(request: HttpRequest, result: StoredResult) -> Json:
+    outcome = result.open(result.parse_point(request.GET.get("point")))
+    return _charts(outcome, span_of(request, result.axes.interval_count))
+
+
+def _card(outcome: StoredOutcome) -> Json:
+    bills, members, kpis = outcome.read(Bills), outcome.read(Members), outcome.summary["kpis"]
+    losers = np.flatnonzero(bills.worse_off)
+    losers = losers[np.argsort(bills.saving[losers], kind="stable")]
+    names = outcome.axes.customers
+    return {
+        "point": outcome.point,
+        "leaning": LEANINGS.get(str(outcome.point), ""),
+        "outcome": outcome.summary,
+        "peak_kw": max(kpis["peak_import_kw"], kpis["peak_export_kw"]),
+        "losers": [(names[row], -bills.saving[row]) for row in losers[:LOSERS_NAMED]],
+        "more_losers": max(len(losers) - LOSERS_NAMED, 0),
+        "lost_by_price": members.lost_by_price.sum(),
+        "member_fee": members.member_fee.max(),
+    }
+
+
+def _preview(result: StoredResult, card: Json) -> Json:
+    context = {"card": card, "run": result.run, "currency": result.axes.currency}
+    return {"point": card["point"], "html": render_to_string("sharing/_preview.html", context)}
+
+
+def _charts(outcome: StoredOutcome, span: Span) -> Json:
+    totals = outcome.read(Totals, intervals=span.slice)
+    pool, prices = (
+        outcome.read(Pool, intervals=span.slice),
+        outcome.read(Prices, intervals=span.slice),
+    )
+    is_traded = pool.shared_kwh > 0
+    return plain(
+        {
+            "flow": {
+                "kwh": span.peaks(totals.net_flow_kwh),
+                "alone_kwh": span.peaks(totals.net_flow_alone_kwh),
+                "limit_kw": totals.transformer_limit_kwh[0] / outcome.axes.interval_hours,
+            },
+            "energy": {
+                "need_kwh": span.means(pool.need_kwh),
+                "surplus_kwh": span.means(pool.surplus_kwh),
+                "shared_kwh": span.means(pool.shared_kwh),
+            },
+            "prices": {
+                "import_price": span.peaks(prices.import_price),
+                "export_price": span.peaks(prices.export_price),
+                "seller_price": span.peaks(np.where(is_traded, prices.market_price, np.nan)),
+                "buyer_price": span.peaks(np.where(is_traded, pool.buyer_price, np.nan)),
+            },
+        }
+    )

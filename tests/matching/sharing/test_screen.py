@@ -21,7 +21,7 @@ def test_a_fixed_rule_without_a_price_starts_no_run(finished_run, operator):
     earlier = finished_run(scenario_document(), "sharing")
     request = {"scenario": earlier.scenario_id, "mechanism": "sharing"}
     request["settings"] = {"price_rule": "fixed"}
-    answer = operator.post("/api/v1/runs/", request, content_type="application/json")
+    answer = operator.post("/api/v1/runs/", request)
     assert (answer.status_code, earlier.scenario.runs.count()) == (400, 1)
     assert "local_price" in answer.content.decode()
 
@@ -45,5 +45,5 @@ def test_any_point_of_a_front_is_previewed_and_committed(finished_run, operator)
     )
     charts = operator.get(f"/runs/{run.pk}/data/charts/?point=3").json()
     assert charts["flow"]["kwh"] == [peak_kw, 8 - peak_kw]
-    operator.post(f"/runs/{run.pk}/decide/", {"point": "3"})
+    operator.post(f"/api/v1/runs/{run.pk}/decision/", {"point": 3})
     assert run.decisions.get().point == 3

@@ -35,7 +35,7 @@ def test_a_page_gives_every_setting_with_its_default_and_range(name):
         setting = declared[key] | declared[key].get("anyOf", [{}])[0]
         assert default == setting["default"], key
         if "enum" in setting:
-            assert set(re.findall(r"`(\w+)`", span)) == set(setting["enum"]), key
+            assert set(re.findall(r"`([\w-]+)`", span)) == set(setting["enum"]), key
         elif setting["type"] != "boolean":
             bounds = [value_of(end) for end in span.split(" to ")]
             assert bounds == [setting["minimum"], setting["maximum"]], key

@@ -16,6 +16,7 @@ from matching.sharing.tables import Members, Pool
 
 LEANINGS = {"A": "Cheapest for members", "C": "Balanced", "B": "Easiest on the grid"}
 LOSERS_NAMED = 3
+NOTICEABLE_KW = 0.05
 
 
 def install() -> None:
@@ -75,11 +76,15 @@ def _card(outcome: StoredOutcome) -> Json:
     losers = np.flatnonzero(bills.worse_off)
     losers = losers[np.argsort(bills.saving[losers], kind="stable")]
     names = outcome.axes.customers
+    peak_kw = max(kpis["peak_import_kw"], kpis["peak_export_kw"])
+    alone_kw = max(kpis["peak_import_alone_kw"], kpis["peak_export_alone_kw"])
     return {
         "point": outcome.point,
         "leaning": LEANINGS.get(str(outcome.point), ""),
         "outcome": outcome.summary,
-        "peak_kw": max(kpis["peak_import_kw"], kpis["peak_export_kw"]),
+        "peak_kw": peak_kw,
+        "peak_alone_kw": alone_kw,
+        "raises_peak": peak_kw > alone_kw + NOTICEABLE_KW,
         "losers": [(names[row], -bills.saving[row]) for row in losers[:LOSERS_NAMED]],
         "more_losers": max(len(losers) - LOSERS_NAMED, 0),
         "lost_by_price": members.lost_by_price.sum(),

@@ -39,6 +39,7 @@ from marketsite.scenarios.files import frames, series, simbench
 from marketsite.scenarios.files.paths import read_input, scenario_in
 from matching.engine.mechanism import MATCHING
 from matching.engine.posted_price.mechanism import POSTED_PRICE
+from matching.sharing.mechanism import SHARING
 from negotiation.bargaining.mechanism import NEGOTIATION
 from negotiation.equilibrium.mechanism import EQUILIBRIUM
 
@@ -134,7 +135,7 @@ def build_scenario(
 
 def mechanisms() -> dict[str, Mechanism[Any]]:
     """By name. Each has a `title` and a `summary`."""
-    return {each.name: each for each in (MATCHING, POSTED_PRICE, NEGOTIATION, EQUILIBRIUM)}
+    return {each.name: each for each in (MATCHING, POSTED_PRICE, SHARING, NEGOTIATION, EQUILIBRIUM)}
 
 
 def settings_of(mechanism: str) -> dict[str, Json]:

@@ -28,6 +28,7 @@ def install() -> None:
             POSTED_PRICE,
             run_template="matching/posted_price.html",
             run_context=run_context,
+            preselected={"algorithm": "lp"},
             data={"interest": interest, "trades": contracts_screen.trades},
             outcome_template="matching/outcome.html",
             outcome_context=contracts_screen.outcome_context,

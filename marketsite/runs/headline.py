@@ -3,8 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from marketsite.market import kpis as declared
+from marketsite.market.arrays import Json
 from marketsite.market.flows import NEGLIGIBLE_KWH
-from marketsite.market.kpis import KPIS
+from marketsite.market.kpis import KPIS, Kpi
+from marketsite.market.overloads import Overload
+from marketsite.market.scenario import Scenario
 from marketsite.web.display import figure, money, number, percent
 
 Figures = Mapping[str, float | None]
@@ -19,8 +23,17 @@ class Tile:
     is_alarming: bool = False
 
 
+@dataclass(frozen=True)
+class Step:
+    """A line on the way from cash to the savings and to the gain. None: it is no part of that."""
+
+    kpi: Kpi
+    in_savings: float | None
+    in_gain: float | None
+
+
 def load_tiles(kpis: Figures) -> list[Tile]:
-    """Each beside its value with no local market. Runs of release 1.0.0 have only the peaks."""
+    """Each beside its value with no local market."""
     tiles = []
     for key, overload_key, label, limit in (
         ("highest_transformer_load", "transformer_overload_kwh", "Transformer", "its rating"),
@@ -38,7 +51,7 @@ def load_tiles(kpis: Figures) -> list[Tile]:
 
 
 def gain_tiles(kpis: Figures, currency: str) -> list[Tile]:
-    key = "gain" if "gain" in kpis else "savings"
+    key = "savings" if kpis.get("gain") is None else "gain"
     hint = "Against no local market."
     if (
         abs((kpis[key] or 0) - (cash := kpis.get("cash_savings") or kpis[key] or 0))
@@ -56,3 +69,48 @@ def gain_tiles(kpis: Figures, currency: str) -> list[Tile]:
         hint = "Need that the EDTs hold back."
         tiles.append(Tile("Unserved energy", f"{number(unserved_kwh)} kWh", hint, True))
     return tiles
+
+
+def overload_sentences(summary: Json, scenario: Scenario) -> list[str]:
+    sentences = (Overload(**each).describe(scenario) for each in summary.get("overloads", ()))
+    return [sentence[0].upper() + sentence[1:] for sentence in sentences]
+
+
+def steps_to_gain(kpis: Figures) -> list[Step]:
+    """Cash, and each correction that is not 0. Each column adds up to its figure."""
+    if kpis.get("gain") is None:
+        return []
+    steps: list[Step] = []
+    for key, sign, is_in_savings, is_in_gain in (
+        ("cash_savings", 1, True, True),
+        ("fuel_cost", -1, True, True),
+        ("changed_use_value", 1, True, True),
+        ("unserved_value", 1, True, True),
+        ("stored_value", 1, True, False),
+        ("stored_value_at_tariff", 1, False, True),
+        ("aggregator_margin", 1, False, True),
+        ("wholesale_discount", -1, False, True),
+    ):
+        amount = sign * (kpis[key] or 0.0)
+        if not steps or abs(amount) > declared.WORSE_OFF_TOLERANCE:
+            steps.append(
+                Step(KPIS[key], amount if is_in_savings else None, amount if is_in_gain else None)
+            )
+    return steps
+
+
+def kpi_groups(kpis: Figures, edt_rule: str) -> dict[str, dict[str, Kpi]]:
+    """By heading, without those that this outcome lacks or that would only repeat another."""
+    by_contracts = declared.CONTRACT_KPIS if edt_rule == "contracts" else {}
+    groups = {
+        "Physical load": declared.GRID_KPIS | by_contracts,
+        "Money": declared.MONEY_KPIS,
+        "Energy": declared.ENERGY_KPIS,
+    }
+    repeated = {"lossless_gain"} if kpis.get("lossless_gain") == kpis.get("gain") else set()
+    return {
+        heading: {
+            k: kpi for k, kpi in group.items() if kpis.get(k) is not None and k not in repeated
+        }
+        for heading, group in groups.items()
+    }

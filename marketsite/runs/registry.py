@@ -1,7 +1,7 @@
 """The mechanisms on offer. Their apps register them at start-up."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from django.http import HttpRequest
@@ -10,6 +10,7 @@ from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.mechanism import Mechanism
 from marketsite.runs.models import Run
+from marketsite.runs.outcome_charts import OUTCOME_DATA
 from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.scenarios.files.spreadsheet import Table
 
@@ -32,14 +33,16 @@ class Screen:
     outcome_tables: Callable[[StoredResult, Json], Iterable[Table]] | None = None  # more downloads
     # More context for the outcome's template, from only what it reads.
     outcome_page: Callable[[HttpRequest, StoredOutcome], Json] | None = None
+    # Settings that the run form and Compare start from, where they beat the released defaults.
+    preselected: Mapping[str, Any] = field(default_factory=dict)
 
 
 SCREENS: dict[str, Screen] = {}
 
 
 def register(screen: Screen) -> None:
-    """The first one registered is the default."""
-    SCREENS[screen.mechanism.name] = screen
+    """The first one registered is the default. Each also gets the Outcome screen's data."""
+    SCREENS[screen.mechanism.name] = replace(screen, data={**OUTCOME_DATA, **screen.data})
 
 
 def mechanisms() -> list[Mechanism[Any]]:

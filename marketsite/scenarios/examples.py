@@ -1,7 +1,8 @@
 """The example scenarios, which the mechanisms' apps register at start-up."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from django.db import transaction
 
@@ -16,6 +17,7 @@ class Example:
     build: Callable[[], Json]
     mechanism: str  # the one that it was made to show
     invitation: str = ""  # set on the one example that the home page offers to run
+    settings: Mapping[str, Any] = field(default_factory=dict)  # for that run
 
 
 EXAMPLES: dict[str, Example] = {}

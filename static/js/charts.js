@@ -135,9 +135,13 @@ function shading(x, low, high, color, more) {
   return { type: "scatter", mode: "none", ...outline, fill: "toself", fillcolor: faint(color), hoverinfo: "skip", showlegend: false, ...more };
 }
 
-/** The area between two series. */
-export const timeBand = (low, high, color, more = {}) =>
-  shading(points(low).x, points(low).low, points(high).high, color, more);
+/** The area between two series. With the shape "hvh" it has a step for each interval. */
+export function timeBand(lowSeries, highSeries, color, more = {}, shape = "linear") {
+  const [{ x, width, low }, { high }] = [points(lowSeries), points(highSeries)];
+  if (shape !== "hvh") return shading(x, low, high, color, more);
+  const twice = (values) => values.flatMap((value) => [value, value]);
+  return shading(x.flatMap((at) => [at - width / 2, at + width / 2]), twice(low), twice(high), color, more);
+}
 
 /** A thinned line is drawn as the band from its lowest to its highest values. */
 function asBand(trace) {

@@ -1,8 +1,14 @@
 // The charts that every mechanism's Outcome screen has.
 import {
-  COLORS, axis, currency, draw, drawFeeders, drawOverTime, escapeText, priceUnit, retailPriceLines, timeLine, toKw,
+  COLORS, axis, currency, draw, drawFeeders, drawNetFlow, drawOverTime, escapeText, levelLine, priceUnit,
+  retailPriceLines, timeBand, timeLine,
 } from "./charts.js";
-import { pageData } from "./page.js";
+import { monthLabel, months } from "./clock.js";
+import { byId, pageData, runDataLoader, runDataUrl } from "./page.js";
+import { drawCarpet, drawDurationCurves, drawMonths, followSpan, isLongSpan } from "./spans.js";
+
+const { point } = pageData;
+const hasContractFlow = Boolean(byId("contract-flow-chart"));
 
 function drawSavings(savings) {
   const bars = {
@@ -21,18 +27,43 @@ function drawSavings(savings) {
   });
 }
 
-drawFeeders("feeder-chart", pageData.feeders);
-drawOverTime(
-  "price-chart",
-  [timeLine("Market price", pageData.market_price, COLORS.market, { width: 3 }), ...retailPriceLines(pageData)],
-  `Price (${priceUnit})`,
-);
+function drawOverSpan(data) {
+  drawNetFlow("grid-chart", data.net_flow);
+  drawFeeders("feeder-chart", data.feeders);
+  if (hasContractFlow) drawFeeders("contract-flow-chart", data.feeders.map((each) => ({ ...each, ...each.contracts })));
+  const prices = [
+    timeBand(data.band_low, data.band_high, COLORS.sky, {}, "hvh"),
+    timeLine("Market price", data.market_price, COLORS.market, { width: 3, shape: "hvh" }),
+    ...retailPriceLines(data),
+  ];
+  drawOverTime("price-chart", prices, `Price (${priceUnit})`);
+}
+
+function drawBattery({ stored_kwh, alone_kwh, most_kwh }) {
+  const lines = [
+    timeLine("With no local market", alone_kwh, COLORS.baseline, { dash: "dot" }),
+    timeLine("With this market", stored_kwh, COLORS.market, { width: 3 }),
+    levelLine("Full", most_kwh),
+  ];
+  drawOverTime("battery-chart", lines, "", { yaxis: axis("Stored (kWh)", { rangemode: "tozero" }) });
+}
+
+function drawWholeSpan({ carpet, duration, duration_alone, limit_kw, cash_saved_by_month }) {
+  drawCarpet("carpet-chart", carpet);
+  const curves = [
+    { name: "With no local market", ...duration_alone, color: COLORS.baseline, dash: "dot" },
+    { name: "With this market", ...duration, color: COLORS.market },
+  ];
+  drawDurationCurves("duration-chart", curves, limit_kw);
+  if (!cash_saved_by_month) return;
+  const bars = [{ name: "Cash saved", values: cash_saved_by_month, color: COLORS.market }];
+  drawMonths("months-chart", months().map(({ clock }) => monthLabel(clock)), bars, `Cash saved (${currency})`);
+}
+
+followSpan(runDataUrl("outcome-over-time"), drawOverSpan, pageData.over_time, { point, ...(hasContractFlow && { contracts: 1 }) });
 drawSavings(pageData.savings);
-drawOverTime(
-  "grid-chart",
-  [
-    timeLine("With this market", toKw(pageData.grid_kwh), COLORS.market),
-    timeLine("With no local market", toKw(pageData.grid_alone_kwh), COLORS.baseline, { dash: "dot" }),
-  ],
-  "Power (kW)",
-);
+if (pageData.battery) {
+  const loadBattery = followSpan(runDataUrl("outcome-battery"), drawBattery, pageData.battery, { point });
+  byId("battery-choice").addEventListener("change", ({ target }) => loadBattery({ point, customer: target.value }));
+}
+if (isLongSpan) runDataLoader("outcome-whole-span", drawWholeSpan)({ point });

@@ -12,6 +12,7 @@ from marketsite.market.flows import Flows
 from marketsite.market.kpis import KPIS
 from marketsite.market.neighbourhood import Neighbourhood, device_column
 from marketsite.market.operation import Operation
+from marketsite.market.overloads import overloads
 from marketsite.market.power_flow.report import summarise, tabulate
 from marketsite.market.power_flow.tables import ALONE, OF_OUTCOME
 from marketsite.market.results.tables import (
@@ -26,6 +27,8 @@ from marketsite.market.results.tables import (
 
 if TYPE_CHECKING:
     from marketsite.market.outcome import Outcome
+
+OVERLOADS_LISTED = 6
 
 
 class Customers(Table, title="Customers", per=(CUSTOMER,), place="customers[]", downloads=()):
@@ -144,6 +147,7 @@ def summary_of(outcome: "Outcome") -> Json:
         "kpis": outcome.kpis,
         "ledger": asdict(outcome.settlement.ledger),
         "has_line_losses": outcome.exchange.has_line_losses,
+        "overloads": [asdict(each) for each in overloads(outcome.flows)[:OVERLOADS_LISTED]],
         "steering": outcome.operation.steering and asdict(outcome.operation.steering),
         "power_flow": outcome.power_flow and summarise(outcome.power_flow),
         "power_flow_alone": outcome.power_flow_alone and summarise(outcome.power_flow_alone),

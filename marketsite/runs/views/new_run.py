@@ -7,6 +7,7 @@ from django.views.decorators.http import require_POST
 from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.errors import InputError
 from marketsite.runs.api_schema import RunRequest
+from marketsite.runs.preselection import preselected_settings
 from marketsite.runs.registry import SCREENS, mechanisms
 from marketsite.runs.starting import start_run
 from marketsite.scenarios import examples
@@ -19,11 +20,13 @@ def new_run(request: HttpRequest, scenario_id: int) -> HttpResponse:
     scenario = get_object_or_404(Scenario, pk=scenario_id)
     posted = request.POST if request.method == "POST" else None
     chosen = _chosen_mechanism(request, scenario)
+    preselected = preselected_settings(scenario)
     forms = {
         each.name: PartForm(
             each.settings,
             posted if each.name == chosen else None,
             prefix=each.name,
+            initial=preselected[each.name],
             currency=scenario.currency,
         )
         for each in mechanisms()
@@ -53,7 +56,9 @@ def run_example(request: HttpRequest) -> HttpResponse:
     if example is None:
         raise Http404
     scenario = examples.example_scenario(example)
-    return redirect(start_run(user_of(request), scenario, example.mechanism))
+    return redirect(
+        start_run(user_of(request), scenario, example.mechanism, dict(example.settings))
+    )
 
 
 def _chosen_mechanism(request: HttpRequest, scenario: Scenario) -> str:

@@ -1,84 +1,123 @@
-"""The Outcome screen: what one solution means for feeders and customers."""
+"""The Outcome screen: what one solution means for the grid and for customers."""
 
-from operator import itemgetter
+from typing import Any
 
 import numpy as np
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_safe
 
-from marketsite.market.arrays import Json, plain, spaced_indices
-from marketsite.market.kpis import KPIS, WORSE_OFF_TOLERANCE
+from marketsite.market.arrays import Json
+from marketsite.market.kpis import WORSE_OFF_TOLERANCE
+from marketsite.market.results.common import Bills, Customers
+from marketsite.market.results.totals import Months
+from marketsite.market.results.trades import Contracts
+from marketsite.market.thinning import LONGEST_LIST, Span
+from marketsite.runs import headline, outcome_charts, snapshots
 from marketsite.runs.exports import exports_of
 from marketsite.runs.models import Run
 from marketsite.runs.registry import SCREENS, result_of
-from marketsite.runs.results import StoredResult
+from marketsite.runs.results import StoredOutcome
 from marketsite.runs.views.run import joined, run_context
-from marketsite.scenarios.overview import busiest_feeders
 from marketsite.web.pages import page_of, search_text
 
-SAVINGS_CHARTED = 300
-HEADLINE_KPIS = (
-    "savings", "customers_worse_off", "local_share", "peak_import_kw", "highest_feeder_load",
-    "unserved_kwh",
-)  # fmt: skip
+BATTERIES_LISTED = 500
 
 
 @require_safe
 def outcome_detail(request: HttpRequest, run_id: int, point: str) -> HttpResponse:
     result = result_of(get_object_or_404(Run, pk=run_id))
     chosen, screen = result.parse_point(point), SCREENS[result.run.mechanism]
-    outcome, decision = result.outcome(chosen), result.run.decision
-    own = {
-        "result": result,
-        "point": chosen,
-        "outcome": outcome,
-        "is_decided": bool(decision and result.is_same_point(decision.point, chosen)),
-        "kpis": KPIS,
-        "headline_kpis": {key: KPIS[key] for key in HEADLINE_KPIS},
-        "bills": page_of(request, _bills(outcome, search_text(request)), "bills"),
-        "loss_tolerance": -WORSE_OFF_TOLERANCE,
-        "tables": {name: table.title for name, table in exports_of(result.open(chosen)).items()},
-        "page_data": _charts(result, outcome) | {"point": chosen},
-    }
-    context = joined(run_context(result.run), own)
-    if screen.outcome_context:
-        context = joined(context, screen.outcome_context(request, result, outcome))
+    outcome = result.open(chosen)
+    context = joined(run_context(result.run), _common_context(request, outcome))
     if screen.outcome_page:
-        context = joined(context, screen.outcome_page(request, result.open(chosen)))
+        context = joined(context, screen.outcome_page(request, outcome))
+    elif screen.outcome_context or screen.outcome_template != "runs/outcome.html":
+        context["outcome"] = result.outcome(chosen)  # such a template may ask for any key
+    if screen.outcome_context:
+        context = joined(context, screen.outcome_context(request, result, result.outcome(chosen)))
     return render(request, screen.outcome_template, context)
 
 
-def _bills(outcome: Json, text: str) -> list[Json]:
-    """Those who lose most come first."""
-    text = text.casefold()
-    found = (
-        each
-        for each in outcome["customers"]
-        if text in each["name"].casefold() or text in each["feeder"].casefold()
+def _common_context(request: HttpRequest, outcome: StoredOutcome) -> Json:
+    result, decision = outcome.result, outcome.result.run.decision
+    setting, whole = (
+        snapshots.frame_of(result.run.snapshot_id),
+        Span(0, outcome.axes.interval_count),
     )
-    return sorted(found, key=itemgetter("saving"))
+    limits_contracts = outcome.has(Contracts) and np.isfinite(setting.contract_limit_kwh).any()
+    found = _found_customers(outcome, search_text(request))
+    batteries = _batteries(outcome)
+    return {
+        "result": result,
+        "point": outcome.point,
+        "outcome": outcome.summary,
+        "is_decided": bool(decision and result.is_same_point(decision.point, outcome.point)),
+        "overloads": headline.overload_sentences(outcome.summary, setting.scenario),
+        "steps": headline.steps_to_gain(outcome.kpis),
+        "kpi_groups": headline.kpi_groups(outcome.kpis, setting.edt_rule),
+        "limits_contracts": limits_contracts,
+        "is_long_span": whole.length > LONGEST_LIST,
+        "has_months": outcome.has(Months),
+        "day_count": whole.length * outcome.axes.interval_hours / 24,
+        "has_fee": setting.local_fee.any(),
+        "bills": _bills_page(request, outcome, found, "bills"),
+        "batteries": batteries,
+        "flexibility": _flexibility(request, outcome),
+        "tables": exports_of(outcome),
+        "page_data": {
+            "point": outcome.point,
+            "over_time": outcome_charts.over_time(outcome, whole, bool(limits_contracts)),
+            "battery": outcome_charts.battery_levels(outcome, whole) if batteries else None,
+            "savings": outcome_charts.ranked_savings(outcome),
+        },
+    }
 
 
-def _charts(result: StoredResult, outcome: Json) -> Json:
-    neighbourhood, feeders = result.neighbourhood, outcome["feeders"]
-    flow_kwh = np.array([feeder["flow_kwh"] for feeder in feeders])
-    ranked = _bills(outcome, "")
-    ranks = spaced_indices(len(ranked), SAVINGS_CHARTED)
-    return plain(
+def _found_customers(outcome: StoredOutcome, text: str) -> list[int]:
+    """Those who are worse off come first, and then the lowest savings."""
+    bills, axes, text = outcome.read(Bills), outcome.axes, text.casefold()
+    return [
+        row
+        for row in np.lexsort((bills.saving, ~bills.worse_off)).tolist()
+        if text in axes.customers[row].casefold()
+        or text in axes.feeders[bills.feeder[row]].casefold()
+    ]
+
+
+def _bills_page(request: HttpRequest, outcome: StoredOutcome, rows: list[int], key: str) -> Any:
+    page: Any = page_of(request, rows, key)
+    bills, axes = outcome.read(Bills), outcome.axes
+    money = ("bill", "bill_alone", "saving", "flexibility_payment")
+    page.object_list = [
         {
-            "market_price": outcome["market_price"],
-            "import_price": neighbourhood.import_price,
-            "export_price": neighbourhood.export_price,
-            "grid_kwh": outcome["grid_kwh"],
-            "grid_alone_kwh": outcome["grid_alone_kwh"],
-            "feeders": [
-                {key: feeders[at][key] for key in ("name", "edt_kwh")} | {"kwh": flow_kwh[at]}
-                for at in busiest_feeders(flow_kwh, neighbourhood.edt_kwh)
-            ],
-            "savings": [
-                {"rank": at + 1, "name": ranked[at]["name"], "saving": ranked[at]["saving"]}
-                for at in ranks
-            ],
+            "index": row,
+            "name": axes.customers[row],
+            "feeder": axes.feeders[bills.feeder[row]],
+            "is_worse_off": bool(bills.worse_off[row]),
+            **{name: float(getattr(bills, name)[row]) for name in money},
         }
-    )
+        for row in page.object_list
+    ]
+    return page
+
+
+def _batteries(outcome: StoredOutcome) -> list[Json]:
+    """The largest first."""
+    capacity_kwh = outcome.read(Customers).battery_capacity_kwh
+    rows = np.argsort(-capacity_kwh, kind="stable")[: np.count_nonzero(capacity_kwh)]
+    return [
+        {"index": row, "name": outcome.axes.customers[row], "kwh": float(capacity_kwh[row])}
+        for row in rows[:BATTERIES_LISTED].tolist()
+    ]
+
+
+def _flexibility(request: HttpRequest, outcome: StoredOutcome) -> Json | None:
+    """Who is paid for being steered, and how much in all."""
+    payment = outcome.read(Bills).flexibility_payment
+    count = np.count_nonzero(payment > WORSE_OFF_TOLERANCE)
+    if not count:
+        return None
+    rows = np.argsort(-payment, kind="stable")[:count].tolist()
+    total = float(payment[payment > 0].sum())
+    return {"total": total, "page": _bills_page(request, outcome, rows, "paid")}

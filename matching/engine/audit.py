@@ -1,241 +1,277 @@
-"""Checks on an outcome's contracts, from its documents and the scenario alone.
+"""Checks on an outcome's contracts, from its tables and the scenario alone.
 
 Nothing here may come from the solver's modules, so that no mistake can be shared with them.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from marketsite.market.alone import operate_alone
-from marketsite.market.arrays import Flags, Floats, Ints, Json
+from marketsite.market.arrays import Flags, Floats, Ints
 from marketsite.market.audit import TOLERANCE, require_at_most, require_equal
 from marketsite.market.errors import AuditError
-from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome
+from marketsite.market.results.tables import NOBODY
+from marketsite.market.results.trades import Contracts
+from marketsite.market.steering import SteeringSettings
+from matching.engine.tables import ContractDetails, EdtsNeeded, SentByMethod, Unserved
+from matching.engine.tariff_audit import Tariff
 
 IDLE_KWH = 1e-12
 FEW_PAIRS = 20_000
+CONTRACTS_AT_ONCE = 200_000  # bounds the working memory
 
 
-@dataclass(frozen=True, eq=False)
-class Trades:
-    """An outcome's contracts as columns. In a plant contract, `seller` repeats the buyer."""
+class Books:
+    """An outcome's contracts beside what the customers need and have, by customer and interval."""
 
-    neighbourhood: Neighbourhood
-    need_kwh: Floats  # by customer and interval
-    surplus_kwh: Floats
-    interval: Ints
-    buyer: Ints
-    seller: Ints
-    is_local: Flags
-    sent_kwh: Floats
-    delivered_kwh: Floats
-    price: Floats
+    def __init__(self, outcome: Outcome, tariff: Tariff) -> None:
+        self.outcome, self.neighbourhood, self.tariff = outcome, outcome.neighbourhood, tariff
+        self.contracts = contracts = outcome.read(Contracts)
+        count = self.neighbourhood.customer_count
+        if not _is_within(contracts.buyer, 0, count) or not _is_within(
+            contracts.seller, NOBODY, count
+        ):
+            raise AuditError("a contract names an unknown customer")
+        if not _is_within(contracts.interval, 0, self.neighbourhood.interval_count):
+            raise AuditError("a contract lies outside the scenario's intervals")
+        net_kwh = outcome.operation.net_kwh
+        self.need_kwh = -net_kwh * (net_kwh < -IDLE_KWH)
+        self.surplus_kwh = net_kwh * (net_kwh > IDLE_KWH)
+        self.is_local = contracts.seller != NOBODY
 
-    def total(self, row: Ints, values: Floats, row_count: int = 0) -> Floats:
-        """By customer, or by `row_count` other rows, and by interval."""
+    def parts(self) -> Iterator[slice]:
+        starts = range(0, len(self.is_local), CONTRACTS_AT_ONCE)
+        return (slice(start, start + CONTRACTS_AT_ONCE) for start in starts)
+
+    def total(self, row: Ints, values: Floats, where: Flags, row_count: int = 0) -> Floats:
+        """Of some contracts: by customer, or by `row_count` other rows, and by interval."""
         totals = np.zeros((row_count or len(self.need_kwh), self.neighbourhood.interval_count))
-        np.add.at(totals, (row, self.interval), values)
+        for part in self.parts():
+            at = part.start + np.flatnonzero(where[part])
+            cell = row[at] * np.int64(totals.shape[1]) + self.contracts.interval[at]
+            np.add.at(totals.reshape(-1), cell, values[at])
         return totals
 
-    @property
+    @cached_property
     def sold_kwh(self) -> Floats:
-        return self.total(self.seller, self.sent_kwh * self.is_local)
+        return self.total(self.contracts.seller, self.contracts.sent_kwh, self.is_local)
 
-    @property
+    @cached_property
     def is_crossing(self) -> Flags:
-        feeder = self.neighbourhood.feeder_index
-        return feeder[self.buyer] != feeder[self.seller]
+        feeder, contracts = self.neighbourhood.feeder_index, self.contracts
+        return self.is_local & (feeder[contracts.buyer] != feeder[contracts.seller])
 
-    @property
+    @cached_property
     def flow_kwh(self) -> Floats:
-        feeder, count = self.neighbourhood.feeder_index, len(self.neighbourhood.feeder_names)
-        arriving_kwh = self.total(feeder[self.buyer], self.sent_kwh, count)
-        return arriving_kwh + self.total(
-            feeder[self.seller], self.sent_kwh * self.is_crossing, count
+        contracts, sum_by_feeder = self.contracts, self.neighbourhood.sum_by_feeder
+        every = np.ones_like(self.is_local)
+        flow_kwh = sum_by_feeder(self.total(contracts.buyer, contracts.sent_kwh, every))
+        return flow_kwh + sum_by_feeder(
+            self.total(contracts.seller, contracts.sent_kwh, self.is_crossing)
         )
 
-    @property
+    @cached_property
     def is_full(self) -> Flags:
         """By feeder and interval."""
-        return self.flow_kwh >= self.neighbourhood.edt_kwh * (1 - TOLERANCE)
+        return self.flow_kwh >= self.neighbourhood.contract_limit_kwh * (1 - TOLERANCE)
+
+    def require_each(self, part: slice, is_right: Flags, what: str) -> None:
+        for contract in part.start + np.flatnonzero(~is_right)[:1]:
+            buyer = self.neighbourhood.names[self.contracts.buyer[contract]]
+            raise AuditError(
+                f'a contract has {what} ("{buyer}", interval {self.contracts.interval[contract]})'
+            )
 
 
-def read_trades(outcome: Outcome) -> Trades:
-    neighbourhood, contracts = outcome.neighbourhood, outcome.details["contracts"]
-    row = {name: index for index, name in enumerate(neighbourhood.names)}
-    try:
-        buyer = [row[each["buyer"]] for each in contracts]
-        seller = [row[each["seller"] or each["buyer"]] for each in contracts]
-    except KeyError as error:
-        raise AuditError(f"a contract names the unknown customer {error}") from None
-    interval = np.array([each["interval"] for each in contracts], dtype=np.int64)
-    if ((interval < 0) | (interval >= neighbourhood.interval_count)).any():
-        raise AuditError("a contract lies outside the scenario's intervals")
-    net_kwh = operate_alone(neighbourhood).net_kwh
-    return Trades(
-        neighbourhood=neighbourhood,
-        need_kwh=-net_kwh * (net_kwh < -IDLE_KWH),
-        surplus_kwh=net_kwh * (net_kwh > IDLE_KWH),
-        interval=interval,
-        buyer=np.array(buyer, dtype=np.int64),
-        seller=np.array(seller, dtype=np.int64),
-        is_local=np.array([each["seller"] is not None for each in contracts], dtype=bool),
-        sent_kwh=np.array([each["sent_kwh"] for each in contracts], dtype=float),
-        delivered_kwh=np.array([each["delivered_kwh"] for each in contracts], dtype=float),
-        price=np.array([each["price"] for each in contracts], dtype=float),
+def audit_schedule(outcome: Outcome, settings: SteeringSettings) -> None:
+    """Nothing is steered that the settings leave alone. The common audit checks the limits."""
+    operation, names = outcome.operation, outcome.neighbourhood.names
+    alone = operate_alone(outcome.neighbourhood)
+    if operation is alone:
+        return
+    require_equal(operation.load_kwh, alone.load_kwh, "use was moved", names)
+    if settings.batteries == "alone":
+        require_equal(operation.battery_kwh, alone.battery_kwh, "a battery was steered", names)
+    if not settings.curtail:
+        require_equal(operation.renewable_kwh, alone.renewable_kwh, "surplus was curtailed", names)
+
+
+def audit_contracts(books: Books) -> None:
+    """Losses, balances, sellers' limits, EDTs, local first, and what the outcome reports."""
+    for part in books.parts():
+        _audit_pairs(books, part)
+    _audit_limits(books)
+    _audit_local_first(books)
+    _audit_exchange(books)
+    _audit_summaries(books)
+
+
+def audit_money(books: Books, seller_price: Floats) -> None:
+    """Prices, payments and both objectives. `seller_price` is by customer and interval."""
+    neighbourhood, contracts, is_local = books.neighbourhood, books.contracts, books.is_local
+    slack = TOLERANCE * books.tariff.size
+    for part in books.parts():
+        interval, price = contracts.interval[part], contracts.price[part]
+        expected = np.where(
+            is_local[part],
+            seller_price[contracts.seller[part], interval],
+            neighbourhood.import_price[interval],
+        )
+        is_inside = books.tariff.allows_price(interval, price) | ~is_local[part]
+        books.require_each(part, is_inside, "a price outside the tariff's band")
+        books.require_each(part, np.abs(price - expected) <= slack, "a wrong price")
+    paid, earned = contracts.price * contracts.sent_kwh, contracts.price * contracts.delivered_kwh
+    payment = books.total(contracts.buyer, paid, is_local)
+    payment -= books.total(contracts.seller, earned, is_local)
+    exchange, details = books.outcome.exchange, books.outcome.details_as(ContractDetails)
+    require_equal(exchange.market_payment, payment, "a wrong payment", neighbourhood.names)
+    fees = float((books.sold_kwh.sum(axis=0) * neighbourhood.local_fee).sum())
+    cost, benefit = paid.sum() + fees, earned.sum(where=is_local)
+    # Terms of both signs may cancel, so the tolerance follows their size, not their sum.
+    local_size = np.abs(paid).sum(where=is_local)
+    plant_size = np.abs(paid).sum(where=~is_local)
+    cost_size = local_size + plant_size + fees
+    buyer_count, seller_count = details["buyer_count"], details["seller_count"]
+    sums = {
+        "buyer cost": (details["buyer_cost"], cost, cost_size),
+        "seller benefit": (details["seller_benefit"], benefit, local_size),
+        "plant cost": (details["plant_cost"], paid.sum(where=~is_local), plant_size),
+        "loss charge": (exchange.loss_charge, paid.sum(where=is_local) - benefit, local_size),
+        "cost per buyer": ((details["cost_per_buyer"] or 0) * buyer_count, cost, cost_size),
+        "benefit per seller": (
+            (details["benefit_per_seller"] or 0) * seller_count,
+            benefit,
+            local_size,
+        ),
+    }
+    for label, (reported, true, size) in sums.items():
+        if not abs(reported - true) <= TOLERANCE * max(size, TOLERANCE):
+            raise AuditError(f"a wrong {label}: {reported:.9g} against {true:.9g}")
+
+
+def require_close(given: Floats, expected: Floats, size: Floats | float, what: str) -> None:
+    """For series by interval, which must be NaN in the same places."""
+    is_right = (np.abs(given - expected) <= TOLERANCE * size) | np.isnan(given) & np.isnan(expected)
+    for interval in np.flatnonzero(~is_right)[:1]:
+        raise AuditError(
+            f"a wrong {what} (interval {interval}): "
+            f"{given[interval]:.9g} against {expected[interval]:.9g}"
+        )
+
+
+def _is_within(indices: Ints, lowest: int, count: int) -> bool:
+    return bool(((indices >= lowest) & (indices < count)).all())
+
+
+def _audit_pairs(books: Books, part: slice) -> None:
+    neighbourhood, contracts, is_local = books.neighbourhood, books.contracts, books.is_local[part]
+    market, plant = neighbourhood.scenario.market, neighbourhood.scenario.plant
+    interval, sent_kwh = contracts.interval[part], contracts.sent_kwh[part]
+    buyer, seller = contracts.buyer[part], contracts.seller[part]
+    x_km, y_km = np.vstack([neighbourhood.position_km, (plant.x_km, plant.y_km)]).T
+    distance_km = np.hypot(x_km[buyer] - x_km[seller], y_km[buyer] - y_km[seller])
+    share = 1 - distance_km * np.where(is_local, market.loss_per_km, plant.loss_per_km)
+    error_kwh = np.abs(contracts.delivered_kwh[part] - sent_kwh * share)
+    checks = {
+        "a wrong amount": sent_kwh > 0,
+        "a wrong buyer": books.need_kwh[buyer, interval] > 0,
+        "a wrong seller": ~is_local | (books.surplus_kwh[seller, interval] > 0),
+        "a wrong loss": (share > 0) & (error_kwh <= TOLERANCE * sent_kwh),
+        "no price that suits both sides": ~is_local | books.tariff.may_trade(interval, share),
+    }
+    for what, is_right in checks.items():
+        books.require_each(part, is_right, what)
+
+
+def _audit_limits(books: Books) -> None:
+    neighbourhood, outcome, contracts = books.neighbourhood, books.outcome, books.contracts
+    names, feeders = neighbourhood.names, neighbourhood.feeder_names
+    listed, unserved_kwh = outcome.read(Unserved), np.zeros(books.need_kwh.shape)
+    np.add.at(unserved_kwh, (listed.customer, listed.interval), listed.kwh)
+    every = np.ones_like(books.is_local)
+    received_kwh = books.total(contracts.buyer, contracts.delivered_kwh, every)
+    require_at_most(received_kwh, books.need_kwh, "a buyer is overbought", names)
+    received_kwh += unserved_kwh
+    require_equal(received_kwh, books.need_kwh, "a need is not met", names)
+    del received_kwh
+    require_at_most(books.sold_kwh, books.surplus_kwh, "a seller is oversold", names)
+    require_at_most(books.flow_kwh, neighbourhood.contract_limit_kwh, "an EDT is exceeded", feeders)
+    has_room = ~books.is_full[neighbourhood.feeder_index]
+    what = "energy is unserved though its feeder has room"
+    require_at_most(unserved_kwh * has_room, 0, what, names)
+    require_equal(outcome.exchange.unserved_kwh, unserved_kwh, "wrong unserved energy", names)
+
+    missing_kwh = neighbourhood.sum_by_feeder(
+        unserved_kwh / (1 - neighbourhood.plant_loss[:, None])
     )
+    needed, said_kwh = outcome.read(EdtsNeeded), np.zeros(missing_kwh.shape)
+    np.add.at(said_kwh, (needed.feeder, needed.interval), needed.needed_kwh)
+    true_kwh = (books.flow_kwh + missing_kwh) * (missing_kwh > 0)
+    require_equal(said_kwh, true_kwh, "a wrong EDT is said to be needed", feeders)
 
 
-def audit_contracts(outcome: Outcome, trades: Trades) -> None:
-    """Losses, balances, sellers' limits, EDTs, and what the outcome reports of them."""
-    _audit_losses(trades)
-    _audit_limits(outcome, trades)
-    _audit_exchange(outcome, trades)
-    _audit_summaries(outcome, trades)
+def _audit_local_first(books: Books) -> None:
+    """While no feeder is full, the plant supplies nobody whom a seller with surplus could reach.
 
-
-def audit_local_first(trades: Trades) -> None:
-    """While no feeder is full, the plant supplies nobody whom a seller with surplus could reach."""
-    neighbourhood = trades.neighbourhood
+    A feeder whose EDT is 0 is out of the market, and excuses nobody else.
+    """
+    neighbourhood, contracts = books.neighbourhood, books.contracts
     loss_per_km = neighbourhood.scenario.market.loss_per_km
-    uses_plant = trades.total(trades.buyer, trades.sent_kwh * ~trades.is_local) > 0
-    has_surplus = trades.sold_kwh < trades.surplus_kwh * (1 - TOLERANCE)
-    is_suspect = uses_plant.any(axis=0) & has_surplus.any(axis=0) & ~trades.is_full.any(axis=0)
-    for interval in np.flatnonzero(is_suspect):
+    is_connected = neighbourhood.contract_limit_kwh > 0
+    uses_plant = books.total(contracts.buyer, contracts.sent_kwh, ~books.is_local) > 0
+    has_surplus = books.sold_kwh < books.surplus_kwh * (1 - TOLERANCE)
+    has_surplus &= is_connected[neighbourhood.feeder_index]
+    is_suspect = uses_plant.any(axis=0) & has_surplus.any(axis=0) & books.tariff.is_open
+    for interval in np.flatnonzero(
+        is_suspect & ~(books.is_full & is_connected).any(axis=0)
+    ).tolist():
         buyers = np.flatnonzero(uses_plant[:, interval])
         distance_km = _distance_to_nearest_km(
             neighbourhood.position_km[buyers], neighbourhood.position_km[has_surplus[:, interval]]
         )
-        for buyer in buyers[loss_per_km * distance_km < 1 - TOLERANCE][:1]:
+        for buyer in buyers[books.tariff.must_trade(interval, 1 - loss_per_km * distance_km)][:1]:
             raise AuditError(
                 f'local first is broken ("{neighbourhood.names[buyer]}", interval {interval}): '
                 "the plant supplies while a neighbour has surplus left"
             )
 
 
-def audit_money(outcome: Outcome, trades: Trades, seller_price: Floats) -> None:
-    """Prices, payments and both objectives. `seller_price` is by customer and interval."""
-    neighbourhood, is_local, details = trades.neighbourhood, trades.is_local, outcome.details
-    price = np.where(
-        is_local,
-        seller_price[trades.seller, trades.interval],
-        neighbourhood.import_price[trades.interval],
-    )
-    _require_each(trades, _is_close(trades.price, price, np.abs(price).max(initial=0)), "price")
-    paid, earned = price * trades.sent_kwh, price * trades.delivered_kwh * is_local
-    payment = trades.total(trades.buyer, paid * is_local) - trades.total(trades.seller, earned)
-    require_equal(outcome.exchange.market_payment, payment, "a wrong payment", neighbourhood.names)
-    sums = {
-        "buyer cost": (details["buyer_cost"], paid),
-        "seller benefit": (details["seller_benefit"], earned),
-        "plant cost": (details["plant_cost"], paid * ~is_local),
-        "loss charge": (outcome.exchange.loss_charge, paid * is_local - earned),
-    }
-    for label, (reported, parts) in sums.items():
-        # Terms of both signs may cancel, so the tolerance follows their size, not their sum.
-        if not _is_close(reported, parts.sum(), max(np.abs(parts).sum(), TOLERANCE)):
-            raise AuditError(f"a wrong {label}: {reported:.9g} against {parts.sum():.9g}")
-
-
-def _audit_losses(trades: Trades) -> None:
-    neighbourhood = trades.neighbourhood
-    market, plant = neighbourhood.scenario.market, neighbourhood.scenario.plant
-    is_local, position_km = trades.is_local, neighbourhood.position_km
-    source_km = np.where(is_local[:, None], position_km[trades.seller], (plant.x_km, plant.y_km))
-    distance_km = np.hypot(*(position_km[trades.buyer] - source_km).T)
-    loss = distance_km * np.where(is_local, market.loss_per_km, plant.loss_per_km)
-    _require_each(trades, trades.sent_kwh > 0, "amount")
-    _require_each(trades, trades.need_kwh[trades.buyer, trades.interval] > 0, "buyer")
-    _require_each(
-        trades, ~is_local | (trades.surplus_kwh[trades.seller, trades.interval] > 0), "seller"
-    )
-    arrived_kwh = trades.sent_kwh * (1 - loss)
-    _require_each(
-        trades, (loss < 1) & _is_close(trades.delivered_kwh, arrived_kwh, trades.sent_kwh), "loss"
-    )
-
-
-def _audit_limits(outcome: Outcome, trades: Trades) -> None:
-    neighbourhood = trades.neighbourhood
-    names, feeders = neighbourhood.names, neighbourhood.feeder_names
-    unserved_kwh = _listed(outcome.details["unserved"], "customer", "kwh", names, neighbourhood)
-    received_kwh = trades.total(trades.buyer, trades.delivered_kwh)
-    require_at_most(received_kwh, trades.need_kwh, "a buyer is overbought", names)
-    require_equal(received_kwh + unserved_kwh, trades.need_kwh, "a need is not met", names)
-    require_at_most(trades.sold_kwh, trades.surplus_kwh, "a seller is oversold", names)
-    require_at_most(trades.flow_kwh, neighbourhood.edt_kwh, "an EDT is exceeded", feeders)
-    needless_kwh = unserved_kwh * ~trades.is_full[neighbourhood.feeder_index]
-    require_at_most(needless_kwh, 0, "energy is unserved though its feeder has room", names)
-    require_equal(outcome.exchange.unserved_kwh, unserved_kwh, "wrong unserved energy", names)
-
-    missing_kwh = neighbourhood.sum_by_feeder(
-        unserved_kwh / (1 - neighbourhood.plant_loss[:, None])
-    )
-    require_equal(
-        _listed(outcome.details["edt_needed"], "feeder", "needed_kwh", feeders, neighbourhood),
-        (trades.flow_kwh + missing_kwh) * (missing_kwh > 0),
-        "a wrong EDT is said to be needed",
-        feeders,
-    )
-
-
-def _audit_exchange(outcome: Outcome, trades: Trades) -> None:
+def _audit_exchange(books: Books) -> None:
     """The arrays that bills and KPIs come from must say what the contracts say."""
-    exchange, neighbourhood, is_local = outcome.exchange, trades.neighbourhood, trades.is_local
-    lost_kwh = trades.sent_kwh - trades.delivered_kwh
+    exchange, neighbourhood = books.outcome.exchange, books.neighbourhood
+    contracts, is_local = books.contracts, books.is_local
+    lost_kwh = contracts.sent_kwh - contracts.delivered_kwh
     amounts = {
-        "purchase": (exchange.bought_kwh, trades.sent_kwh * is_local),
-        "import": (exchange.import_kwh, trades.sent_kwh * ~is_local),
-        "market loss": (exchange.market_loss_kwh, lost_kwh * is_local),
-        "plant loss": (exchange.plant_loss_kwh, lost_kwh * ~is_local),
+        "purchase": (exchange.bought_kwh, contracts.sent_kwh, is_local),
+        "import": (exchange.import_kwh, contracts.sent_kwh, ~is_local),
+        "market loss": (exchange.market_loss_kwh, lost_kwh, is_local),
+        "plant loss": (exchange.plant_loss_kwh, lost_kwh, ~is_local),
     }
-    for label, (reported_kwh, kwh) in amounts.items():
-        expected_kwh = trades.total(trades.buyer, kwh)
+    for label, (reported_kwh, kwh, where) in amounts.items():
+        expected_kwh = books.total(contracts.buyer, kwh, where)
         require_equal(reported_kwh, expected_kwh, f"a wrong {label}", neighbourhood.names)
-    require_equal(exchange.sold_kwh, trades.sold_kwh, "a wrong sale", neighbourhood.names)
+    require_equal(exchange.sold_kwh, books.sold_kwh, "a wrong sale", neighbourhood.names)
     require_equal(
-        exchange.feeder_flow_kwh, trades.flow_kwh, "a wrong flow", neighbourhood.feeder_names
+        exchange.feeder_flow_kwh, books.flow_kwh, "a wrong flow", neighbourhood.feeder_names
     )
 
 
-def _audit_summaries(outcome: Outcome, trades: Trades) -> None:
-    details = outcome.details
-    require_equal(details["buyer_count"], trades.need_kwh.any(axis=1).sum(), "a wrong buyer count")
+def _audit_summaries(books: Books) -> None:
+    details, sent = books.outcome.details_as(ContractDetails), books.outcome.read(SentByMethod)
+    require_equal(details["buyer_count"], books.need_kwh.any(axis=1).sum(), "a wrong buyer count")
     require_equal(
-        details["seller_count"], trades.surplus_kwh.any(axis=1).sum(), "a wrong seller count"
+        details["seller_count"], books.surplus_kwh.any(axis=1).sum(), "a wrong seller count"
     )
-    methods = ("inside_feeder", "feeder_to_feeder", "plant")
+    method = np.where(books.is_local, books.is_crossing, 2)
     require_equal(
-        [details["sent_by_method_kwh"][method] for method in methods],
-        trades.total(np.where(trades.is_local, trades.is_crossing, 2), trades.sent_kwh, 3),
+        [sent.inside_feeder, sent.feeder_to_feeder, sent.plant],
+        books.total(method, books.contracts.sent_kwh, np.ones_like(books.is_local), 3),
         "a wrong sum for a trading method",
-        methods,
+        ("inside_feeder", "feeder_to_feeder", "plant"),
     )
-
-
-def _listed(
-    entries: Sequence[Json], who: str, key: str, names: Sequence[str], neighbourhood: Neighbourhood
-) -> Floats:
-    row = {name: index for index, name in enumerate(names)}
-    table = np.zeros((len(names), neighbourhood.interval_count))
-    for entry in entries:
-        table[row[entry[who]], entry["interval"]] += entry[key]
-    return table
-
-
-def _is_close(value: Floats, expected: Floats, size: Floats | float) -> Flags:
-    return np.abs(value - expected) <= TOLERANCE * size
-
-
-def _require_each(trades: Trades, is_right: Flags, what: str) -> None:
-    for contract in np.flatnonzero(~is_right)[:1]:
-        buyer = trades.neighbourhood.names[trades.buyer[contract]]
-        raise AuditError(
-            f'a contract has a wrong {what} ("{buyer}", interval {trades.interval[contract]})'
-        )
 
 
 def _distance_to_nearest_km(points_km: Floats, others_km: Floats) -> Floats:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from marketsite.market.arrays import Floats
-from matching.engine.network import LEAST_SHARE, Interval
+from matching.engine.network import Interval
 from matching.engine.programs import Duals
-from matching.engine.sparse import share_blocks, tolls
+from matching.engine.sparse import congestion_prices, share_blocks
 
 MOST_PAIRS = 100_000_000  # looking at more takes longer than all the rest
 
@@ -35,12 +35,14 @@ def bound_by_duality(interval: Interval, coarse: Interval, duals: Duals) -> floa
         surplus_value = _best_uses(interval, coarse, duals)
         needed_value = np.zeros(len(sellers))
         for rows, share in share_blocks(network, buyers, sellers):
-            toll = tolls(network, duals, buyers[rows], sellers)
+            congestion = congestion_prices(network, duals, buyers[rows], sellers)
             source = np.full(share.shape, np.inf)
-            np.divide(surplus_value + toll, share, out=source, where=share > LEAST_SHARE)
+            np.divide(
+                surplus_value + congestion, share, out=source, where=share > interval.least_share
+            )
             need_value[rows] = np.minimum(need_value[rows], source.min(axis=1))
             share *= need_value[rows, None]
-            share -= toll
+            share -= congestion
             needed_value = np.maximum(needed_value, share.max(axis=0))
         surplus_value = needed_value
     is_valued = duals.feeder < 0
@@ -56,6 +58,6 @@ def _best_uses(interval: Interval, coarse: Interval, duals: Duals) -> Floats:
     """What a kWh of each seller's surplus is worth to the coarse buyer who values it most."""
     network, value = interval.network, np.zeros(len(interval.sellers))
     for rows, share in share_blocks(network, coarse.buyers, interval.sellers):
-        toll = tolls(network, duals, coarse.buyers[rows], interval.sellers)
-        value = np.maximum(value, (duals.buyer[rows, None] * share - toll).max(axis=0))
+        congestion = congestion_prices(network, duals, coarse.buyers[rows], interval.sellers)
+        value = np.maximum(value, (duals.buyer[rows, None] * share - congestion).max(axis=0))
     return value

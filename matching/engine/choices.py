@@ -9,7 +9,7 @@ from numpy.random import Generator
 from matching.engine.bounds import bound_by_duality, plant_bound_by_balance
 from matching.engine.clusters import Clusters
 from matching.engine.districts import polished
-from matching.engine.network import PLANT, Interval
+from matching.engine.network import PLANT, Interval, sum_by
 from matching.engine.plans import Plan
 from matching.engine.programs import Costs, Duals, Program, SolverError
 from matching.engine.repair import repaired
@@ -76,10 +76,13 @@ class Choices:
     least_plant_kwh: float
     unserved_duals: Duals | None = None  # what proves each bound, unless it is 0
     plant_duals: Duals | None = None
+    is_shortcut: bool = False  # the plan is optimal by construction
 
     @property
     def is_proven(self) -> bool:
         """Whether the plan reaches both bounds."""
+        if self.is_shortcut:
+            return True
         unserved_gap_kwh = self.plan.unserved_kwh.sum() - self.least_unserved_kwh
         gap_kwh = max(unserved_gap_kwh, self.plan.plant_kwh - self.least_plant_kwh)
         return bool(gap_kwh <= PROVEN_WITHIN * self.plan.interval.need_kwh.sum())
@@ -88,7 +91,7 @@ class Choices:
 def find_choices(start: Plan, rng: Generator) -> Choices:
     """Improve on a feasible plan: first the least unserved energy, then the least plant energy."""
     interval = start.interval
-    if not interval.has_both_sides and not start.unserved_kwh.any():
+    if not interval.can_trade and not start.unserved_kwh.any():
         return Choices(start, None, 0.0, start.plant_kwh)
     try:
         if len(interval.buyers) * len(interval.sellers) <= MOST_EXACT_PAIRS:
@@ -106,24 +109,24 @@ def _program_for(start: Plan) -> Program:
 def _exact_choices(program: Program, rng: Generator) -> Choices:
     interval, unserved_duals, plant_duals = program.interval, None, None
     program.solve_as_it_stands(FRUGAL)
-    unserved_doubt_kwh = program.prove(Costs(unserved=1.0)) if program.unserved_kwh else 0.0
+    unserved_gap_kwh = program.prove(Costs(unserved=1.0)) if program.unserved_kwh else 0.0
     unserved_kwh = program.unserved_kwh
     if unserved_kwh:
         unserved_duals = program.duals()
         program.stay_optimal()
     else:
         program.serve_everyone()
-    plant_doubt_kwh = program.prove(Costs(plant=1.0)) if program.plant_kwh else 0.0
+    plant_gap_kwh = program.prove(Costs(plant=1.0)) if program.plant_kwh else 0.0
     if program.plant_kwh:
         plant_duals = program.duals()
-    least_plant_kwh = max(program.plant_kwh - plant_doubt_kwh, 0.0)
+    least_plant_kwh = max(program.plant_kwh - plant_gap_kwh, 0.0)
     plan = program.plan()
     _keep_local_first(program, plan)
     return Choices(
         repaired(plan, rng),
-        program if interval.has_both_sides else None,
-        max(unserved_kwh - unserved_doubt_kwh, 0.0),
-        plant_bound_by_balance(interval, unserved_kwh) if unserved_doubt_kwh else least_plant_kwh,
+        program if interval.can_trade else None,
+        max(unserved_kwh - unserved_gap_kwh, 0.0),
+        plant_bound_by_balance(interval, unserved_kwh) if unserved_gap_kwh else least_plant_kwh,
         unserved_duals,
         plant_duals,
     )
@@ -156,12 +159,12 @@ def _keep_local_first(program: Program, frugal: Plan) -> None:
 
     Where EDTs hold some of that surplus back, the plant may send no more than it must.
     """
-    interval, network = frugal.interval, frugal.interval.network
-    is_sold_out = network.reaches_any(interval.sellers, frugal.buyer[frugal.seller == PLANT])
+    interval = frugal.interval
+    is_sold_out = interval.reaches_any(interval.sellers, frugal.buyer[frugal.seller == PLANT])
     if (frugal.unsold_kwh[interval.sellers[is_sold_out]] > 0).any():
         program.stay_optimal()
     else:
-        has_local_offer = network.reaches_any(interval.buyers, interval.sellers[~is_sold_out])
+        has_local_offer = interval.reaches_any(interval.buyers, interval.sellers[~is_sold_out])
         program.sell_out(is_sold_out, may_use_plant=~has_local_offer)
 
 
@@ -170,7 +173,7 @@ def certificate(all_choices: Sequence[Choices]) -> Certificate:
     for choices in all_choices:
         interval, is_proven = choices.plan.interval, choices.is_proven
         unproven_count += not is_proven
-        if interval.plant_price < 0 and (interval.has_both_sides or not is_proven):
+        if interval.plant_price < 0 and (interval.can_trade or not is_proven):
             least_plant_cost += interval.plant_price * _most_plant_kwh(interval)
             pays_to_buy = True
         else:
@@ -192,5 +195,7 @@ def certificate(all_choices: Sequence[Choices]) -> Certificate:
 
 def _most_plant_kwh(interval: Interval) -> float:
     network = interval.network
-    wanted_kwh = network.neighbourhood.sum_by_feeder(interval.need_kwh / network.plant_share)
+    wanted_kwh = sum_by(
+        network.feeder, interval.need_kwh / network.plant_share, network.feeder_count
+    )
     return float(np.minimum(wanted_kwh, interval.edt_kwh).sum())

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from marketsite.market.arrays import Floats, Ints
-from matching.engine.network import LEAST_SHARE, PLANT, Interval, Network, sum_by
+from matching.engine.network import PLANT, Interval, Network, sum_by
 from matching.engine.plans import Plan
 from matching.engine.repair import repair
 from matching.engine.trading import Book
@@ -105,10 +105,11 @@ def _share_out(book: Book, buyers: Ints, sellers: Ints, sent_kwh: float) -> None
     if not len(buyers) or not len(sellers):
         return
     distance_km = network.distance_km(buyers[:, None], sellers)
+    least_share = book.interval.least_share
     for row in np.argsort(distance_km.min(axis=1), kind="stable").tolist():
         buyer = int(buyers[row])
         for seller in sellers[distance_km[row].argsort(kind="stable")].tolist():
-            if surplus_kwh[seller] > 0 and (share := network.share_of(buyer, seller)) > LEAST_SHARE:
+            if surplus_kwh[seller] > 0 and (share := network.share_of(buyer, seller)) > least_share:
                 kwh = min(need_kwh[buyer] / share, surplus_kwh[seller], sent_kwh)
                 book.change(buyer, seller, kwh)
                 sent_kwh -= kwh

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsite.market.arrays import Floats, Ints
+from matching.engine.prices import tilted
 from matching.engine.store import PlanStore, Population
 
 MOST_POINTS = 200
@@ -30,9 +31,7 @@ class Front:
 
     @property
     def balanced(self) -> int:
-        """Where the worse of the two objectives, scaled between A and B, is least bad."""
-        shortfall = np.maximum(_scaled(self.buyer_cost), 1 - _scaled(self.seller_benefit))
-        return int(shortfall.argmin())
+        return balanced_index(self.buyer_cost, self.seller_benefit)
 
     @property
     def spacing(self) -> float | None:
@@ -43,13 +42,19 @@ class Front:
         return float(np.minimum(np.r_[np.inf, steps], np.r_[steps, np.inf]).std(ddof=1))
 
 
+def balanced_index(cost: Floats, benefit: Floats) -> int:
+    """On a sorted front: where the worse objective, scaled between the ends, is least bad."""
+    return int(np.maximum(_scaled(cost), 1 - _scaled(benefit)).argmin())
+
+
 def front_of(store: PlanStore, population: Population, most_points: int = MOST_POINTS) -> Front:
     """The best points that any allowed tilt makes of the solutions that leave least unserved."""
     pricing = store.pricing
     best = population[store.excess_unserved_kwh(population) == 0]
     tilt = _tilts(pricing.discretion)[:, None]
-    cost = (pricing.tilted(best.local_cost, tilt, best.sent_kwh) + best.plant_cost).ravel()
-    benefit = pricing.tilted(best.seller_benefit, tilt, best.delivered_kwh).ravel()
+    cost_at_edges, benefit_at_edges = store.at_band_edges(best.solutions)
+    cost = (tilted(best.local_cost, tilt, *cost_at_edges) + best.plant_cost).ravel()
+    benefit = tilted(best.seller_benefit, tilt, *benefit_at_edges).ravel()
     kept = non_dominated(cost, benefit)
     kept = kept[evenly_spread(cost[kept], benefit[kept], most_points)]
     tilt_index, row = np.divmod(kept, len(best))

@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import moocore
 import numpy as np
 
 from marketsite.market.arrays import Floats, Ints
+from matching.engine.alike import has_alike, shared_equally
 from matching.engine.choices import Choices, certificate, find_choices
-from matching.engine.descent import Descent, keeps_solvers
+from matching.engine.descent import Descent, keeps_solvers, leverage
 from matching.engine.front import MOST_POINTS, evenly_spread, non_dominated, steps_along
+from matching.engine.plans import Plan
 from matching.engine.repair import repaired
 from matching.engine.rnsga2 import Evolution
-from matching.engine.search import Findings, Search
+from matching.engine.search import LIVE_INTERVALS, Findings, Search
+from matching.engine.shortcuts import Shortcuts
 from matching.engine.store import Population
 from matching.engine.trading import nearest_first_plan
 
@@ -22,58 +26,115 @@ FEWEST_SWEEPS, MOST_SWEEPS = 3, 14
 PROGRAM_BUDGET = 3_000_000  # the programs' effort, summed over intervals and sweeps
 EVOLUTION_BUDGET = 40_000_000  # solution cells, summed over the population and the generations
 MIXING_BUDGET = 300_000  # solution cells
+PRICING_BUDGET = 20_000_000  # solution cells, summed over the new solutions of one round
+MOST_SWEPT = 400  # intervals; a longer scenario is swept only where that can move most money
 END_STEPS, MIDDLE_STEPS = 8, 1
 RECOMBINING_ROUNDS = 7
 PATIENCE, LEAST_GROWTH = 10, 0.001  # generations, and the share of hypervolume they must add
 MOST_REPORTS = 24  # in one sweep through the intervals
 SHOWING_EFFORT = 50_000  # the least between two reports
 PROVING_EFFORT = 100  # per solution cell
+LEAST_PROMISE = 1e-6  # of the most promising interval's
+PASSING_EFFORT = 20  # of carrying the offers through one interval
+PLANNED_AT_ONCE = 100  # intervals of a long scenario
 PROVEN, WEIGHED = 0.3, 0.85  # progress after each stage
+PROVEN_IF_LONG = 0.7
 
 
 def hybrid(search: Search) -> Findings:
-    all_choices = _prove_least_plant_energy(search)
-    descent = Descent(search, all_choices)
-    population = search.store.evaluate(descent.frugal[None])
-    search.store.keep_only(population.solutions)
+    if _is_long(search):
+        all_choices, frugal = _plan_long_scenario(search)
+        _open_most_promising(search, all_choices, frugal)
+    else:
+        all_choices, frugal = _prove_least_plant_energy(search)
+    descent = Descent(search, all_choices, frugal)
+    population = search.store.evaluate(frugal[None])
+    search.store.keep_only(frugal)
     findings = Findings(population, generations=0)
     if descent.effort:
-        population = _weigh(search, descent)
+        population = _weigh(search, descent, population)
         population = _with_mixtures(search, _with_corners(search, descent, population))
         findings = _refine(search, population)
     return replace(findings, certificate=certificate(all_choices))
 
 
-def _prove_least_plant_energy(search: Search) -> list[Choices]:
+def _is_long(search: Search) -> bool:
+    return len(search.trading_intervals) > MOST_SWEPT or (
+        search.network.interval_count > 10 * MOST_SWEPT
+    )
+
+
+def _fair_choices(search: Search, start: Plan, keeps_solver: bool) -> Choices:
+    choices = find_choices(start, search.rng)
+    if choices.program and not keeps_solver:
+        choices.program.release()
+    return replace(choices, plan=shared_equally(choices.plan, search.rng))
+
+
+def _prove_least_plant_energy(search: Search) -> tuple[list[Choices], Ints]:
     """Replace a quick first solution's plans by the programs', showing the way."""
     store, intervals = search.store, search.network.intervals
     search.report.progress(0.0, "Matching nearest neighbours")
     solution = store.add([nearest_first_plan(interval) for interval in intervals])
     all_choices: list[Choices] = []
+    keeps_solver = keeps_solvers(search, len(search.trading_intervals))
     stride = _stride(search, search.network.solution_cells * PROVING_EFFORT)
     for start in range(0, len(intervals), stride):
         done = PROVEN * start / len(intervals)
         search.show("Finding the least plant energy", store.evaluate(solution[None]), done)
         for number in solution[start : start + stride].tolist():
-            all_choices.append(choices := find_choices(store[number], search.rng))
-            if choices.program and not keeps_solvers(search):
-                choices.program.release()
+            all_choices.append(_fair_choices(search, store[number], keeps_solver))
         solution[start : start + stride] = store.add([each.plan for each in all_choices[start:]])
-    return all_choices
+    return all_choices, solution
+
+
+def _plan_long_scenario(search: Search) -> tuple[list[Choices], Ints]:
+    """The same by shortcuts, wherever they hold. No program is kept."""
+    intervals, shortcuts = search.network.intervals, Shortcuts(search.network)
+    all_choices: list[Choices] = []
+    solution = np.empty(len(intervals), dtype=np.int64)
+    work = np.cumsum([1 + 20 * interval.can_trade for interval in intervals])
+    for start in range(0, len(intervals), PLANNED_AT_ONCE):
+        done, end = PROVEN_IF_LONG * work[start] / work[-1], start + PLANNED_AT_ONCE
+        search.report.progress(float(done), f"Matching interval {start + 1:,} of {len(work):,}")
+        for interval in intervals[start:end]:
+            if plan := shortcuts.plan(interval):
+                plan = shared_equally(plan, search.rng)
+                all_choices.append(Choices(plan, None, 0.0, plan.plant_kwh, is_shortcut=True))
+            else:
+                choices = _fair_choices(search, nearest_first_plan(interval), keeps_solver=False)
+                all_choices.append(replace(choices, program=None))
+        solution[start:end] = search.store.add([each.plan for each in all_choices[start:]])
+        if start < LIVE_INTERVALS:
+            search.report.chart("prices", partial(search.prices_chart, solution[:end]))
+    return all_choices, solution
+
+
+def _open_most_promising(search: Search, all_choices: list[Choices], frugal: Ints) -> None:
+    """Give a program to the intervals in which another plan could widen the front most."""
+    promise = leverage(search, frugal)
+    best = np.argsort(-promise, kind="stable")[:MOST_SWEPT]
+    best = np.sort(best[promise[best] > LEAST_PROMISE * promise.max()])
+    keeps_solver = keeps_solvers(search, len(best))
+    for index in best.tolist():
+        program = _fair_choices(search, all_choices[index].plan, keeps_solver).program
+        all_choices[index] = replace(all_choices[index], program=program)
 
 
 def _stride(search: Search, effort: int) -> int:
     """Intervals between reports. Each prices a whole solution, so they must not be too many."""
-    count = len(search.network.intervals)
+    count = search.network.interval_count
     return math.ceil(count / min(1 + effort // (SHOWING_EFFORT + 500 * count), MOST_REPORTS))
 
 
-def _weigh(search: Search, descent: Descent) -> Population:
+def _weigh(search: Search, descent: Descent, frugal: Population) -> Population:
     """Solve for both ends, and then for the weight that favours the middle of the widest gap."""
-    store, length = search.store, len(search.network.intervals)
-    most_sweeps = min(max(PROGRAM_BUDGET // descent.effort, FEWEST_SWEEPS), MOST_SWEEPS)
+    store, length = search.store, search.network.interval_count
+    effort = descent.effort + PASSING_EFFORT * length
+    most_sweeps = min(max(PROGRAM_BUDGET // effort, FEWEST_SWEEPS), MOST_SWEEPS)
+    began = PROVEN_IF_LONG if _is_long(search) else PROVEN
     stride = _stride(search, descent.effort)
-    swept = store.evaluate(descent.frugal[None])
+    swept = frugal
 
     def sweep(stage: str, start: Population, weight: float, steps: int) -> Population:
         nonlocal swept
@@ -82,7 +143,7 @@ def _weigh(search: Search, descent: Descent) -> Population:
             if interval % stride == 0:
                 done = (len(swept) - 1 + interval / length) / most_sweeps
                 shown = swept + store.evaluate(solution[None])
-                search.show(stage, shown, PROVEN + (WEIGHED - PROVEN) * done)
+                search.show(stage, shown, began + (WEIGHED - began) * done)
         swept += store.evaluate(solution[None])
         return swept[-1:]
 
@@ -123,15 +184,24 @@ def _front(population: Population) -> Population:
     return front[evenly_spread(front.buyer_cost, front.seller_benefit, MOST_POINTS)]
 
 
+def _most_new_solutions(search: Search) -> int:
+    return max(PRICING_BUDGET // search.network.solution_cells, 2)
+
+
 def _with_corners(search: Search, descent: Descent, population: Population) -> Population:
     """Recombine the known plans, for a weight in each wide gap, round after round."""
-    for _ in range(RECOMBINING_ROUNDS):
+    for _ in range(min(RECOMBINING_ROUNDS, _most_new_solutions(search) // 2)):
         search.show("Filling in the front", population, WEIGHED)
         front = _front(population)
-        rows = np.flatnonzero(steps_along(front.buyer_cost, front.seller_benefit) > 2 / MOST_POINTS)
+        widths = steps_along(front.buyer_cost, front.seller_benefit)
+        rows = np.sort(np.argsort(-widths, kind="stable")[: _most_new_solutions(search)])
+        rows = rows[widths[rows] > 2 / MOST_POINTS]
         if not len(rows):
             break
         found = descent.recombine(front.solutions[rows], _weights_between(front)[rows])
+        known = {row.tobytes() for row in population.solutions}
+        if all(row.tobytes() in known for row in found):
+            break
         population += search.store.evaluate(found)
     return population
 
@@ -141,8 +211,9 @@ def _with_mixtures(search: Search, population: Population) -> Population:
     front = _front(population)
     widths = steps_along(front.buyer_cost, front.seller_benefit)
     plans_per_point = (widths * (front.solutions[1:] != front.solutions[:-1]).sum(axis=1)).sum()
-    plan_cells = search.network.solution_cells / len(search.network.intervals)
+    plan_cells = search.network.solution_cells / search.network.interval_count
     count = min(MOST_POINTS, MIXING_BUDGET / (plan_cells * max(plans_per_point, 1)))
+    count = min(count, 5 * _most_new_solutions(search))
     mixtures = [
         _mixtures(search, front.solutions[row], front.solutions[row + 1], shares)
         for row, width in enumerate(widths)
@@ -165,9 +236,11 @@ def _mixtures(search: Search, one: Ints, other: Ints, shares: Floats) -> Ints:
 
 def _refine(search: Search, seeds: Population) -> Findings:
     """Evolve until the front stops growing. The seeds all stay, as a tilt may favour any."""
-    evolution = Evolution(search, seeds, _intervals_where_losses_cost(search, seeds))
     cells = search.network.solution_cells * search.settings.population
     most, count = min(search.settings.generations, EVOLUTION_BUDGET // cells), 0
+    if not most:
+        return Findings(seeds, generations=0)
+    evolution = Evolution(search, seeds, _mutable_intervals(search, seeds))
     ends = _front(seeds)[np.array([0, -1])]
     span = float(np.ptp(ends.buyer_cost) * np.ptp(ends.seller_benefit))
     worst = [ends.buyer_cost[1], -ends.seller_benefit[0]]
@@ -185,8 +258,11 @@ def _refine(search: Search, seeds: Population) -> Findings:
     return Findings(seeds + evolution.population, count, evolution.child_survival)
 
 
-def _intervals_where_losses_cost(search: Search, population: Population) -> list[int]:
-    """At a negative price, evolution would breed contracts that waste energy."""
+def _mutable_intervals(search: Search, population: Population) -> list[int]:
+    """Mutation would set alike customers apart, and at a negative price it would waste energy."""
     price = search.store.market_prices(population.solutions[:1])[0]
     lowest = np.minimum(price, search.network.neighbourhood.import_price)
-    return [interval for interval in search.trading_intervals if lowest[interval] >= 0]
+    intervals = search.network.intervals
+    return [
+        at for at in search.trading_intervals if lowest[at] >= 0 and not has_alike(intervals[at])
+    ]

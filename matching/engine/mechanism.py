@@ -1,24 +1,27 @@
 """The `matching` mechanism: Azar, Afsharchi, Davoodi and Bigham's power matching."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
-from marketsite.market.arrays import Json, plain
+from marketsite.market.arrays import Json
 from marketsite.market.kpis import Kpi
 from marketsite.market.mechanism import Mechanism, Report, Result
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome
 from matching.engine.algorithms import ALGORITHMS
-from matching.engine.archive import Point, pack, unpack
+from matching.engine.archive import Point, is_from_release_1, pack, unpack_operation, unpack_point
 from matching.engine.front import MOST_POINTS, Front, front_of
 from matching.engine.network import Network
 from matching.engine.notes import front_note
-from matching.engine.outcomes import build_outcome
+from matching.engine.outcomes import settle_contracts
 from matching.engine.price_audit import audit_matching
-from matching.engine.prices import Pricing, offer_weights
-from matching.engine.search import Findings, Search, front_chart
+from matching.engine.prices import History, Pricing, offer_weights
+from matching.engine.scheduling import schedule
+from matching.engine.search import Certificate, Findings, Search, front_chart
 from matching.engine.settings import MatchingSettings
+from matching.engine.tables import CONTRACT_TABLES, CertificateGap, MarketPrices, MatchingDetails
+from matching.engine.terms import Terms
 
 NO_GAP = 1e-8  # of the bound: a smaller distance from it is rounding
 
@@ -26,65 +29,77 @@ NO_GAP = 1e-8  # of the bound: a smaller distance from it is rounding
 def run(
     neighbourhood: Neighbourhood, settings: MatchingSettings, seed: int, report: Report
 ) -> Result:
-    search = Search(neighbourhood, settings, seed, report)
-    findings = ALGORITHMS[settings.algorithm](search)
-    store = search.store
-    front = front_of(store, findings.population, max(MOST_POINTS, settings.population))
+    operation, report = schedule(neighbourhood, settings, report)
+    # The search's plans are gone before the outcomes take their place in memory.
+    archive, details = _find_front(Search(neighbourhood, settings, seed, report, operation))
+    network, points = Network(neighbourhood, operation), details["points"]
     opened = {
-        index: _outcome(search.pricing, settings, _point(search, findings, front, index))
-        for index in sorted(set(front.points.values()))
+        index: _outcome(network, settings, seed, unpack_point(archive, index))
+        for index in set(points.values())
     }
-    outcomes = {label: opened[index] for label, index in front.points.items()}
-    report.chart(
-        "front", lambda: front_chart("Finished", front_of(store, findings.population)), final=True
-    )
-    report.chart("prices", lambda: plain(outcomes["C"].details["prices"]), final=True)
-    report.progress(1.0, "Checking the contracts")
-    archive = pack(store, front, findings.certificate)
-    return Result(outcomes, _details(search, findings, front), archive)
+    return Result({label: opened[index] for label, index in points.items()}, details, archive)
 
 
 def open_point(
     neighbourhood: Neighbourhood, settings: MatchingSettings, seed: int, archive: bytes, index: int
 ) -> Outcome:
-    network = Network(neighbourhood)
-    point = unpack(network, archive, index)
-    return _outcome(Pricing(network, settings.price_rule, seed), settings, point)
+    point = unpack_point(archive, index)
+    if is_from_release_1(archive):
+        network = Network(neighbourhood, terms=Terms.without_band(neighbourhood))
+        outcome = _outcome(network, settings, seed, point)
+        return replace(outcome, details={**outcome.details, "rules": "1.0.0"})
+    network = Network(neighbourhood, unpack_operation(neighbourhood, archive))
+    return _outcome(network, settings, seed, point)
 
 
-def _point(search: Search, findings: Findings, front: Front, index: int) -> Point:
-    return Point(
-        [search.store[number] for number in front.solutions[index].tolist()],
-        float(front.buyer_cost[index]),
-        float(front.seller_benefit[index]),
-        float(front.tilt[index]),
-        findings.certificate,
+def _find_front(search: Search) -> tuple[bytes, Json]:
+    """The archive, and the result's details."""
+    settings, store, report = search.settings, search.store, search.report
+    findings = ALGORITHMS[settings.algorithm](search)
+    front = front_of(store, findings.population, max(MOST_POINTS, settings.population))
+    report.chart(
+        "front", lambda: front_chart("Finished", front_of(store, findings.population)), final=True
+    )
+    report.chart("prices", lambda: search.balanced_prices_chart(front), final=True)
+    report.progress(1.0, "Checking the contracts")
+    found = pack(store, front, findings.certificate), _details(search, findings, front)
+    search.network.release()
+    return found
+
+
+def _outcome(network: Network, settings: MatchingSettings, seed: int, point: Point) -> Outcome:
+    prices, summary = _history(network, settings, seed, point)
+    settled = settle_contracts(network, point.deliveries, prices.market_price, prices.market_price)
+    unserved_kwh = float(np.sum(settled.exchange.unserved_kwh))
+    details = MatchingDetails(
+        **settled.details,
+        price_tilt=point.tilt,
+        prices=summary,
+        certificate_gap=_gaps(point.certificate, unserved_kwh, settled.details["plant_cost"]),
+    )
+    # The search's own figures, so that the audit checks the front as well.
+    details["buyer_cost"], details["seller_benefit"] = point.buyer_cost, point.seller_benefit
+    tables = (*settled.tables, prices)
+    return Outcome(
+        network.neighbourhood, network.operation, settled.exchange, details, tables=tables
     )
 
 
-def _outcome(pricing: Pricing, settings: MatchingSettings, point: Point) -> Outcome:
-    sold_kwh = np.array([plan.sold_kwh for plan in point.plans])
+def _history(network: Network, settings: MatchingSettings, seed: int, point: Point) -> History:
+    pricing = Pricing(network, settings.price_rule, seed)
+    sold_kwh = point.deliveries.sold_kwh(network.customer_count)
     ask_weights = offer_weights(sold_kwh, pricing.malleability, pricing.is_seller)
-    prices = pricing.history(ask_weights, point.tilt, settings.equilibrium_tolerance)
-    details = {
-        # The search's own figures, so that the audit checks the front as well.
-        "buyer_cost": point.buyer_cost,
-        "seller_benefit": point.seller_benefit,
-        "price_tilt": point.tilt,
-        "prices": prices,
-        "certificate_gap": _certificate_gap(point),
-    }
-    return build_outcome(point.plans, prices["market_price"], prices["market_price"], details)
+    return pricing.history(ask_weights, point.tilt, settings.equilibrium_tolerance)
 
 
-def _certificate_gap(point: Point) -> Json | None:
-    if point.certificate is None:
+def _gaps(
+    certificate: Certificate | None, unserved_kwh: float, plant_cost: float
+) -> CertificateGap | None:
+    if certificate is None:
         return None
-    unserved_kwh = sum(float(plan.unserved_kwh.sum()) for plan in point.plans)
-    plant_cost = sum(plan.plant_kwh * plan.interval.plant_price for plan in point.plans)
     return {
-        "unserved_kwh": _gap(unserved_kwh, point.certificate.least_unserved_kwh),
-        "plant_cost": _gap(plant_cost, point.certificate.least_plant_cost),
+        "unserved_kwh": _gap(unserved_kwh, certificate.least_unserved_kwh),
+        "plant_cost": _gap(plant_cost, certificate.least_plant_cost),
     }
 
 
@@ -121,6 +136,8 @@ MATCHING = Mechanism(
     run=run,
     audit=audit_matching,
     open_point=open_point,
+    tables=(*CONTRACT_TABLES, MarketPrices),
+    details=MatchingDetails,
     figures={
         "buyer_cost": Kpi("Buyer cost", "¤", "lower", "What buyers pay sellers and the plant."),
         "seller_benefit": Kpi(

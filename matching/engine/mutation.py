@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from matching.engine.network import LEAST_SHARE, PLANT
+from matching.engine.network import PLANT
 from matching.engine.plans import Plan
 from matching.engine.trading import Book
 
@@ -31,7 +31,7 @@ def exchange(plan: Plan, rng: Generator) -> Book | None:
         (buyer, seller)
         for buyer in sorted({int(plan.buyer[contract]), other_buyer})
         for seller in sorted({int(plan.seller[contract]), other_seller})
-        if network.share_of(buyer, seller) > LEAST_SHARE
+        if network.share_of(buyer, seller) > interval.least_share
     ]
     pairs.sort(key=lambda pair: math.dist(position[pair[0]], position[pair[1]]))
     sent_kwh = plan.by_pair()

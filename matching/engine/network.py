@@ -1,6 +1,8 @@
 """Where customers are, and who buys and who sells in each interval."""
 
 import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,47 +11,93 @@ import numpy as np
 from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Flags, Floats, Ints
 from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.operation import Operation
+from matching.engine.terms import LEAST_SHARE, Terms
 
 PLANT = -1  # in place of a seller's index
 IDLE_KWH = 1e-12  # a smaller net is rounding
-LEAST_SHARE = 1e-9  # a pair cannot trade unless more than this share arrives
 DUST = 1e-10  # of a need, surplus or EDT: a smaller remainder is rounding
 REMEMBERED_NEIGHBOURS = 64
 PLAN_OVERHEAD = 20  # a plan costs about as much as this many more customers would
 FEW_PAIRS = 20_000  # comparing all of these is quicker than building a tree
 
 
-class Network:
-    """Customers go by their row in the neighbourhood. The lists serve loops in plain Python."""
+def order_by_name(names: Sequence[str]) -> Ints:
+    """The rows in order of their names, with "Home 2" before "Home 10"."""
 
-    def __init__(self, neighbourhood: Neighbourhood) -> None:
-        net_kwh = np.ascontiguousarray(operate_alone(neighbourhood).net_kwh.T)
+    def key(row: int) -> tuple[list[str | int], str]:
+        parts = re.split(r"([0-9]+)", names[row])
+        return [int(part) if at % 2 else part for at, part in enumerate(parts)], names[row]
+
+    return np.array(sorted(range(len(names)), key=key))
+
+
+class Network:
+    """The market for the net energy of an operation, which by default is that of the homes alone.
+
+    Two-dimensional arrays are by interval and customer: the core's, transposed. A search works
+    `by_name`, so that the scenario's order decides no tie; `rows` gives each customer's row in the
+    neighbourhood. The lists serve loops in plain Python.
+    """
+
+    def __init__(
+        self,
+        neighbourhood: Neighbourhood,
+        operation: Operation | None = None,
+        *,
+        by_name: bool = False,
+        terms: Terms | None = None,
+    ) -> None:
         self.neighbourhood = neighbourhood
-        self.customer_count = neighbourhood.customer_count
-        self.feeder_count = len(neighbourhood.feeder_names)
+        self.operation = operation or operate_alone(neighbourhood)
+        self.terms = terms or Terms.of(neighbourhood)
+        self.rows, self._feeder_rows = (
+            order_by_name(names) if by_name else np.arange(len(names))
+            for names in (neighbourhood.names, neighbourhood.feeder_names)
+        )
+        self.names = [neighbourhood.names[row] for row in self.rows.tolist()]
+        self.customer_count, self.feeder_count = len(self.rows), len(self._feeder_rows)
+        self.interval_count = neighbourhood.interval_count
         self.loss_per_km = neighbourhood.scenario.market.loss_per_km
-        self.feeder = neighbourhood.feeder_index
-        self.position_km = neighbourhood.position_km
-        self.plant_share = 1 - neighbourhood.plant_loss
-        self.need_kwh = np.where(net_kwh < -IDLE_KWH, -net_kwh, 0.0)  # by interval and customer
+        self.feeder = self._feeder_rows.argsort()[neighbourhood.feeder_index[self.rows]]
+        self.position_km = neighbourhood.position_km[self.rows]
+        self.has_local_losses = bool(self.loss_per_km and np.ptp(self.position_km, axis=0).any())
+        self.plant_share = 1 - neighbourhood.plant_loss[self.rows]
+        net_kwh = np.ascontiguousarray(self.operation.net_kwh[self.rows].T)
+        self.need_kwh = np.where(net_kwh < -IDLE_KWH, -net_kwh, 0.0)
         self.surplus_kwh = np.where(net_kwh > IDLE_KWH, net_kwh, 0.0)
+        self.ever_buyers = np.flatnonzero(self.need_kwh.any(axis=0))
+        self.ever_sellers = np.flatnonzero(self.surplus_kwh.any(axis=0))
         self.feeder_list: list[int] = self.feeder.tolist()
         self.position_list = [(x_km, y_km) for x_km, y_km in self.position_km.tolist()]
         self.plant_share_list: list[float] = self.plant_share.tolist()
         self._point_km = self.position_km[:, 0] + 1j * self.position_km[:, 1]
-        self._ever_sellers = np.flatnonzero(self.surplus_kwh.any(axis=0))
         self._neighbours: dict[int, list[int]] = {}
-        self.intervals = [
-            Interval(self, index, self.need_kwh[index], self.surplus_kwh[index], edt_kwh, price)
-            for index, (edt_kwh, price) in enumerate(
-                zip(neighbourhood.edt_kwh.T, neighbourhood.import_price.tolist(), strict=True)
-            )
-        ]
+
+    @cached_property
+    def intervals(self) -> list["Interval"]:
+        columns = (
+            self.need_kwh,
+            self.surplus_kwh,
+            self.neighbourhood.contract_limit_kwh[self._feeder_rows].T,
+            self.neighbourhood.import_price.tolist(),
+            self.terms.least_share.tolist(),
+        )
+        return [Interval(self, index, *row) for index, row in enumerate(zip(*columns, strict=True))]
+
+    def release(self) -> None:
+        """Let go of the intervals, whose references back would keep all arrays in memory."""
+        vars(self).pop("intervals", None)
+
+    def opening_offers(self, seed: int) -> tuple[Floats, Floats]:
+        """Each customer's first offer, within the range that offers have, and its malleability."""
+        offers, malleability = self.neighbourhood.opening_offers(seed)
+        return np.clip(offers[self.rows], *self.terms.offer_range), malleability[self.rows]
 
     @property
     def solution_cells(self) -> int:
         """A measure of the memory and work that one solution takes."""
-        return len(self.intervals) * (self.customer_count + PLAN_OVERHEAD)
+        return self.interval_count * (self.customer_count + PLAN_OVERHEAD)
 
     def distance_km(self, buyer: Ints | int, seller: Ints) -> Floats:
         return np.abs(self._point_km[buyer] - self._point_km[seller])
@@ -76,7 +124,7 @@ class Network:
     def neighbours_elsewhere(self, buyer: int) -> list[int]:
         """The closest customers on other feeders who ever sell, nearest first."""
         if buyer not in self._neighbours:
-            sellers = self._ever_sellers[self.feeder[self._ever_sellers] != self.feeder[buyer]]
+            sellers = self.ever_sellers[self.feeder[self.ever_sellers] != self.feeder[buyer]]
             self._neighbours[buyer] = self.closest(buyer, sellers, REMEMBERED_NEIGHBOURS)
         return self._neighbours[buyer]
 
@@ -99,12 +147,14 @@ class Network:
         _, places = KDTree(self.position_km[partners]).query(self.position_km[customers], count)
         return partners[places.reshape(len(customers), count)]
 
-    def reaches_any(self, customers: Ints, partners: Ints) -> Flags:
+    def reaches_any(
+        self, customers: Ints, partners: Ints, least_share: float = LEAST_SHARE
+    ) -> Flags:
         """Whether each customer is close enough to trade with one of the partners."""
         if not len(customers) or not len(partners):
             return np.zeros(len(customers), dtype=bool)
         nearest = self.nearest(customers, partners, 1)[:, 0]
-        return self.arriving_share(customers, nearest) > LEAST_SHARE
+        return self.arriving_share(customers, nearest) > least_share
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,8 +165,9 @@ class Interval:
     index: int
     need_kwh: Floats
     surplus_kwh: Floats
-    edt_kwh: Floats  # per feeder
+    edt_kwh: Floats  # per feeder: the limit on its contracts, infinite under `net_flow`
     plant_price: float
+    least_share: float = LEAST_SHARE  # that must arrive between a pair; 1 if the band is empty
 
     @cached_property
     def buyers(self) -> Ints:
@@ -129,6 +180,17 @@ class Interval:
     @property
     def has_both_sides(self) -> bool:
         return len(self.buyers) > 0 and len(self.sellers) > 0
+
+    @property
+    def can_trade(self) -> bool:
+        return self.least_share < 1 and self.has_both_sides
+
+    @property
+    def is_unlimited(self) -> bool:
+        return bool(self.edt_kwh.min() == np.inf)
+
+    def reaches_any(self, customers: Ints, partners: Ints) -> Flags:
+        return self.network.reaches_any(customers, partners, self.least_share)
 
 
 def sum_by(index: Ints, values: Floats, count: int) -> Floats:

@@ -2,7 +2,6 @@
 
 from matching.engine.front import Front
 from matching.engine.search import Findings, Search
-from matching.engine.store import SENT
 
 NARROW = 0.01  # of each objective
 
@@ -23,9 +22,11 @@ def _why(search: Search, findings: Findings) -> str:
         return "nobody has surplus to sell."
     if not network.need_kwh.any():
         return "nobody needs to buy."
-    if not search.trading_intervals:
+    if not any(interval.has_both_sides for interval in network.intervals):
         return "buyers and sellers never meet in the same interval."
-    if not search.store.totals[population.solutions, SENT].any():
+    if not search.trading_intervals:
+        return "whenever buyers and sellers meet, the tariff and the fee leave no price for both."
+    if not search.store.totals.sent_kwh[population.solutions].any():
         return "line losses or EDTs keep every seller from reaching a buyer."
     if population.unserved_kwh.min() > 0:
         reason = "the EDTs leave little choice, as serving all that can be served comes first"

@@ -1,154 +1,192 @@
-"""Plans and their prices as an outcome."""
+"""Contracts and their prices as an outcome."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from marketsite.market.alone import operate_alone
-from marketsite.market.arrays import Floats, Ints, Json, ratio
+from marketsite.market.arrays import Floats, Ints, ratio
 from marketsite.market.operation import Exchange
-from marketsite.market.outcome import Outcome
-from matching.engine.network import PLANT, Network, sum_by
+from marketsite.market.results.tables import Table
+from marketsite.market.results.trades import Contracts
+from matching.engine.network import PLANT, Network, left_of, sum_by
 from matching.engine.plans import Plan
+from matching.engine.tables import ContractDetails, EdtsNeeded, SentByMethod, Unserved
+
+CONTRACTS_AT_ONCE = 200_000  # bounds the working memory
 
 
-class Contracts:
-    """All contracts of a solution as columns, in order of interval, buyer and seller."""
+@dataclass(frozen=True, eq=False)
+class Deliveries:
+    """The contracts of several plans as columns, with customers as rows of the neighbourhood."""
 
-    def __init__(self, plans: Sequence[Plan], seller_price: Floats) -> None:
-        self.network = network = plans[0].interval.network
-        interval = np.repeat(np.arange(len(plans)), [len(plan.buyer) for plan in plans])
-        buyer = np.concatenate([plan.buyer for plan in plans])
-        seller = np.concatenate([plan.seller for plan in plans])
-        order = np.lexsort((seller, buyer, interval))
-        self.interval, self.buyer, self.seller = interval[order], buyer[order], seller[order]
-        self.sent_kwh = np.concatenate([plan.sent_kwh for plan in plans])[order]
-        self.delivered_kwh = self.sent_kwh * network.arriving_share(self.buyer, self.seller)
-        self.is_local = self.seller != PLANT
-        self.price = np.where(
-            self.is_local,
-            np.broadcast_to(seller_price, network.need_kwh.T.shape)[self.seller, self.interval],
-            network.neighbourhood.import_price[self.interval],
+    length: Ints  # how many contracts each plan has
+    buyer: Ints
+    seller: Ints  # or PLANT
+    sent_kwh: Floats
+
+    @classmethod
+    def of(cls, plans: Sequence[Plan]) -> Self:
+        rows = np.append(plans[0].interval.network.rows, PLANT).astype(np.int32)
+        return cls(
+            np.array([len(plan.buyer) for plan in plans]),
+            rows[np.concatenate([plan.buyer for plan in plans])],
+            rows[np.concatenate([plan.seller for plan in plans])],
+            np.concatenate([plan.sent_kwh for plan in plans]),
         )
 
-    def by_buyer(self, values: Floats) -> Floats:
-        return self._by_customer(self.buyer, values)
-
-    def by_seller(self, values: Floats) -> Floats:
-        """The plant's contracts are left out."""
-        return self._by_customer(self.seller * self.is_local, values * self.is_local)
-
-    def _by_customer(self, customer: Ints, values: Floats) -> Floats:
-        length, count = self.network.need_kwh.shape
-        return sum_by(customer * length + self.interval, values, count * length).reshape(count, -1)
-
-    def sent_by_method_kwh(self) -> Json:
-        feeder, length = self.network.feeder, len(self.network.intervals)
-        is_inside = feeder[self.buyer] == feeder[self.seller]
-        methods = {
-            "inside_feeder": self.is_local & is_inside,
-            "feeder_to_feeder": self.is_local & ~is_inside,
-            "plant": ~self.is_local,
-        }
-        return {
-            method: sum_by(self.interval, self.sent_kwh * is_used, length)
-            for method, is_used in methods.items()
-        }
-
-    def documents(self) -> list[Json]:
-        names = (*self.network.neighbourhood.names, None)  # PLANT picks the last
-        columns = (
-            self.interval,
-            self.buyer,
-            self.seller,
-            self.sent_kwh,
-            self.delivered_kwh,
-            self.price,
-        )
-        return [
-            {
-                "interval": interval,
-                "buyer": names[buyer],
-                "seller": names[seller],
-                "sent_kwh": sent_kwh,
-                "delivered_kwh": delivered_kwh,
-                "price": price,
-            }
-            for interval, buyer, seller, sent_kwh, delivered_kwh, price in zip(
-                *(column.tolist() for column in columns), strict=True
-            )
-        ]
+    def sold_kwh(self, customer_count: int) -> Floats:
+        """By plan and customer."""
+        count, is_local = len(self.length), self.seller != PLANT
+        plan = np.arange(count).repeat(self.length)[is_local]
+        cell = plan * customer_count + self.seller[is_local]
+        return sum_by(cell, self.sent_kwh[is_local], count * customer_count).reshape(count, -1)
 
 
-def build_outcome(
-    plans: Sequence[Plan], market_price: Floats, seller_price: Floats, details: Json
-) -> Outcome:
-    """Settle one plan per interval. `details` add to the common ones, or replace them.
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """What both contract markets put into an outcome."""
+
+    contracts: Contracts
+    exchange: Exchange
+    details: ContractDetails
+    tables: tuple[Table, ...]
+
+
+def settle_contracts(
+    network: Network, deliveries: Deliveries, market_price: Floats, seller_price: Floats
+) -> Settled:
+    """Settle one plan per interval, in a network whose customers are in the scenario's order.
 
     `seller_price` is what local contracts settle at: by interval, or by customer and interval.
     """
-    contracts = Contracts(plans, seller_price)
-    network, is_local = contracts.network, contracts.is_local
-    paid, earned = contracts.price * contracts.sent_kwh, contracts.price * contracts.delivered_kwh
-    lost_kwh = contracts.sent_kwh - contracts.delivered_kwh
-    sold_kwh = contracts.by_seller(contracts.sent_kwh)
-    unserved_kwh = np.maximum(np.column_stack([plan.unserved_kwh for plan in plans]), 0)
-    flow_kwh = np.column_stack([plan.flow_kwh for plan in plans])
+    contracts = _priced(network, deliveries, seller_price)
+    sums = _Sums(network, contracts)
+    bought_kwh, sold_kwh, import_kwh = sums.bought_kwh, sums.sold_kwh, sums.import_kwh
+    plant_loss_kwh = import_kwh * (1 - network.plant_share[:, None])
+    received_kwh = bought_kwh - sums.market_loss_kwh + import_kwh - plant_loss_kwh
+    unserved_kwh = np.maximum(left_of(network.need_kwh.T, received_kwh), 0)
+    del received_kwh
     exchange = Exchange(
         market_price=market_price,
-        bought_kwh=contracts.by_buyer(contracts.sent_kwh * is_local),
+        bought_kwh=bought_kwh,
         sold_kwh=sold_kwh,
-        market_payment=contracts.by_buyer(paid * is_local) - contracts.by_seller(earned),
-        import_kwh=contracts.by_buyer(contracts.sent_kwh * ~is_local),
+        market_payment=sums.payment,
+        import_kwh=import_kwh,
         export_kwh=np.maximum(network.surplus_kwh.T - sold_kwh, 0),
-        feeder_flow_kwh=flow_kwh,
+        feeder_flow_kwh=sums.flow_kwh,
         has_line_losses=True,
-        market_loss_kwh=contracts.by_buyer(lost_kwh * is_local),
-        plant_loss_kwh=contracts.by_buyer(lost_kwh * ~is_local),
-        unserved_kwh=unserved_kwh,
-        loss_charge=float((paid - earned)[is_local].sum()),
+        market_loss_kwh=_or_zero(sums.market_loss_kwh),
+        plant_loss_kwh=_or_zero(plant_loss_kwh),
+        unserved_kwh=_or_zero(unserved_kwh),
+        loss_charge=sums.paid - sums.earned,
     )
-    common: Json = {
-        "buyer_cost": float(paid.sum()),
-        "seller_benefit": float(earned[is_local].sum()),
-        "plant_cost": float(paid[~is_local].sum()),
-        "buyer_count": int(network.need_kwh.any(axis=0).sum()),
-        "seller_count": int(network.surplus_kwh.any(axis=0).sum()),
-        "sent_by_method_kwh": contracts.sent_by_method_kwh(),
-        "unserved": _unserved(network, unserved_kwh),
-        "edt_needed": _edt_needed(network, unserved_kwh, flow_kwh),
-        "contracts": contracts.documents(),
-    }
-    details = common | details
-    details["cost_per_buyer"] = ratio(details["buyer_cost"], details["buyer_count"])
-    details["benefit_per_seller"] = ratio(details["seller_benefit"], details["seller_count"])
+    plant_cost = float((import_kwh.sum(axis=0) * network.neighbourhood.import_price).sum())
+    fees = float((bought_kwh.sum(axis=0) * network.terms.fee).sum())
+    buyer_cost = sums.paid + fees + plant_cost
+    buyer_count, seller_count = len(network.ever_buyers), len(network.ever_sellers)
+    details = ContractDetails(
+        buyer_cost=buyer_cost,
+        seller_benefit=sums.earned,
+        plant_cost=plant_cost,
+        buyer_count=buyer_count,
+        seller_count=seller_count,
+        cost_per_buyer=ratio(buyer_cost, buyer_count),
+        benefit_per_seller=ratio(sums.earned, seller_count),
+    )
+    by_method = SentByMethod(
+        inside_feeder=sums.inside_kwh,
+        feeder_to_feeder=sums.crossing_kwh,
+        plant=import_kwh.sum(axis=0),
+    )
+    shortfalls = _shortfalls(network, unserved_kwh, sums.flow_kwh)
+    return Settled(contracts, exchange, details, (contracts, by_method, *shortfalls))
+
+
+def _priced(network: Network, deliveries: Deliveries, seller_price: Floats) -> Contracts:
+    """In order of interval, buyer and seller."""
+    interval = np.arange(network.interval_count, dtype=deliveries.buyer.dtype).repeat(
+        deliveries.length
+    )
+    width = np.int64(network.customer_count + 1)
+    order = ((interval * width + deliveries.buyer) * width + deliveries.seller).argsort(
+        kind="stable"
+    )
+    buyer, seller = deliveries.buyer[order], deliveries.seller[order]
+    sent_kwh = deliveries.sent_kwh[order]
+    delivered_kwh, price = np.empty(len(order)), np.empty(len(order))
+    seller_price = np.broadcast_to(seller_price, network.need_kwh.T.shape)
+    for start in range(0, len(order), CONTRACTS_AT_ONCE):
+        part = slice(start, start + CONTRACTS_AT_ONCE)
+        delivered_kwh[part] = sent_kwh[part] * network.arriving_share(buyer[part], seller[part])
+        price[part] = np.where(
+            seller[part] == PLANT,
+            network.neighbourhood.import_price[interval[part]],
+            seller_price[seller[part], interval[part]],
+        )
+    return Contracts(
+        interval=interval,
+        buyer=buyer,
+        seller=seller,
+        sent_kwh=sent_kwh,
+        delivered_kwh=delivered_kwh,
+        price=price,
+    )
+
+
+class _Sums:
+    """The contracts added up by customer or feeder, and by interval."""
+
+    def __init__(self, network: Network, contracts: Contracts) -> None:
+        self._length, feeder = network.interval_count, network.feeder
+        count, is_local = network.customer_count, contracts.seller != PLANT
+        self._interval = contracts.interval[~is_local]
+        self.import_kwh = self._by(contracts.buyer[~is_local], contracts.sent_kwh[~is_local], count)
+
+        self._interval, price = contracts.interval[is_local], contracts.price[is_local]
+        buyer, seller = contracts.buyer[is_local], contracts.seller[is_local]
+        sent_kwh, delivered_kwh = contracts.sent_kwh[is_local], contracts.delivered_kwh[is_local]
+        self.bought_kwh = self._by(buyer, sent_kwh, count)
+        self.sold_kwh = self._by(seller, sent_kwh, count)
+        self.market_loss_kwh = self._by(buyer, sent_kwh - delivered_kwh, count)
+        self.paid = float((price * sent_kwh).sum())
+        self.earned = float((price * delivered_kwh).sum())
+        self.payment = self._by(buyer, price * sent_kwh, count)
+        self.payment -= self._by(seller, price * delivered_kwh, count)
+
+        is_crossing = feeder[buyer] != feeder[seller]
+        self.inside_kwh, self.crossing_kwh = self._by(is_crossing.astype(np.int64), sent_kwh, 2)
+        self.flow_kwh = self._by(feeder[seller], sent_kwh * is_crossing, network.feeder_count)
+        self.flow_kwh += network.neighbourhood.sum_by_feeder(self.bought_kwh + self.import_kwh)
+
+    def _by(self, row: Ints, values: Floats, count: int) -> Floats:
+        cell = row * np.int64(self._length) + self._interval
+        return sum_by(cell, values, count * self._length).reshape(count, -1)
+
+
+def _or_zero(kwh: Floats) -> Floats | float:
+    return kwh if kwh.any() else 0.0
+
+
+def _shortfalls(
+    network: Network, unserved_kwh: Floats, flow_kwh: Floats
+) -> tuple[Unserved, EdtsNeeded]:
     neighbourhood = network.neighbourhood
-    return Outcome(neighbourhood, operate_alone(neighbourhood), exchange, details)
-
-
-def _unserved(network: Network, unserved_kwh: Floats) -> list[Json]:
-    neighbourhood = network.neighbourhood
-    return [
-        {
-            "interval": interval,
-            "customer": neighbourhood.names[customer],
-            "feeder": neighbourhood.feeder_names[network.feeder_list[customer]],
-            "kwh": float(unserved_kwh[customer, interval]),
-        }
-        for interval, customer in np.argwhere(unserved_kwh.T).tolist()
-    ]
-
-
-def _edt_needed(network: Network, unserved_kwh: Floats, flow_kwh: Floats) -> list[Json]:
-    """The EDT at which the plant could send the rest, with every other contract as it is."""
-    neighbourhood = network.neighbourhood
+    interval, customer = unserved_kwh.T.nonzero()
     missing_kwh = neighbourhood.sum_by_feeder(unserved_kwh / network.plant_share[:, None])
-    return [
-        {
-            "feeder": neighbourhood.feeder_names[feeder],
-            "interval": interval,
-            "edt_kwh": float(neighbourhood.edt_kwh[feeder, interval]),
-            "needed_kwh": float(flow_kwh[feeder, interval] + missing_kwh[feeder, interval]),
-        }
-        for feeder, interval in np.argwhere(missing_kwh).tolist()
-    ]
+    short = missing_kwh.nonzero()
+    return (
+        Unserved(
+            interval=interval,
+            customer=customer,
+            feeder=network.feeder[customer],
+            kwh=unserved_kwh[customer, interval],
+        ),
+        EdtsNeeded(
+            feeder=short[0],
+            interval=short[1],
+            edt_kwh=neighbourhood.edt_kwh[short],
+            needed_kwh=flow_kwh[short] + missing_kwh[short],
+        ),
+    )

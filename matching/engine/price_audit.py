@@ -6,63 +6,63 @@ Like `audit`, it uses none of the solver's code.
 import numpy as np
 
 from marketsite.market.arrays import Floats
-from marketsite.market.audit import TOLERANCE, require_at_most
+from marketsite.market.audit import TOLERANCE, audit_price_band, require_at_most
 from marketsite.market.errors import AuditError
 from marketsite.market.outcome import Outcome
-from matching.engine.audit import (
-    Trades,
-    audit_contracts,
-    audit_local_first,
-    audit_money,
-    read_trades,
-)
+from matching.engine.audit import Books, audit_contracts, audit_money, audit_schedule, require_close
 from matching.engine.settings import MatchingSettings
+from matching.engine.tables import MarketPrices, MatchingDetails
+from matching.engine.tariff_audit import Release1Tariff, Tariff
 
 
 def audit_matching(outcome: Outcome, settings: MatchingSettings, seed: int) -> None:
-    neighbourhood, trades = outcome.neighbourhood, read_trades(outcome)
-    audit_contracts(outcome, trades)
-    audit_local_first(trades)
+    neighbourhood, details = outcome.neighbourhood, outcome.details_as(MatchingDetails)
+    is_from_release_1 = "rules" in details
+    tariff = Release1Tariff(neighbourhood) if is_from_release_1 else Tariff(neighbourhood)
+    books = Books(outcome, tariff)
+    audit_schedule(outcome, settings)
+    audit_contracts(books)
 
-    tilt, reported = outcome.details["price_tilt"], outcome.details["prices"]
+    tilt, reported = details["price_tilt"], outcome.read(MarketPrices)
     discretion = neighbourhood.scenario.market.operator_discretion
     require_at_most(abs(tilt), discretion, "the tilt is beyond the operator's discretion")
-    bid, ask, price = _replay_prices(trades, settings, seed)
-    room = neighbourhood.price_max - price if tilt >= 0 else price - neighbourhood.price_min
-    settled = price + tilt * room
+    offers = _replay_offers(books, settings, seed)
+    bid, ask, price = tariff.settled(offers)
+    tilted = price + tilt * (tariff.high - price if tilt >= 0 else price - tariff.low)
     series = {
-        "market price": (outcome.exchange.market_price, settled),
-        "charted price": (reported["market_price"], settled),
-        "untilted price": (reported["untilted_price"], price),
-        "bid": (reported["bid"], bid),
-        "ask": (reported["ask"], ask),
+        "market price": (outcome.exchange.market_price, tilted),
+        "charted price": (reported.market_price, tilted),
+        "untilted price": (reported.untilted_price, price),
+        "bid": (reported.bid, bid),
+        "ask": (reported.ask, ask),
     }
-    size = np.nanmax(np.abs([bid, ask, price, settled]))
+    size = max(tariff.size, float(np.abs(np.nan_to_num(price)).max()))
     for label, (given, expected) in series.items():
-        is_right = np.isclose(given, expected, rtol=0, atol=TOLERANCE * size, equal_nan=True)
-        for interval in np.flatnonzero(~is_right)[:1]:
-            raise AuditError(
-                f"a wrong {label} (interval {interval}): "
-                f"{given[interval]:.9g} against {expected[interval]:.9g}"
-            )
-    _audit_equilibrium(outcome, settings.equilibrium_tolerance)
-    audit_money(outcome, trades, np.broadcast_to(reported["market_price"], trades.need_kwh.shape))
+        require_close(given, expected, size, label)
+    _audit_equilibrium(
+        details["prices"]["equilibrium_interval"], offers, settings.equilibrium_tolerance
+    )
+    audit_money(books, np.broadcast_to(reported.market_price, books.need_kwh.shape))
+    if not is_from_release_1:
+        audit_price_band(outcome)
 
 
 def mean_offer(offers: Floats, energy_kwh: Floats, malleability: Floats) -> float:
     """Weighted by energy × malleability, or else by energy, or else plain; NaN for nobody."""
-    for weights in (energy_kwh * malleability, energy_kwh, np.ones(len(offers))):
+    if not len(offers):
+        return np.nan
+    for weights in (energy_kwh * malleability, energy_kwh):
         if (total := weights.sum()) > 0:
             return float((offers * (weights / total)).sum())
-    return np.nan
+    return float(offers.mean())
 
 
-def _replay_prices(trades: Trades, settings: MatchingSettings, seed: int) -> Floats:
-    """Rows of bid, ask and untilted market price."""
-    offers, malleability = trades.neighbourhood.opening_offers(seed)
+def _replay_offers(books: Books, settings: MatchingSettings, seed: int) -> Floats:
+    """Rows of bid, ask and price, before they are settled and tilted."""
+    offers, malleability = books.tariff.opening_offers(seed)
     rows = []
     for need_kwh, surplus_kwh, sold_kwh in zip(
-        trades.need_kwh.T, trades.surplus_kwh.T, trades.sold_kwh.T, strict=True
+        books.need_kwh.T, books.surplus_kwh.T, books.sold_kwh.T, strict=True
     ):
         buyers, sellers = need_kwh.nonzero()[0], surplus_kwh.nonzero()[0]
         bid = mean_offer(offers[buyers], need_kwh[buyers], malleability[buyers])
@@ -79,16 +79,11 @@ def _replay_prices(trades: Trades, settings: MatchingSettings, seed: int) -> Flo
     return np.array(rows).T
 
 
-def _audit_equilibrium(outcome: Outcome, tolerance: float) -> None:
-    """From the reported prices, which are checked already, as rounding may decide it."""
-    prices = outcome.details["prices"]
-    rows = zip(prices["bid"], prices["ask"], prices["untilted_price"], strict=True)
-    met = (
-        interval
-        for interval, (bid, ask, price) in enumerate(rows)
-        if abs(bid - price) < tolerance and abs(ask - price) < tolerance
-    )
-    if prices["equilibrium_interval"] != (expected := next(met, None)):
-        raise AuditError(
-            f"a wrong equilibrium interval: {prices['equilibrium_interval']} against {expected}"
-        )
+def _audit_equilibrium(reported: int | None, offers: Floats, tolerance: float) -> None:
+    """Where rounding decides whether the sides have met, either answer is right."""
+    bid, ask, price = offers
+    distance = np.maximum(np.abs(bid - price), np.abs(ask - price))
+    rounding = TOLERANCE**2 * np.abs(price).max()
+    has_met_earlier = (distance[:reported] < tolerance - rounding).any()
+    if has_met_earlier or (reported is not None and not distance[reported] < tolerance + rounding):
+        raise AuditError(f"a wrong equilibrium interval: {reported}")

@@ -1,17 +1,24 @@
 """The two-stage price mechanism, equations (7) to (9), and the operator's tilt.
 
+Offers move within the scenario's one range, and `Terms` settles them in each interval's band.
 Offers have a row for each solution, so that a whole population is priced at once. Sums use
 `einsum`, not BLAS, whose rounding depends on the number of threads.
 """
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from marketsite.market.arrays import Flags, Floats, Json, ratio
+from marketsite.market.arrays import Flags, Floats, Json, plain, ratio
 from matching.engine.network import Network
+from matching.engine.tables import MarketPrices, PriceSummary
 
 PriceRule = Literal["market", "side"]
+
+
+class History(NamedTuple):
+    prices: MarketPrices
+    summary: PriceSummary
 
 
 def offer_weights(energy_kwh: Floats, malleability: Floats, is_on_side: Flags) -> Floats:
@@ -22,7 +29,8 @@ def offer_weights(energy_kwh: Floats, malleability: Floats, is_on_side: Flags) -
         if is_empty.any():
             weights[is_empty] = fallback[is_empty]
     total = weights.sum(axis=1, keepdims=True)
-    return weights / np.where(total > 0, total, 1.0)
+    weights /= np.where(total > 0, total, 1.0)
+    return weights
 
 
 class Pricing:
@@ -31,9 +39,9 @@ class Pricing:
     def __init__(self, network: Network, rule: PriceRule, seed: int) -> None:
         neighbourhood = network.neighbourhood
         self.rule = rule
-        self.price_min, self.price_max = neighbourhood.price_min, neighbourhood.price_max
+        self.terms = network.terms
         self.discretion = neighbourhood.scenario.market.operator_discretion
-        self.opening_offers, self.malleability = neighbourhood.opening_offers(seed)
+        self.opening_offers, self.malleability = network.opening_offers(seed)
         self.is_buyer, self.is_seller = network.need_kwh > 0, network.surplus_kwh > 0
         traders = self.is_buyer.sum(axis=1) + self.is_seller.sum(axis=1)
         self.ask_share = self.is_seller.sum(axis=1) / np.maximum(traders, 1)
@@ -66,43 +74,69 @@ class Pricing:
         self.move_offers(interval, offers, bid, ask)
         return bid, ask
 
-    def tilted(self, price: Floats, tilt: Floats | float, kwh: Floats | float = 1.0) -> Floats:
-        """The price as settled. With `kwh`, `price` is what so much energy costs untilted."""
-        limit = np.where(np.greater(tilt, 0), self.price_max, self.price_min)
-        return price + np.abs(tilt) * (limit * kwh - price)
-
-    def history(self, ask_weights: Floats, tilt: float, equilibrium_tolerance: float) -> Json:
-        """How one solution's prices and offers move; NaN where a side is empty."""
-        count = len(ask_weights)
+    def history(self, ask_weights: Floats, tilt: float, equilibrium_tolerance: float) -> History:
+        """How one solution's prices and offers move, over as many intervals as it has."""
+        count, terms = len(ask_weights), self.terms
+        is_buyer, is_seller = self.is_buyer[:count], self.is_seller[:count]
         offers, held = self.first_offers(1), np.empty_like(ask_weights)
         bid, ask = np.empty(count), np.empty(count)
         for interval in range(count):
             held[interval] = offers[0]
             now = slice(interval, interval + 1)
             bid[now], ask[now] = self.clear(interval, offers, ask_weights[now])
-        price = bid + self.ask_share * (ask - bid)
-        bid[~self.is_buyer.any(axis=1)] = np.nan
-        ask[~self.is_seller.any(axis=1)] = np.nan
+        price = bid + self.ask_share[:count] * (ask - bid)
+        bid[~is_buyer.any(axis=1)] = np.nan
+        ask[~is_seller.any(axis=1)] = np.nan
         has_met = np.maximum(abs(bid - price), abs(ask - price)) < equilibrium_tolerance
-        settled_price = self.tilted(price, tilt)
-        return {
-            "market_price": settled_price,
-            "untilted_price": price,
-            "bid": bid,
-            "ask": ask,
-            "buyer_offers": _span(held, self.is_buyer),
-            "seller_offers": _span(held, self.is_seller),
-            "equilibrium_interval": int(has_met.argmax()) if has_met.any() else None,
-            "mean_bid": _mean(bid),
-            "mean_ask": _mean(ask),
-            "mean_price": _mean(settled_price),
+        bid, ask, price = terms.shown(np.array([bid, ask, price]))
+        lowest_bid, highest_bid = terms.shown(span(held, is_buyer))
+        lowest_ask, highest_ask = terms.shown(span(held, is_seller))
+        prices = MarketPrices(
+            market_price=tilted(price, tilt, terms.low[:count], terms.high[:count]),
+            untilted_price=price,
+            bid=bid,
+            ask=ask,
+            lowest_bid=lowest_bid,
+            highest_bid=highest_bid,
+            lowest_ask=lowest_ask,
+            highest_ask=highest_ask,
+        )
+        summary = PriceSummary(
+            equilibrium_interval=int(has_met.argmax()) if has_met.any() else None,
+            mean_bid=_mean(bid),
+            mean_ask=_mean(ask),
+            mean_price=_mean(prices.market_price),
+        )
+        return History(prices, summary)
+
+
+def prices_chart(history: History, band: Json) -> Json:
+    """A history in the shape that `result/1` gives it, with the band."""
+    prices = history.prices
+    return plain(
+        {
+            "market_price": prices.market_price,
+            "untilted_price": prices.untilted_price,
+            "bid": prices.bid,
+            "ask": prices.ask,
+            "buyer_offers": {"low": prices.lowest_bid, "high": prices.highest_bid},
+            "seller_offers": {"low": prices.lowest_ask, "high": prices.highest_ask},
+            "band": band,
+            **history.summary,
         }
+    )
+
+
+def span(offers: Floats, is_on_side: Flags) -> Floats:
+    """Rows of the side's lowest and highest offer in each interval, or NaN for nobody."""
+    offers = np.where(is_on_side, offers, np.nan)
+    return np.array([edge.reduce(offers, axis=1, initial=np.nan) for edge in (np.fmin, np.fmax)])
+
+
+def tilted(untilted: Floats, tilt: Floats | float, at_low: Floats, at_high: Floats) -> Floats:
+    """A price, or money at that price, moved towards what it is at an edge of the band."""
+    return untilted + np.abs(tilt) * (np.where(np.greater(tilt, 0), at_high, at_low) - untilted)
 
 
 def _mean(prices: Floats) -> float | None:
     return ratio(np.nansum(prices), np.isfinite(prices).sum())
-
-
-def _span(offers: Floats, is_on_side: Flags) -> Json:
-    offers = np.where(is_on_side, offers, np.nan)
-    return {"low": np.fmin.reduce(offers, axis=1), "high": np.fmax.reduce(offers, axis=1)}

@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 
 from marketsite.market.arrays import Flags, Floats, Ints
-from matching.engine.network import DUST, LEAST_SHARE, PLANT, Interval
+from matching.engine.network import DUST, PLANT, Interval
 from matching.engine.plans import Plan
 
 TOLERANCE = 1e-9
@@ -20,6 +20,15 @@ PRIMAL_SIMPLEX, DUAL_SIMPLEX = 4, 1
 
 class SolverError(Exception):
     """HiGHS found no optimum, though there always is one: the numbers are too far apart."""
+
+
+def new_solver() -> Any:
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("presolve", "off")
+    highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
+    highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
+    return highs
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +70,14 @@ class Program:
         self._unit_kwh = float(np.sqrt(need_kwh.mean() * np.median(need_kwh)))
         feeders = np.unique(network.feeder[np.concatenate([buyers, sellers])])
         self._limited = feeders[np.isfinite(interval.edt_kwh[feeders])]
-        self._traders = len(buyers) + len(sellers)
+        trader_count = len(buyers) + len(sellers)
+        self._need_rows = self._unserved_columns = slice(len(buyers))
+        self._surplus_rows = slice(len(buyers), trader_count)
+        self._edt_rows = slice(trader_count, None)
+        self._plant_columns = slice(len(buyers), 2 * len(buyers))
+        self._pair_columns = slice(2 * len(buyers), None)
         self._feeder_row = np.full(network.feeder_count, -1)
-        self._feeder_row[self._limited] = self._traders + np.arange(len(self._limited))
+        self._feeder_row[self._limited] = trader_count + np.arange(len(self._limited))
         upper_kwh = np.concatenate([need_kwh, surplus_kwh, interval.edt_kwh[self._limited]])
         self._row_upper = upper_kwh / self._unit_kwh
         self._is_tight = np.arange(len(upper_kwh)) < len(buyers)
@@ -91,12 +105,11 @@ class Program:
 
     @property
     def unserved_kwh(self) -> float:
-        return float(self._values[: len(self.interval.buyers)].sum()) * self._unit_kwh
+        return float(self._values[self._unserved_columns].sum()) * self._unit_kwh
 
     @property
     def plant_kwh(self) -> float:
-        count = len(self.interval.buyers)
-        return float(self._values[count : 2 * count].sum()) * self._unit_kwh
+        return float(self._values[self._plant_columns].sum()) * self._unit_kwh
 
     def add_pairs(self, buyer: Ints, seller: Ints) -> int:
         """How many were added: those that are new and can trade."""
@@ -105,7 +118,7 @@ class Program:
         known = self._buyer[is_pair] * width + self._seller[is_pair]
         buyer, seller = np.divmod(np.setdiff1d(buyer * width + seller, known), width)
         share = interval.network.arriving_share(interval.buyers[buyer], interval.sellers[seller])
-        can_trade = share > LEAST_SHARE
+        can_trade = share > interval.least_share
         count = int(can_trade.sum())
         self._buyer = np.concatenate([self._buyer, buyer[can_trade]])
         self._seller = np.concatenate([self._seller, seller[can_trade]])
@@ -125,7 +138,7 @@ class Program:
         return True
 
     def prove(self, costs: Costs) -> float:
-        """Solve, and return how much lower the optimum over all pairs may still be."""
+        """Solve, and return the optimality gap: what all pairs could still gain."""
         self.solve_as_it_stands(costs)
         return 0.0
 
@@ -149,17 +162,17 @@ class Program:
 
     def plan(self) -> Plan:
         """The last solution. It keeps the rules only to the solver's tolerance."""
-        interval, count = self.interval, len(self.interval.buyers)
-        used = count + np.flatnonzero(self._values[count:])
+        interval, first = self.interval, self._plant_columns.start
+        used = first + np.flatnonzero(self._values[first:])
         seller = np.append(interval.sellers, PLANT)[self._seller[used]]
         sent_kwh = self._values[used] * self._unit_kwh
         return Plan(interval, interval.buyers[self._buyer[used]], seller, sent_kwh)
 
     def duals(self) -> Duals:
-        rows, count = np.array(self._highs.getSolution().row_dual), len(self.interval.buyers)
+        rows = np.array(self._highs.getSolution().row_dual)
         feeder = np.zeros(len(self._feeder_row))
-        feeder[self._limited] = rows[self._traders :]
-        return Duals(self._costs, rows[:count], rows[count : self._traders], feeder)
+        feeder[self._limited] = rows[self._edt_rows]
+        return Duals(self._costs, rows[self._need_rows], rows[self._surplus_rows], feeder)
 
     def stay_optimal(self) -> None:
         """From now on, allow only solutions that are as good as the last by its costs.
@@ -173,47 +186,37 @@ class Program:
         self._pass_bounds()
 
     def serve_everyone(self) -> None:
-        self._is_allowed[: len(self.interval.buyers)] = False
+        self._is_allowed[self._unserved_columns] = False
         self._pass_bounds()
 
     def sell_out(self, is_sold_out: Flags, may_use_plant: Flags) -> None:
         """From now on these sellers sell everything, and only these buyers use the plant."""
-        count = len(self.interval.buyers)
-        self._is_tight[count : self._traders] |= is_sold_out
-        self._is_allowed[count : 2 * count] &= may_use_plant
+        self._is_tight[self._surplus_rows] |= is_sold_out
+        self._is_allowed[self._plant_columns] &= may_use_plant
         self._pass_bounds()
 
     def deciding_costs(self, costs: Costs) -> Costs:
-        count = len(self.interval.buyers)
-        is_all_local = not self._is_allowed[: 2 * count].any()
-        return costs.deciding(self._is_tight[count : self._traders], is_all_local)
+        is_all_local = not self._is_allowed[: self._pair_columns.start].any()
+        return costs.deciding(self._is_tight[self._surplus_rows], is_all_local)
 
     def release(self) -> None:
         """Free the solver's memory. The next solution starts from nothing."""
         self._highs = None
 
     def _column_costs(self, costs: Costs) -> Floats:
-        count = len(self.interval.buyers)
-        cost = costs.delivered * self._share
-        cost[:count], cost[count : 2 * count] = costs.unserved, costs.plant
-        sent = costs.sent
-        cost[2 * count :] += (
-            sent[self._seller[2 * count :]] if isinstance(sent, np.ndarray) else sent
-        )
+        cost, sent, pairs = costs.delivered * self._share, costs.sent, self._pair_columns
+        cost[self._unserved_columns], cost[self._plant_columns] = costs.unserved, costs.plant
+        cost[pairs] += sent[self._seller[pairs]] if isinstance(sent, np.ndarray) else sent
         return cost
 
     def _column_scale(self) -> Floats:
         """The most that each column could hold, to tell its rounding errors from its values."""
-        surplus = np.append(self._row_upper[len(self.interval.buyers) : self._traders], np.inf)
+        surplus = np.append(self._row_upper[self._surplus_rows], np.inf)
         return np.minimum(self._row_upper[self._buyer], surplus[self._seller])
 
     def _solver(self) -> Any:
         if self._highs is None:
-            self._highs = highs = highspy.Highs()  # type: ignore[no-untyped-call]
-            highs.setOptionValue("output_flag", False)
-            highs.setOptionValue("presolve", "off")
-            highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
-            highs.setOptionValue("dual_feasibility_tolerance", TOLERANCE)
+            self._highs = highs = new_solver()
             count, nothing = len(self._row_upper), np.zeros(0, dtype=np.int32)
             highs.addRows(
                 count, self._row_lower(), self._row_upper, 0, nothing, nothing, np.zeros(0)
@@ -236,13 +239,13 @@ class Program:
         interval, feeder = self.interval, self.interval.network.feeder
         buyer, seller = self._buyer[first:], self._seller[first:]
         is_pair = seller != PLANT
-        is_sent = np.arange(first, self.column_count) >= len(interval.buyers)
+        is_sent = np.arange(first, self.column_count) >= self._plant_columns.start
         home = self._feeder_row[feeder[interval.buyers[buyer]]]
         away = self._feeder_row[feeder[np.append(interval.sellers, 0)[seller]]]
         rows = np.column_stack(
             [
                 buyer,
-                np.where(is_pair, len(interval.buyers) + seller, -1),
+                np.where(is_pair, self._surplus_rows.start + seller, -1),
                 np.where(is_sent, home, -1),
                 np.where(is_pair & (away != home), away, -1),
             ]

@@ -43,11 +43,11 @@ def is_sound(plan: Plan) -> bool:
         return False
     if room_kwh[network.feeder[unserved_kwh > 0]].any():
         return False
-    plant_buyers = plan.buyer[plan.seller == PLANT]
-    return (
-        not room_kwh.all()
-        or not network.reaches_any(plant_buyers, np.flatnonzero(unsold_kwh)).any()
-    )
+    is_connected = plan.interval.edt_kwh > 0
+    if not room_kwh[is_connected].all():
+        return True
+    sellers = np.flatnonzero((unsold_kwh > 0) & is_connected[network.feeder])
+    return not plan.interval.reaches_any(plan.buyer[plan.seller == PLANT], sellers).any()
 
 
 def _overdrawn(left_kwh: list[float]) -> list[int]:

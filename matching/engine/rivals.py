@@ -106,7 +106,8 @@ def run_rival(search: Search) -> Findings:
             if not contest.advance():
                 break
             generations += 1
-    return Findings(contest.population, generations, ratio(contest.survived, contest.born))
+    population = search.with_equal_treatment(contest.population)
+    return Findings(population, generations, ratio(contest.survived, contest.born))
 
 
 def _objectives(population: Population) -> Floats:

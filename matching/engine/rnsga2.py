@@ -20,7 +20,8 @@ def rnsga2(search: Search) -> Findings:
         search.show(f"Generation {generation + 1} of {count}", evolution.population, done)
         evolution.breed()
         search.store.keep_only(evolution.population.solutions)
-    return Findings(evolution.population, count, evolution.child_survival)
+    population = search.with_equal_treatment(evolution.population)
+    return Findings(population, count, evolution.child_survival)
 
 
 class Evolution:

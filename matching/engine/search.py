@@ -7,20 +7,23 @@ from functools import cache
 
 import numpy as np
 
-from marketsite.market.arrays import Ints, Json, plain
+from marketsite.market.arrays import Ints, Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.mechanism import Report
 from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.operation import Operation
+from matching.engine.alike import has_alike, shared_equally
 from matching.engine.front import Front, front_of
 from matching.engine.mutation import exchange
 from matching.engine.network import Network
-from matching.engine.prices import Pricing
+from matching.engine.prices import Pricing, prices_chart
 from matching.engine.repair import repair
 from matching.engine.settings import MatchingSettings
 from matching.engine.store import PlanStore, Population
 from matching.engine.trading import random_plan
 
 MOST_POPULATION_CELLS = 50_000_000  # about 2 GB of random plans
+LIVE_INTERVALS = 400  # the price chart of a run under way shows the first ones, where offers meet
 
 
 @dataclass(frozen=True)
@@ -44,15 +47,20 @@ class Findings:
 
 class Search:
     def __init__(
-        self, neighbourhood: Neighbourhood, settings: MatchingSettings, seed: int, report: Report
+        self,
+        neighbourhood: Neighbourhood,
+        settings: MatchingSettings,
+        seed: int,
+        report: Report,
+        operation: Operation | None = None,
     ) -> None:
         self.settings, self.report = settings, report
         self.rng = np.random.default_rng(seed)
-        self.network = Network(neighbourhood)
+        self.network = Network(neighbourhood, operation, by_name=True)
         self.pricing = Pricing(self.network, settings.price_rule, seed)
         self.store = PlanStore(self.network, self.pricing)
         self.trading_intervals = [
-            interval.index for interval in self.network.intervals if interval.has_both_sides
+            interval.index for interval in self.network.intervals if interval.can_trade
         ]
         self.repair_seconds = 0.0
 
@@ -70,10 +78,7 @@ class Search:
     def sample(self, count: int, like: Ints | None = None) -> Ints:
         """Random solutions. Intervals that offer no choice take their plan from `like`."""
         intervals = self.network.intervals
-        is_open = [
-            like is None or each.has_both_sides or bool(np.isfinite(each.edt_kwh).any())
-            for each in intervals
-        ]
+        is_open = [like is None or each.can_trade or not each.is_unlimited for each in intervals]
         plans = [
             random_plan(interval, self.rng)
             for _ in range(count)
@@ -110,17 +115,36 @@ class Search:
         mutants[rows, columns] = self.store.add(plans)
         return mutants
 
+    def with_equal_treatment(self, population: Population) -> Population:
+        """Each plan averaged over alike buyers, and over sellers of one offer and malleability."""
+        traits = np.column_stack([self.pricing.opening_offers, self.pricing.malleability])
+        kind = np.unique(traits, axis=0, return_inverse=True)[1].astype(float)
+        solutions = population.solutions.copy()
+        for interval in filter(has_alike, self.network.intervals):
+            numbers, at = np.unique(solutions[:, interval.index], return_inverse=True)
+            plans = [
+                shared_equally(self.store[number], self.rng, kind[interval.sellers])
+                for number in numbers.tolist()
+            ]
+            solutions[:, interval.index] = self.store.add(plans)[at]
+        is_same = np.array_equal(solutions, population.solutions)
+        return population if is_same else self.store.evaluate(solutions)
+
     def show(self, stage: str, population: Population, done: float) -> None:
         """Report progress and both charts. Nothing is computed unless someone listens."""
         front = cache(lambda: front_of(self.store, population))
         self.report.progress(done, stage)
         self.report.chart("front", lambda: front_chart(stage, front()))
-        self.report.chart("prices", lambda: self._prices_chart(front()))
+        self.report.chart("prices", lambda: self.balanced_prices_chart(front()))
 
-    def _prices_chart(self, front: Front) -> Json:
-        ask_weights = self.store.ask_weights[front.solutions[front.balanced]]
-        tilt, tolerance = float(front.tilt[front.balanced]), self.settings.equilibrium_tolerance
-        return plain(self.pricing.history(ask_weights, tilt, tolerance))
+    def prices_chart(self, solution: Ints, tilt: float = 0.0) -> Json:
+        """Of a solution, or of as many of its first plans as there are."""
+        ask_weights = self.store.ask_weights[solution[:LIVE_INTERVALS]]
+        history = self.pricing.history(ask_weights, tilt, self.settings.equilibrium_tolerance)
+        return prices_chart(history, self.network.terms.band_chart(len(ask_weights)))
+
+    def balanced_prices_chart(self, front: Front) -> Json:
+        return self.prices_chart(front.solutions[front.balanced], float(front.tilt[front.balanced]))
 
     def _refuse_if_too_large(self, size: int) -> None:
         fitting = MOST_POPULATION_CELLS // self.network.solution_cells

@@ -4,10 +4,10 @@ from typing import Literal
 
 from marketsite.market import limits
 from marketsite.market.fields import field
-from marketsite.market.mechanism import Settings
+from marketsite.market.steering import SteeringSettings
 
 
-class MatchingSettings(Settings):
+class MatchingSettings(SteeringSettings):
     algorithm: Literal["hybrid", "rnsga2", "nsga2", "nsga3", "spea2"] = field(
         "Algorithm",
         "hybrid",

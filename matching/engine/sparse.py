@@ -1,17 +1,24 @@
 """A program that holds only the promising buyer-seller pairs, and adds others as they prove so."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from marketsite.market.arrays import Floats, Ints
-from matching.engine.network import LEAST_SHARE, PLANT, Network
+from matching.engine.network import PLANT, Network
 from matching.engine.plans import Plan
 from matching.engine.programs import TOLERANCE, Costs, Duals, Program
 
 NEAREST_PARTNERS = 3
 MOST_ROUNDS = 50
 PAIRS_AT_ONCE = 40_000  # a block this size stays in the processor's cache
+
+
+class Candidates(NamedTuple):
+    buyer: Ints  # places in the interval's `buyers`
+    seller: Ints
+    optimality_gap: float  # the most that all pairs together could gain
 
 
 class SparseProgram(Program):
@@ -46,7 +53,7 @@ class SparseProgram(Program):
     def step(self, costs: Costs) -> bool:
         """One round of new pairs. They stay, so later steps gain from them too."""
         self.solve_as_it_stands(costs)
-        if not self.add_pairs(*self._improving_pairs()[:2]):
+        if not self._add_improving_pairs():
             return True
         self.solve_as_it_stands(costs)
         return False
@@ -55,21 +62,25 @@ class SparseProgram(Program):
         self.solve_as_it_stands(costs)
         for _ in range(MOST_ROUNDS):
             is_nil = not costs.unserved * self.unserved_kwh + costs.plant * self.plant_kwh
-            if is_nil or not self.add_pairs(*self._improving_pairs()[:2]):
+            if is_nil or not self._add_improving_pairs():
                 return 0.0
             self.solve_as_it_stands(costs)
-        return self._improving_pairs()[2]
+        return self._improving_pairs().optimality_gap
 
-    def _improving_pairs(self) -> tuple[Ints, Ints, float]:
-        """Each customer's pair with the lowest negative reduced cost, and the most that all pairs
-        together could gain. Only pairs that keep the earlier optima count."""
+    def _add_improving_pairs(self) -> int:
+        candidates = self._improving_pairs()
+        return self.add_pairs(candidates.buyer, candidates.seller)
+
+    def _improving_pairs(self) -> Candidates:
+        """Each customer's pair with the lowest negative reduced cost, of those that keep the
+        earlier optima."""
         interval, duals = self.interval, self.duals()
         buyers, sellers = interval.buyers, interval.sellers
         best_seller, buyer_gain = np.zeros(len(buyers), dtype=np.int64), np.zeros(len(buyers))
         best_buyer, seller_gain = np.zeros(len(sellers), dtype=np.int64), np.zeros(len(sellers))
         for rows, share in share_blocks(interval.network, buyers, sellers):
             gain = self._gains(duals, rows, share)
-            gain[share <= LEAST_SHARE] = 0
+            gain[share <= interval.least_share] = 0
             for earlier in self.kept_optima:
                 gain[self._gains(earlier, rows, share) < -TOLERANCE] = 0
             best_seller[rows], buyer_gain[rows] = gain.argmax(axis=1), gain.max(axis=1)
@@ -78,7 +89,7 @@ class SparseProgram(Program):
             seller_gain[is_better] = gain[:, is_better].max(axis=0)
         keen_buyers = np.flatnonzero(buyer_gain > TOLERANCE)
         keen_sellers = np.flatnonzero(seller_gain > TOLERANCE)
-        return (
+        return Candidates(
             np.concatenate([keen_buyers, best_buyer[keen_sellers]]),
             np.concatenate([best_seller[keen_buyers], keen_sellers]),
             float((seller_gain * interval.surplus_kwh[sellers])[keen_sellers].sum()),
@@ -89,7 +100,7 @@ class SparseProgram(Program):
         interval = self.interval
         gain = (duals.buyer[rows, None] - duals.costs.delivered) * share
         gain += duals.seller - duals.costs.sent
-        gain -= tolls(interval.network, duals, interval.buyers[rows], interval.sellers)
+        gain -= congestion_prices(interval.network, duals, interval.buyers[rows], interval.sellers)
         return gain
 
 
@@ -106,8 +117,10 @@ def share_blocks(network: Network, buyers: Ints, sellers: Ints) -> Iterator[tupl
         yield rows, share
 
 
-def tolls(network: Network, duals: Duals, buyers: Ints, sellers: Ints) -> Floats | float:
-    """What the room that a kWh takes on full feeders is worth, for every pair."""
+def congestion_prices(
+    network: Network, duals: Duals, buyers: Ints, sellers: Ints
+) -> Floats | float:
+    """The dual price of the room that a kWh takes on full feeders, for every pair."""
     if not duals.feeder.any():
         return 0.0
     home, away = network.feeder[buyers, None], network.feeder[sellers]

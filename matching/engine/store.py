@@ -5,7 +5,7 @@ A solution is a row of plan numbers, one for each interval.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,10 +14,19 @@ from matching.engine.network import PLANT, Network, left_of, sum_by
 from matching.engine.plans import Plan
 from matching.engine.prices import Pricing, offer_weights
 
-# The columns of `PlanStore.totals`.
-SENT, DELIVERED, PLANT_COST, UNSERVED, LOSS = range(5)
 CELLS_AT_ONCE = 500_000  # bounds the working memory of a step that handles many rows
+MOST_SPARE_PLANS = 4_000
 UNSERVED_TOLERANCE = 1e-9  # of all need: smaller differences are a solver's rounding
+
+
+class Totals(NamedTuple):
+    """One entry for each plan number."""
+
+    sent_kwh: Floats  # by sellers
+    delivered_kwh: Floats  # of that
+    plant_cost: Floats
+    unserved_kwh: Floats
+    loss_kwh: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +34,7 @@ class Population:
     """Solutions and their figures, one row each. Money is at the untilted market price."""
 
     solutions: Ints
-    local_cost: Floats
+    local_cost: Floats  # with the local fee
     plant_cost: Floats
     seller_benefit: Floats
     sent_kwh: Floats  # by sellers
@@ -54,7 +63,7 @@ class PlanStore:
     def __init__(self, network: Network, pricing: Pricing) -> None:
         self.network, self.pricing = network, pricing
         self.ask_weights = np.empty((0, network.customer_count))
-        self.totals = np.empty((0, 5))
+        self.totals = Totals(*np.empty((len(Totals._fields), 0)))
         self._plans: dict[int, Plan] = {}
         self._free: list[int] = []
         self._tolerance_kwh = UNSERVED_TOLERANCE * float(network.need_kwh.sum())
@@ -77,7 +86,7 @@ class PlanStore:
 
     def keep_only(self, *solutions: Ints) -> None:
         """Forget the plans that none of these solutions uses. Their numbers are given out again."""
-        is_unused = np.ones(len(self.totals), dtype=bool)
+        is_unused = np.ones(len(self.ask_weights), dtype=bool)
         is_unused[self._free] = False
         for numbers in solutions:
             is_unused[numbers] = False
@@ -99,35 +108,41 @@ class PlanStore:
         return np.where(excess_kwh > self._tolerance_kwh, excess_kwh, 0.0)
 
     def market_prices(self, solutions: Ints) -> Floats:
-        """Untilted, by solution and interval."""
+        """Settled but untilted, by solution and interval."""
         pricing = self.pricing
         offers = pricing.first_offers(len(solutions))
         bid, ask = np.empty(solutions.shape), np.empty(solutions.shape)
         for interval, numbers in enumerate(solutions.T):
             ask_weights = self.ask_weights.take(numbers, axis=0)
             bid[:, interval], ask[:, interval] = pricing.clear(interval, offers, ask_weights)
-        return bid + pricing.ask_share * (ask - bid)
+        return pricing.terms.settle(bid + pricing.ask_share * (ask - bid))
+
+    def at_band_edges(self, solutions: Ints) -> tuple[Floats, Floats]:
+        """Local cost and seller benefit, each with a row for the lowest and the highest prices."""
+        terms, totals = self.network.terms, self.totals
+        edges = np.array([terms.low, terms.high])
+        return (
+            np.einsum("et,st->es", edges + terms.fee, totals.sent_kwh[solutions]),
+            np.einsum("et,st->es", edges, totals.delivered_kwh[solutions]),
+        )
 
     def _evaluate(self, solutions: Ints) -> Population:
-        price, totals = self.market_prices(solutions), self.totals.take(solutions, axis=0)
-        sums = np.einsum("stk->ks", totals)
+        price = self.market_prices(solutions)
+        by_plan = np.stack([column[solutions] for column in self.totals], axis=-1)
+        totals, sums = Totals(*np.moveaxis(by_plan, -1, 0)), Totals(*np.einsum("stk->ks", by_plan))
         return Population(
             solutions=solutions,
-            local_cost=np.einsum("st,st->s", price, totals[..., SENT]),
-            plant_cost=sums[PLANT_COST],
-            seller_benefit=np.einsum("st,st->s", price, totals[..., DELIVERED]),
-            sent_kwh=sums[SENT],
-            delivered_kwh=sums[DELIVERED],
-            unserved_kwh=sums[UNSERVED],
-            loss_kwh=sums[LOSS],
+            local_cost=np.einsum("st,st->s", price + self.network.terms.fee, totals.sent_kwh),
+            seller_benefit=np.einsum("st,st->s", price, totals.delivered_kwh),
+            **sums._asdict(),
         )
 
     def _make_room(self, count: int) -> None:
         if count > len(self._free):
-            old = len(self.totals)
-            more = max(count - len(self._free), old // 2)
+            old = len(self.ask_weights)
+            more = max(count - len(self._free), min(old // 2, MOST_SPARE_PLANS))
             self.ask_weights = np.pad(self.ask_weights, ((0, more), (0, 0)))
-            self.totals = np.pad(self.totals, ((0, more), (0, 0)))
+            self.totals = Totals(*np.pad(self.totals, ((0, 0), (0, more))))
             self._free[:0] = range(old + more - 1, old - 1, -1)
 
     def _summarise(self, numbers: Ints, plans: Sequence[Plan]) -> None:
@@ -150,8 +165,8 @@ class PlanStore:
         self.ask_weights[numbers] = offer_weights(
             sold_kwh, pricing.malleability, pricing.is_seller[intervals]
         )
-        self.totals[numbers, SENT] = sold_kwh.sum(axis=1)
-        self.totals[numbers, DELIVERED] = sum_by(row, delivered_kwh * is_local, count)
-        self.totals[numbers, PLANT_COST] = sum_by(row, sent_kwh * ~is_local, count) * plant_price
-        self.totals[numbers, UNSERVED] = unserved_kwh.sum(axis=1)
-        self.totals[numbers, LOSS] = sum_by(row, sent_kwh - delivered_kwh, count)
+        self.totals.sent_kwh[numbers] = sold_kwh.sum(axis=1)
+        self.totals.delivered_kwh[numbers] = sum_by(row, delivered_kwh * is_local, count)
+        self.totals.plant_cost[numbers] = sum_by(row, sent_kwh * ~is_local, count) * plant_price
+        self.totals.unserved_kwh[numbers] = unserved_kwh.sum(axis=1)
+        self.totals.loss_kwh[numbers] = sum_by(row, sent_kwh - delivered_kwh, count)

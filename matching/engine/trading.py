@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.random import Generator
 
-from matching.engine.network import DUST, LEAST_SHARE, PLANT, REMEMBERED_NEIGHBOURS, Interval
+from matching.engine.network import DUST, PLANT, REMEMBERED_NEIGHBOURS, Interval
 from matching.engine.plans import Plan
 
 Pair = tuple[int, int]  # buyer and seller
@@ -51,12 +51,13 @@ class Book:
         need_kwh, home = self.need_kwh[buyer], feeder[buyer]
         if need_kwh <= 0 or room[home] <= 0:
             return
+        least_share = self.interval.least_share
         for seller in sellers:
             if surplus[seller] <= 0:
                 continue
             away = feeder[seller]
             share = 1 - network.loss_per_km * math.dist(position[buyer], position[seller])
-            if share <= LEAST_SHARE or room[away] <= 0:
+            if share <= least_share or room[away] <= 0:
                 continue
             kwh = min(need_kwh / share, surplus[seller], room[home], room[away])
             sent[buyer, seller] = sent.get((buyer, seller), 0.0) + kwh
@@ -195,5 +196,5 @@ class OpenSellers:
             for seller in closest:
                 if not self._can_send(seller):
                     self._unchecked = self._unchecked[self._unchecked != seller]
-            if network.share_of(buyer, closest[-1]) <= LEAST_SHARE:
+            if network.share_of(buyer, closest[-1]) <= book.interval.least_share:
                 return

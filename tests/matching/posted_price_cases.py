@@ -28,8 +28,9 @@ def seller(name, x_km, surplus_kwh, offer, malleability=0.5, **keys):
 
 
 def market(customers, loss_per_km=0.05, **keys):
-    limits = {"price_min": -1.0, "price_max": 1.0, "loss_per_km": loss_per_km}
-    return scenario_document(customers, market=limits, **keys)
+    """With offers from 0 to 0.30 that settle as they stand, unless `keys` give another tariff."""
+    keys = {"retailers": [{"name": "Utility", "import_price": 0.3, "export_price": 0.0}]} | keys
+    return scenario_document(customers, market={"loss_per_km": loss_per_km}, **keys)
 
 
 def worked_example():

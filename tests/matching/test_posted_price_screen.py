@@ -35,7 +35,7 @@ def test_an_interest_table_shows_prices_purchases_and_the_plant(analyst, run_of)
 
 
 def test_a_long_table_keeps_every_seller_that_was_bought_from(analyst, run_of):
-    sellers = [seller(f"S{n}.", 0, [1], n / 100) for n in range(1, 41)]
+    sellers = [seller(f"S{n}.", 0, [1], n / 200) for n in range(1, 41)]
     run = run_of(market([customer(demand_kwh=[30]), *sellers]))
     html = look_up(analyst, run, "Home", 0).json()["html"]
 
@@ -62,9 +62,9 @@ def test_both_pages_open_for_a_market_with_one_side(analyst, run_of, home):
 
 
 def test_the_page_warns_of_unserved_energy_and_of_neighbours_dearer_than_the_plant(analyst, run_of):
-    homes = [customer(demand_kwh=[3]), seller("Dear", 0, [5], 0.5)]
+    homes = [customer(demand_kwh=[3]), seller("Dear", 2, [5], 0.3)]
     run = run_of(market(homes, feeders=[{"name": "f1", "edt_kwh": 2}]))
     page = analyst.get(run.get_absolute_url()).text
 
-    assert "leave 1.00 kWh unserved" in page
-    assert "2.00 kWh from neighbours who were dearer than the plant" in page
+    assert "leave 1.20 kWh unserved" in page
+    assert "1.80 kWh from neighbours who were dearer than the plant" in page

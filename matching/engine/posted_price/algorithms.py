@@ -1,14 +1,15 @@
 """The three ways to find a day's contracts, each telling of its progress."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 from numpy.random import Generator
 
 from marketsite.market.arrays import Floats
 from marketsite.market.mechanism import Report
+from matching.engine.alike import has_alike, shared_equally
 from matching.engine.network import Interval
 from matching.engine.plans import Plan
 from matching.engine.posted_price.charts import cost_chart, prices_chart
@@ -19,6 +20,8 @@ from matching.engine.posted_price.lp import cheapest_plan
 from matching.engine.posted_price.offers import Offers
 from matching.engine.posted_price.settings import PostedPriceSettings
 from matching.engine.posted_price.solutions import Solutions
+from matching.engine.search import LIVE_INTERVALS
+from matching.engine.shortcuts import Shortcuts
 
 SAMPLING_SHARE = 0.25  # of the evolution's time
 CHARTS_PER_DAY = 24  # each one prices all earlier intervals again
@@ -44,10 +47,24 @@ class Search:
 
     def run(self) -> Findings:
         if self._settings.algorithm == "lp":
-            return Findings(self._one_day(cheapest_plan, "Solving", 1.0))
+            planner = partial(cheapest_plan, shortcuts=Shortcuts(self._offers.network))
+            return Findings(self._one_day(planner, "Solving", 1.0))
         if self._settings.algorithm == "greedy":
-            return Findings(self._one_day(greedy_plan, "Trading in", 1.0))
-        return self._evolve(effort_for(self._offers.network, self._settings))
+            findings = Findings(self._one_day(greedy_plan, "Trading in", 1.0))
+        else:
+            findings = self._evolve(effort_for(self._offers.network, self._settings))
+        return replace(findings, best=self._with_equal_treatment(findings.best))
+
+    def _with_equal_treatment(self, best: Solutions) -> Solutions:
+        """Each plan averaged over alike buyers, and over alike sellers who ask the same."""
+
+        def choose(interval: Interval, offers: Floats, _: Sequence[Plan]) -> Plan:
+            plan: Plan = best.plans[0, interval.index]
+            if not has_alike(interval):
+                return plan
+            return shared_equally(plan, self._rng, offers[interval.sellers], is_price=True)
+
+        return Solutions.of(self._offers, [self._offers.roll(choose)])
 
     def _evolve(self, effort: Effort) -> Findings:
         first = self._one_day(greedy_plan, "Trading in", SAMPLING_SHARE / effort.population)
@@ -69,12 +86,17 @@ class Search:
         )
 
     def _one_day(self, planner: Planner, doing: str, done: float) -> Solutions:
-        count = len(self._offers.network.intervals)
+        intervals = self._offers.network.intervals
+        count, work = len(intervals), np.cumsum([1 + 10 * each.can_trade for each in intervals])
+        share_before = (np.r_[0, work] / work[-1]).tolist()
+        stride = max(1, min(count, LIVE_INTERVALS) // CHARTS_PER_DAY)
 
         def choose(interval: Interval, offers: Floats, plans: Sequence[Plan]) -> Plan:
             index = interval.index
-            self._report.progress(done * index / count, f"{doing} interval {index + 1} of {count}")
-            if plans and index % max(1, count // CHARTS_PER_DAY) == 0:
+            self._report.progress(
+                done * share_before[index], f"{doing} interval {index + 1:,} of {count:,}"
+            )
+            if 0 < index <= LIVE_INTERVALS and index % stride == 0:
                 self._show(lambda: Solutions.of(self._offers, [plans]))
             return planner(interval, offers, self._rng)
 
@@ -106,5 +128,5 @@ class Search:
 
 
 def _leaves_a_choice(plan: Plan) -> bool:
-    """Without sellers the buyers' order matters only if some must go without."""
-    return plan.interval.has_both_sides or bool(plan.unserved_kwh.any())
+    """Without local trade the buyers' order matters only if some must go without."""
+    return plan.interval.can_trade or bool(plan.unserved_kwh.any())

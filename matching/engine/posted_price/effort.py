@@ -35,7 +35,7 @@ def effort_for(network: Network, settings: PostedPriceSettings) -> Effort:
         return asked
     population = min(asked.population, max(SAMPLING_BUDGET // cells, FEWEST_SOLUTIONS))
     work = cells * population * (DAY_MIXING_COST if settings.mixing == "day" else 1)
-    work += STEP_OVERHEAD * len(network.intervals)
+    work += STEP_OVERHEAD * network.interval_count
     generations = min(asked.generations, EVOLUTION_BUDGET // work)
     if Effort(population, generations) == asked:
         return asked

@@ -17,9 +17,7 @@ class Evolution:
     def __init__(self, start: Solutions, settings: PostedPriceSettings, rng: Generator) -> None:
         self._settings, self._rng, self._size = settings, rng, len(start)
         self._offers = start.offers
-        self._trading = [
-            each.index for each in start.offers.network.intervals if each.has_both_sides
-        ]
+        self._trading = [each.index for each in start.offers.network.intervals if each.can_trade]
         self.cost_by_generation: list[float] = []
         self.unserved_by_generation_kwh: list[float] = []
         self._keep_best(start, _costs(start))
@@ -100,7 +98,7 @@ class Evolution:
 
     def _serving(self, interval: int) -> Serving:
         """At the best solution's offers: a child's own differ little, and are not known yet."""
-        return serving_at(self._offers.by_customer(self._best_offers[interval]))
+        return serving_at(self._offers.to_buyers(interval, self._best_offers[interval]))
 
 
 def _costs(solutions: Solutions) -> Floats:

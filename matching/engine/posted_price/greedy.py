@@ -49,7 +49,12 @@ def _buy_down_tables(book: Book, buyers: list[int], sellers: list[int], offers: 
     while turn < len(buyers) and (sellers := _able_to_send(book, sellers)):
         block = buyers[turn : turn + BUYERS_AT_ONCE]
         ranked, price = rank_sellers(
-            book.network, np.array(block), np.array(sellers), offers, SELLERS_AT_ONCE
+            book.network,
+            np.array(block),
+            np.array(sellers),
+            offers,
+            SELLERS_AT_ONCE,
+            book.interval.least_share,
         )
         goes_on = (price[:, -1] < np.inf) & (len(sellers) > SELLERS_AT_ONCE)
         for buyer, table, has_more in zip(block, ranked.tolist(), goes_on.tolist(), strict=True):

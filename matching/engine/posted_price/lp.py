@@ -4,20 +4,30 @@ import numpy as np
 from numpy.random import Generator
 
 from marketsite.market.arrays import Floats
+from matching.engine.alike import shared_equally
 from matching.engine.choices import find_choices
 from matching.engine.network import PLANT, Interval
 from matching.engine.plans import Plan
 from matching.engine.posted_price.greedy import serving_at
 from matching.engine.programs import Costs, SolverError
 from matching.engine.repair import repaired
+from matching.engine.shortcuts import Shortcuts
 from matching.engine.trading import nearest_first_plan
 
 MOST_SOLVES = 20
 NO_GAIN = 1e-10  # of the cost
 
 
-def cheapest_plan(interval: Interval, offers: Floats, rng: Generator) -> Plan:
+def cheapest_plan(
+    interval: Interval, offers: Floats, rng: Generator, shortcuts: Shortcuts | None = None
+) -> Plan:
     """The least unserved energy comes first, then local first, and then the cost."""
+    offer = offers[interval.sellers]
+    plan = (shortcuts and shortcuts.plan(interval, offer)) or _solved(interval, offers, rng)
+    return shared_equally(plan, rng, offer, is_price=True)
+
+
+def _solved(interval: Interval, offers: Floats, rng: Generator) -> Plan:
     choices = find_choices(nearest_first_plan(interval), rng)
     if choices.program is None:
         return choices.plan

@@ -1,7 +1,7 @@
 """The `posted-price` mechanism: Azar, Davoodi, Afsharchi and Bigham's greedy allocation."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,16 +10,27 @@ from marketsite.market.kpis import NEGLIGIBLE_KWH, Kpi
 from marketsite.market.mechanism import SINGLE_LABEL, Mechanism, Report, Result
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome
+from marketsite.market.results.trades import Contracts
 from matching.engine.mechanism import MATCHING
-from matching.engine.network import Network
-from matching.engine.outcomes import Contracts, build_outcome
+from matching.engine.network import PLANT, Network
+from matching.engine.outcomes import Deliveries, settle_contracts
 from matching.engine.posted_price.algorithms import Findings, Search
 from matching.engine.posted_price.audit import audit_posted_price
-from matching.engine.posted_price.charts import cost_chart, prices_chart
+from matching.engine.posted_price.charts import cost_chart, price_tables, prices_chart
 from matching.engine.posted_price.interest import interest_tables
 from matching.engine.posted_price.offers import Offers
+from matching.engine.posted_price.reach import Choice, Reach
 from matching.engine.posted_price.settings import PostedPriceSettings
-from matching.engine.posted_price.solutions import Solutions
+from matching.engine.posted_price.tables import (
+    Asks,
+    Costs,
+    InterestTables,
+    PostedOffers,
+    PostedPriceDetails,
+    SellerOffers,
+)
+from matching.engine.scheduling import schedule
+from matching.engine.tables import CONTRACT_TABLES
 
 ROUNDING = 1e-9  # of a price
 CONTRACT_FIGURES = (
@@ -31,51 +42,81 @@ CONTRACT_FIGURES = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class _Found:
+    """What is left of a search, with customers in the scenario's order."""
+
+    deliveries: Deliveries
+    offers: Floats  # settled, by customer and interval; NaN where there is nothing to sell
+    cost_by_interval: Floats
+    asks: Asks
+    largest_sellers: SellerOffers
+    details: Json
+
+
 def run(
     neighbourhood: Neighbourhood, settings: PostedPriceSettings, seed: int, report: Report
 ) -> Result:
-    findings = Search(Offers(Network(neighbourhood), seed), settings, seed, report).run()
-    cost_by_interval, history = findings.best.cost_by_interval()[0], findings.cost_by_generation
+    operation, report = schedule(neighbourhood, settings, report)
+    found = _search(Network(neighbourhood, operation, by_name=True), settings, seed, report)
+    outcome = _outcome(Network(neighbourhood, operation), found)
+    return Result({SINGLE_LABEL: outcome}, found.details)
+
+
+def _search(network: Network, settings: PostedPriceSettings, seed: int, report: Report) -> _Found:
+    offers = Offers(network, seed)
+    findings = Search(offers, settings, seed, report).run()
+    best = findings.best
+    cost_by_interval, history = best.cost_by_interval()[0], findings.cost_by_generation
     report.chart("cost", lambda: cost_chart(cost_by_interval, history), final=True)
-    report.chart("prices", lambda: prices_chart(findings.best), final=True)
+    report.chart("prices", lambda: prices_chart(best), final=True)
     report.progress(1.0, "Checking the contracts")
-    return Result({SINGLE_LABEL: _outcome(findings.best)}, _details(findings))
+    on_sale = np.where(offers.is_selling, best.posted()[0], np.nan)
+    settled = np.full((network.customer_count, network.interval_count), np.nan)
+    settled[network.rows[offers.sellers]] = network.terms.shown(on_sale.T)
+    asks, largest = price_tables(best, network.interval_count)
+    network.release()
+    deliveries = Deliveries.of(list(best.plans[0]))
+    return _Found(deliveries, settled, cost_by_interval, asks, largest, _details(findings))
 
 
-def _outcome(best: Solutions) -> Outcome:
-    network, plans = best.offers.network, list(best.plans[0])
-    posted, sold_kwh = best.posted()[0], best.sold_kwh[0]
-    paid, sent_kwh = np.einsum("tc,tc->t", posted, sold_kwh), sold_kwh.sum(axis=1)
-    offers = best.offers.by_customer(posted)
-    cost_by_interval = best.cost_by_interval()[0]
-    details = {
-        # The search's own figures, so that the audit checks them as well.
-        "buyer_cost": float(cost_by_interval.sum()),
-        "cost_by_interval": cost_by_interval,
-        "mean_price": ratio(paid.sum(), sent_kwh.sum()),
-        "dearer_than_plant_kwh": _dearer_than_plant_kwh(Contracts(plans, offers.T)),
-        "prices": prices_chart(best),
-        **interest_tables(network, offers),
-    }
+def _outcome(network: Network, found: _Found) -> Outcome:
+    sold_kwh = found.deliveries.sold_kwh(network.customer_count).T
+    paid, sent_kwh = np.nansum(found.offers * sold_kwh, axis=0), sold_kwh.sum(axis=0)
     market_price = paid / np.where(sent_kwh > 0, sent_kwh, np.nan)
-    outcome = build_outcome(plans, market_price, offers.T, details)
-    return replace(outcome, customer_details={"offer": _offers_by_customer(network, offers)})
+    settled = settle_contracts(network, found.deliveries, market_price, found.offers)
+    interest, is_complete = interest_tables(network, found.offers)
+    details: PostedPriceDetails = {
+        **settled.details,
+        "prices": {"sellers": [{"name": name} for name in found.largest_sellers.names]},
+        "mean_price": ratio(paid.sum(), sent_kwh.sum()),
+        "dearer_than_plant_kwh": _dearer_than_plant_kwh(network, settled.contracts),
+        "interest_tables_complete": is_complete,
+    }
+    ever_sells = network.surplus_kwh.max(axis=0) > 0
+    offer = [row if sells else None for row, sells in zip(found.offers, ever_sells, strict=True)]
+    tables = (
+        *settled.tables,
+        found.asks,
+        found.largest_sellers,
+        Costs(cost_by_interval=found.cost_by_interval),  # the search's, so the audit checks them
+        PostedOffers(offer=offer),
+        interest,
+        Reach.of(network),
+        Choice.of(network),
+    )
+    return Outcome(
+        network.neighbourhood, network.operation, settled.exchange, details, tables=tables
+    )
 
 
-def _offers_by_customer(network: Network, offers: Floats) -> list[Floats | None]:
-    is_selling = network.surplus_kwh.T > 0
-    return [
-        np.where(when, offer, np.nan) if when.any() else None
-        for offer, when in zip(offers.T, is_selling, strict=True)
-    ]
-
-
-def _dearer_than_plant_kwh(contracts: Contracts) -> float:
-    network = contracts.network
-    plant_price = network.neighbourhood.import_price[contracts.interval]
-    from_plant = plant_price * contracts.delivered_kwh / network.plant_share[contracts.buyer]
-    extra = contracts.price * contracts.sent_kwh - from_plant
-    return float(contracts.delivered_kwh[extra > ROUNDING * np.abs(from_plant)].sum())
+def _dearer_than_plant_kwh(network: Network, contracts: Contracts) -> float:
+    is_local = contracts.seller != PLANT
+    interval, delivered_kwh = contracts.interval[is_local], contracts.delivered_kwh[is_local]
+    from_plant = network.neighbourhood.import_price[interval] * delivered_kwh
+    from_plant /= network.plant_share[contracts.buyer[is_local]]
+    paid = (contracts.price[is_local] + network.terms.fee[interval]) * contracts.sent_kwh[is_local]
+    return float(delivered_kwh[paid - from_plant > ROUNDING * np.abs(from_plant)].sum())
 
 
 def _details(findings: Findings) -> Json:
@@ -108,6 +149,17 @@ POSTED_PRICE = Mechanism(
     settings=PostedPriceSettings,
     run=run,
     audit=audit_posted_price,
+    tables=(
+        *CONTRACT_TABLES,
+        Costs,
+        Asks,
+        SellerOffers,
+        PostedOffers,
+        InterestTables,
+        Reach,
+        Choice,
+    ),
+    details=PostedPriceDetails,
     figures={
         **{key: MATCHING.figures[key] for key in CONTRACT_FIGURES},
         "mean_price": Kpi(

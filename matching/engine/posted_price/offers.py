@@ -17,11 +17,12 @@ class Offers:
     """Arrays of offers and sales have a column for each of `sellers`: all who ever sell."""
 
     def __init__(self, network: Network, seed: int) -> None:
-        offers, malleability = network.neighbourhood.opening_offers(seed)
+        offers, malleability = network.opening_offers(seed)
         self.network = network
-        self.sellers = np.flatnonzero(network.surplus_kwh.any(axis=0))
+        self.sellers = network.ever_sellers
         self.opening, self._malleability = offers[self.sellers], malleability[self.sellers]
         self.is_selling = network.surplus_kwh[:, self.sellers] > 0  # by interval
+        self._has_sellers: list[bool] = (self.is_selling.sum(axis=1) > 0).tolist()
         self._pull = self._malleability * self.is_selling
 
     def by_customer(self, offers: Floats) -> Floats:
@@ -34,25 +35,32 @@ class Offers:
         sold_kwh, is_selling = plan.sold_kwh[self.sellers], self.is_selling[plan.interval.index]
         return offer_weights(sold_kwh[None], self._malleability, is_selling[None])[0]
 
+    def to_buyers(self, interval: int, offers: Floats) -> Floats:
+        """What a kWh sent by each customer costs its buyer: the settled offer and the fee."""
+        terms = self.network.terms
+        base = terms.intercept[interval] + terms.fee[interval]
+        return self.by_customer(base + terms.slope[interval] * offers)
+
     def moved(self, interval: int, offers: Floats, ask_weights: Floats) -> Floats:
         """The next interval's offers, for one solution or for a row of each."""
         ask = np.einsum("...c,...c->...", offers, ask_weights)
         return offers + self._pull[interval] * (ask[..., None] - offers)
 
     def posted(self, ask_weights: Floats) -> Floats:
-        """The offers that stand in each interval. Both are by solution, interval and seller."""
+        """The unsettled offers of each interval. Both are by solution, interval and seller."""
         posted = np.empty_like(ask_weights)
         offers = np.tile(self.opening, (len(ask_weights), 1))
         for interval in range(posted.shape[1]):
             posted[:, interval] = offers
-            if len(self.network.intervals[interval].sellers):
+            if self._has_sellers[interval]:
                 offers = self.moved(interval, offers, ask_weights[:, interval])
         return posted
 
     def roll(self, choose: Callable[[Interval, Floats, Sequence[Plan]], Plan]) -> list[Plan]:
-        """Go through the day. `choose` sees every customer's offer and the plans so far."""
+        """Go through the day. `choose` sees the prices `to_buyers`, and the plans so far."""
         offers, plans = self.opening, list[Plan]()
         for interval in self.network.intervals:
-            plans.append(choose(interval, self.by_customer(offers), plans))
-            offers = self.moved(interval.index, offers, self.ask_weights(plans[-1]))
+            plans.append(choose(interval, self.to_buyers(interval.index, offers), plans))
+            if self._has_sellers[interval.index]:
+                offers = self.moved(interval.index, offers, self.ask_weights(plans[-1]))
         return plans

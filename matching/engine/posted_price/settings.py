@@ -3,10 +3,10 @@
 from typing import Literal
 
 from marketsite.market.fields import field
-from marketsite.market.mechanism import Settings
+from marketsite.market.steering import SteeringSettings
 
 
-class PostedPriceSettings(Settings):
+class PostedPriceSettings(SteeringSettings):
     algorithm: Literal["evolution", "greedy", "lp"] = field(
         "Algorithm",
         "evolution",

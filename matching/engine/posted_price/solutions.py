@@ -60,7 +60,11 @@ class Solutions:
         return self.offers.posted(self.ask_weights)
 
     def cost_by_interval(self) -> Floats:
-        return np.einsum("stc,stc->st", self.posted(), self.sold_kwh) + self.plant_cost
+        """With the local fee."""
+        terms, now = self.offers.network.terms, slice(self.plans.shape[1])
+        at_offers = np.einsum("stc,stc->st", self.posted(), self.sold_kwh)
+        base = (terms.intercept[now] + terms.fee[now]) * np.einsum("stc->st", self.sold_kwh)
+        return base + terms.slope[now] * at_offers + self.plant_cost
 
     def excess_unserved_kwh(self) -> Floats:
         """How much more each solution leaves unserved than the best of them, beyond rounding."""

@@ -203,10 +203,10 @@ def test_charts_move_during_the_run_and_end_on_the_result(algorithm):
     fronts = [data["points"] for kind, data, _ in listener.charts if kind == "front"]
     assert len({json.dumps(points) for points in fronts}) >= 3
     assert max(map(len, fronts)) <= 200
-    assert [(kind, data) for kind, data, final in listener.charts if final] == [
-        ("front", {"stage": "Finished", "points": fronts[-1]}),
-        ("prices", result["outcomes"]["C"]["prices"]),
-    ]
+    last = {kind: data for kind, data, final in listener.charts if final}
+    assert last["front"] == {"stage": "Finished", "points": fronts[-1]}
+    for key in ("market_price", "bid", "ask", "equilibrium_interval"):
+        assert last["prices"][key] == pytest.approx(result["outcomes"]["C"]["prices"][key])
     assert [each["buyer_cost"] for each in fronts[-1]] == [
         each["buyer_cost"] for each in result["front"]
     ]

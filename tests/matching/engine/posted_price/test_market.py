@@ -66,16 +66,39 @@ def test_an_offer_stands_still_while_its_owner_buys(algorithm):
     assert offer == [pytest.approx(0.2), None, pytest.approx(0.15)]
 
 
-def test_neighbours_come_first_even_above_the_plants_price_and_the_result_says_so(algorithm):
+def test_an_offer_above_the_tariff_stops_at_the_import_price(algorithm):
     outcome = outcome_of(market([customer(demand_kwh=[3]), seller("Dear", 0, [2], 0.5)]), algorithm)
 
     assert sent_by(outcome) == pytest.approx({(0, "Dear"): 2, (0, None): 1})
-    assert outcome["dearer_than_plant_kwh"] == pytest.approx(2)
+    assert outcome["market_price"] == pytest.approx([0.3])
+    assert outcome["dearer_than_plant_kwh"] == 0
+
+
+def test_neighbours_come_first_even_if_losses_make_them_dearer_and_the_result_says_so(algorithm):
+    outcome = outcome_of(market([customer(demand_kwh=[3]), seller("Dear", 2, [2], 0.3)]), algorithm)
+
+    assert sent_by(outcome) == pytest.approx({(0, "Dear"): 2, (0, None): 1.2})
+    assert outcome["dearer_than_plant_kwh"] == pytest.approx(1.8)
 
 
 def test_a_seller_pays_the_buyer_at_a_negative_offer(algorithm):
     homes = [customer(demand_kwh=[2]), seller("Pays", 0, [5], -0.1), seller("Free", 0, [5], 0)]
-    assert outcome_of(market(homes), algorithm)["buyer_cost"] == pytest.approx(-0.2)
+    tariff = [{"name": "Utility", "import_price": 0.3, "export_price": -0.2}]
+    outcome = outcome_of(market(homes, retailers=tariff), algorithm)
+    assert outcome["buyer_cost"] == pytest.approx(-0.2)
+
+
+def test_the_fee_turns_a_buyer_from_a_cheap_distant_seller_to_a_near_one(algorithm):
+    # With a fee of 0.15 offers settle at half: (0.04 + 0.15) / 0.85 against 0.05 + 0.15.
+    document = market(
+        [customer(demand_kwh=[1]), seller("Far", 3, [5], 0.08), seller("Near", 0, [5], 0.1)]
+    )
+    assert list(sent_by(outcome_of(document, algorithm))) == [(0, "Far")]
+
+    document["market"]["local_fee_per_kwh"] = 0.15
+    outcome = outcome_of(document, algorithm)
+    assert list(sent_by(outcome)) == [(0, "Near")]
+    assert outcome["buyer_cost"] == outcome["customers"][0]["bill"] == pytest.approx(0.2)
 
 
 @pytest.mark.parametrize(
@@ -104,16 +127,16 @@ def test_the_examples_pass_their_audit_within_every_edt(algorithm, build):
     assert (outcome["unserved_kwh"] > 0) == (build is congested)
 
 
-def test_awkward_scenarios_pass_their_audit_and_offers_never_spread(algorithm):
+def test_awkward_scenarios_pass_their_audit_and_prices_stay_in_the_tariff(algorithm):
     for seed in range(60):
         document, report = awkward_scenario(seed), Recorder()
         result = run(document, algorithm, seed, report, mixing=("interval", "day")[seed % 2])
 
         json.dumps([result, report.charts], allow_nan=False)
-        opening = [each["initial_offer"] for each in document["customers"]]
+        highest = document["retailers"][0]["import_price"]
         for each in result["outcomes"]["result"]["contracts"]:
             if each["seller"]:
-                assert min(opening) - 1e-12 <= each["price"] <= max(opening) + 1e-12, seed
+                assert -0.2 - 1e-12 <= each["price"] <= highest[each["interval"]] + 1e-12, seed
 
 
 def test_a_listener_sees_the_charts_grow_and_changes_nothing(algorithm):
@@ -124,5 +147,5 @@ def test_a_listener_sees_the_charts_grow_and_changes_nothing(algorithm):
     assert (np.diff(report.done) >= 0).all()
     assert (report.done[0], report.done[-1]) == (0, 1)
     assert len(report.charts["prices"][0]["ask"]) == 1
-    assert report.charts["prices"][-1] == result["outcomes"]["result"]["prices"]
+    assert report.charts["prices"][-1].items() > result["outcomes"]["result"]["prices"].items()
     assert report.charts["cost"][-1]["best_cost"] == result["cost_by_generation"]

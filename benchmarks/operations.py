@@ -7,10 +7,11 @@ import argparse
 import asyncio
 import json
 import random
+import sqlite3
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import cycle
@@ -19,6 +20,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 from websockets.asyncio.client import connect
+from websockets.exceptions import ConnectionClosed
+from websockets.sync.client import connect as connect_and_wait
 
 from benchmarks.measure import Targets
 from benchmarks.services import many_machines
@@ -27,6 +30,7 @@ from benchmarks.site import ENDED, Site, have_ended, reproducible_part, wait_for
 SOCKETS, CHURNED_SOCKETS, CHURN_ROUNDS = 200, 1000, 10
 RUNS, KILLS, SEEDS = 50, 12, 10
 WATCH_SECONDS = 15
+PAUSE_SECONDS, AFTER_PAUSE_SECONDS = 20, 15
 ENDLESS = {"algorithm": "rnsga2", "generations": 10_000, "population": 300}
 BRIEF = {"algorithm": "rnsga2", "generations": 200}
 
@@ -36,19 +40,31 @@ class Deployment:
     webs: list[Site]
     workers: Callable[[], list[psutil.Process]]
     revive_workers: Callable[[], None]
+    database_paused: Callable[[], AbstractContextManager[None]]
+
+
+@contextmanager
+def sqlite_locked(site: Site) -> Iterator[None]:
+    with closing(sqlite3.connect(site.folder / "feedermarket.sqlite3", timeout=60)) as database:
+        database.execute("BEGIN IMMEDIATE")
+        yield
 
 
 @contextmanager
 def deployment(profile: str, folder: Path) -> Iterator[Deployment]:
     if profile == "one":
         with Site(folder, workers=2) as site:
-            yield Deployment([site], site.worker_processes, lambda: None)  # `serve` revives them
+            # `serve` revives its workers by itself.
+            yield Deployment(
+                [site], site.worker_processes, lambda: None, lambda: sqlite_locked(site)
+            )
         return
     with many_machines(folder) as cluster:
         yield Deployment(
             cluster.webs,
             lambda: [psutil.Process(each.pid) for each in cluster.workers if each.poll() is None],
             cluster.revive_workers,
+            cluster.postgres.paused,
         )
 
 
@@ -151,6 +167,36 @@ def cancel_and_restart(running: Deployment, targets: Targets, name: str) -> None
     targets.at_most(f"{name}: cancel to end of computation (s)", time.monotonic() - began, 2)
 
 
+def pause_database(running: Deployment, targets: Targets, name: str) -> None:
+    site = running.webs[0]
+    run_ids = [site.start_run(site.scenario_id("ES4"), settings=ENDLESS) for _ in range(2)]
+    for run_id in run_ids:
+        site.wait_for_run(run_id, ["running"])
+    with running.database_paused():
+        time.sleep(PAUSE_SECONDS)
+    time.sleep(AFTER_PAUSE_SECONDS)
+    runs = [site.api(f"runs/{run_id}/") for run_id in run_ids]
+    disturbed = sum((run["status"], run["attempt"]) != ("running", 1) for run in runs)
+    targets.at_most(f"{name}: runs restarted by a {PAUSE_SECONDS} s database pause", disturbed, 0)
+    for run_id in run_ids:
+        site.api(f"runs/{run_id}/cancel/", {})
+
+
+def revoke_token(running: Deployment, targets: Targets, name: str) -> None:
+    site = running.webs[0]
+    run_id = site.start_run(site.scenario_id("ES4"), settings=ENDLESS)
+    headers = {"Authorization": f"Token {site.add_user('revoked')}"}
+    with connect_and_wait(site.socket_url(run_id), additional_headers=headers, proxy=None) as ws:
+        revoke = "ApiToken.objects.filter(user__username='revoked').delete()"
+        running.webs[-1].command("shell", f"--command={revoke}")
+        began = time.monotonic()
+        with suppress(ConnectionClosed):
+            while time.monotonic() - began < 30:
+                ws.recv(timeout=30)
+    targets.at_most(f"{name}: revoked token to closed socket (s)", time.monotonic() - began, 10)
+    site.api(f"runs/{run_id}/cancel/", {})
+
+
 def runs_under_kills(running: Deployment, targets: Targets, name: str) -> None:
     site, chance = running.webs[0], random.Random(1)
     scenario_id = site.scenario_id("ES4")
@@ -189,6 +235,8 @@ def main() -> None:
             asyncio.run(churn_sockets(running.webs[0], targets, name))
             asyncio.run(watch_live_run(running.webs, targets, name))
             cancel_and_restart(running, targets, name)
+            pause_database(running, targets, name)
+            revoke_token(running, targets, name)
             runs_under_kills(running, targets, name)
     targets.finish()
 

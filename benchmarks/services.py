@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import psutil
 import psycopg
 import redis
 
@@ -78,6 +79,22 @@ class Postgres(Server):
         options = ["-U", "feedermarket", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync"]
         if self._launch([f"{postgres_folder()}/initdb", "-D", "data", *options]).wait():
             raise RuntimeError("initdb failed")
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Frozen, as by a stalled disk or a failover: connections stay open and get no answer."""
+        main = psutil.Process(self._process.pid)
+        main.suspend()
+        frozen = [main, *main.children()]
+        try:
+            for process in frozen:
+                with suppress(psutil.NoSuchProcess):
+                    process.suspend()
+            yield
+        finally:
+            for process in frozen:
+                with suppress(psutil.NoSuchProcess):
+                    process.resume()
 
     def _command(self) -> list[str]:
         where = ["-h", "127.0.0.1", "-p", str(self.port), "-k", str(self.folder)]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import secrets
 import signal
 import socket
 import subprocess
@@ -126,16 +127,44 @@ class Site:
         browser.open(self.sign_in_link()).read()
         return browser
 
-    def api(self, path: str, body: Any = None, method: str | None = None) -> Any:
+    def session_cookie(self, name: str = "") -> str:
+        cookies = urllib.request.HTTPCookieProcessor()
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), cookies)
+        opener.open(self.sign_in_link(name))
+        return "; ".join(f"{cookie.name}={cookie.value}" for cookie in cookies.cookiejar)
+
+    def api(
+        self,
+        path: str,
+        body: Any = None,
+        method: str | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> Any:
         """GET, or POST if there is a body. Raises HTTPError on a refusal."""
         request = urllib.request.Request(
             f"{self.url}/api/v1/{path}",
-            None if body is None else json.dumps(body).encode(),
-            {"Authorization": f"Token {self.token}", "Content-Type": "application/json"},
+            body if body is None or isinstance(body, bytes) else json.dumps(body).encode(),
+            {"Authorization": f"Token {self.token}", "Content-Type": "application/json"}
+            | dict(headers or {}),
             method=method,
         )
         with _direct.open(request, timeout=120) as response:
             return json.loads(response.read() or "null")
+
+    def upload(
+        self, files: Mapping[str, bytes], headers: Mapping[str, str] | None = None, **fields: str
+    ) -> Any:
+        boundary = secrets.token_hex(16)
+        parts = [(f'name="{key}"', text.encode()) for key, text in fields.items()]
+        parts += [(f'name="file"; filename="{name}"', data) for name, data in files.items()]
+        body = b"".join(
+            f"--{boundary}\r\nContent-Disposition: form-data; {names}\r\n\r\n".encode()
+            + data
+            + b"\r\n"
+            for names, data in parts
+        )
+        multipart = {"Content-Type": f"multipart/form-data; boundary={boundary}", **(headers or {})}
+        return self.api("uploads/", body + f"--{boundary}--\r\n".encode(), headers=multipart)
 
     def scenario_id(self, part_of_name: str) -> int:
         return self.api(f"scenarios/?search={urllib.parse.quote(part_of_name)}")["results"][0]["id"]

@@ -16,7 +16,7 @@ ANALYST, OPERATOR, ADMIN = "analyst", "operator", "admin"
 ROLES = {
     ANALYST: "edits scenarios and starts runs",
     OPERATOR: "starts runs and decides on them",
-    ADMIN: "manages users and roles",
+    ADMIN: "manages users and roles, and deletes runs that were decided on",
 }
 
 AnyView = TypeVar("AnyView", bound=Callable[..., Any])
@@ -28,6 +28,7 @@ class Right(Enum):
     EDIT = (ANALYST,)
     RUN = (ANALYST, OPERATOR)
     DECIDE = (OPERATOR,)
+    DELETE_RUNS = (ANALYST, OPERATOR, ADMIN)
     MANAGE_USERS = (ADMIN,)
 
     @property
@@ -68,22 +69,23 @@ def requires(right: Right) -> Callable[[AnyView], AnyView]:
     return guard
 
 
-def writing_requires(right: Right) -> type[BasePermission]:
+def writing_requires(right: Right, to_delete: Right | None = None) -> type[BasePermission]:
     """For REST: any signed-in user reads, and changing something takes `right`."""
 
     class Permission(BasePermission):
-        message = right.refusal
-
         def has_permission(self, request: Request, view: Any) -> bool:
             if not request.user.is_authenticated:
                 return False
-            return request.method in SAFE_METHODS or right in rights_of(request.user)
+            deletes = request.method == "DELETE" and getattr(view, "action", "") == "destroy"
+            needed = to_delete if to_delete and deletes else right
+            self.message = needed.refusal
+            return request.method in SAFE_METHODS or needed in rights_of(request.user)
 
     return Permission
 
 
 def template_context(request: HttpRequest) -> dict[str, Any]:
-    """`may.edit`, `may.run`, `may.decide` and `may.manage_users`."""
+    """`may.edit`, `may.run`, `may.decide`, `may.delete_runs` and `may.manage_users`."""
 
     def rights() -> dict[str, bool]:
         held = rights_of(getattr(request, "user", AnonymousUser()))

@@ -11,7 +11,7 @@ from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_field
-from rest_framework import exceptions, serializers, viewsets
+from rest_framework import mixins, serializers, viewsets
 from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -20,11 +20,12 @@ from marketsite.accounts.roles import Right, user_of, writing_requires
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import parse_part
-from marketsite.runs import api_schema, snapshots, starting
-from marketsite.runs.decisions import DecisionRequest, decide
+from marketsite.runs import api_schema, deletion, snapshots, starting
+from marketsite.runs.decisions import DecisionRequest, decide, on_record, version_of
 from marketsite.runs.exports import EXTENSIONS, export_chunks
 from marketsite.runs.models import Decision, Run, RunEvent, Status
 from marketsite.runs.registry import mechanisms, result_of
+from marketsite.scenarios.api import IF_MATCH, seen_version
 from marketsite.scenarios.files.scenario_text import scenario_text
 from marketsite.scenarios.models import Scenario
 from marketsite.tasks.api import PREFER, AcceptedSerializer
@@ -85,20 +86,13 @@ class RunFilter(django_filters.FilterSet):  # type: ignore[misc]
         return runs.filter(decisions__isnull=not decided).distinct()
 
 
-def scenario_by_id(scenario_id: int) -> Scenario:
-    """For an id in a body, where a wrong one is bad input rather than a missing page."""
-    if scenario := Scenario.objects.filter(pk=scenario_id).first():
-        return scenario
-    raise InputError(Problem("scenario", f"there is no scenario {scenario_id}", ("scenario",)))
-
-
 class RunViewSet(viewsets.ReadOnlyModelViewSet[Any]):
     """One mechanism on one frozen scenario. Follow it live at `/ws/runs/{id}/?after=N`."""
 
     queryset = Run.objects.select_related("created_by").prefetch_related("decisions__decided_by")
     serializer_class = RunSerializer
     filterset_class = RunFilter
-    permission_classes = (writing_requires(Right.RUN),)
+    permission_classes = (writing_requires(Right.RUN, to_delete=Right.DELETE_RUNS),)
     lookup_value_regex = ID_PATTERN
 
     def get_object(self) -> Run:
@@ -109,11 +103,22 @@ class RunViewSet(viewsets.ReadOnlyModelViewSet[Any]):
     def create(self, request: Request) -> Response:
         """Freezes the scenario and queues a run. 429 if you have too many queued."""
         asked = parse_part(api_schema.RunRequest, body_of(request))
-        scenario = scenario_by_id(asked.scenario)
+        scenario = starting.scenario_by_id(asked.scenario)
         run = starting.start_run(
             user_of(request), scenario, asked.mechanism, asked.settings, asked.seed
         )
         return Response(RunSerializer(run).data, status=201)
+
+    def retrieve(self, request: Request, *args: Any, **kwargs: Any) -> Response:
+        """Its `ETag` is that of its decision."""
+        run = self.get_object()
+        return Response(RunSerializer(run).data, headers={"ETag": f"W/{_etag(run.decision)}"})
+
+    @extend_schema(responses={204: None})
+    def destroy(self, request: Request, pk: int) -> Response:
+        """Stops and deletes it. With a decision it takes an admin; a study's run is 409."""
+        deletion.delete_run(user_of(request), pk)
+        return Response(status=204)
 
     @extend_schema(request=None)
     @action(["post"], detail=True)
@@ -182,17 +187,23 @@ class RunViewSet(viewsets.ReadOnlyModelViewSet[Any]):
     @extend_schema(responses=DecisionSerializer)
     @action(detail=True, permission_classes=[writing_requires(Right.DECIDE)])
     def decision(self, request: Request, pk: int) -> Response:
-        """The decision in force. 404 if there is none."""
-        if decision := self.get_object().decision:
-            return Response(DecisionSerializer(decision).data)
-        raise exceptions.NotFound("Nobody has decided on this run yet.")
+        """The decision in force. 404 if there is none, which has an `ETag` too."""
+        decision = self.get_object().decision
+        headers = {"ETag": _etag(decision)}
+        if decision is None:
+            return Response({"detail": "Nobody has decided on this run yet."}, 404, headers=headers)
+        return Response(DecisionSerializer(decision).data, headers=headers)
 
-    @extend_schema(request=DecisionRequest, responses={201: DecisionSerializer})
+    @extend_schema(
+        request=DecisionRequest, responses={201: DecisionSerializer}, parameters=[IF_MATCH]
+    )
     @decision.mapping.post
     def decide(self, request: Request, pk: int) -> Response:
         """For operators. It supersedes an earlier decision, which stays on record."""
-        decision = decide(user_of(request), self.get_object(), body_of(request))
-        return Response(DecisionSerializer(decision).data, status=201)
+        is_first = request.headers.get("If-None-Match") == "*"
+        seen = version_of(None) if is_first else seen_version(request)
+        decision = decide(user_of(request), self.get_object(), body_of(request), seen)
+        return Response(DecisionSerializer(decision).data, 201, headers={"ETag": _etag(decision)})
 
     @extend_schema(responses=DecisionSerializer(many=True), filters=False)
     @action(detail=True)
@@ -200,6 +211,32 @@ class RunViewSet(viewsets.ReadOnlyModelViewSet[Any]):
         """Every decision on this run, the newest first."""
         page: Any = self.paginate_queryset(self.get_object().decisions.all())
         return self.get_paginated_response(DecisionSerializer(page, many=True).data)
+
+
+def _etag(in_force: Decision | None) -> str:
+    return f'"{version_of(in_force)}"'
+
+
+class DecisionRecordSerializer(DecisionSerializer):
+    run = serializers.IntegerField(source="subject.pk")
+    scenario_name = serializers.CharField(source="subject.scenario_name")
+    mechanism = serializers.CharField(source="subject.mechanism")
+    deleted_by = serializers.CharField(source="deleted_run.deleted_by", allow_null=True)
+    deleted_at = serializers.DateTimeField(source="deleted_run.deleted_at", allow_null=True)
+
+    class Meta:
+        model = Decision
+        fields = (
+            *DecisionSerializer.Meta.fields,
+            *("scenario_name", "mechanism", "deleted_by", "deleted_at"),
+        )
+
+
+class DecisionViewSet(mixins.ListModelMixin, viewsets.GenericViewSet[Decision]):
+    """Every decision, the newest first, with those on runs that have been deleted."""
+
+    queryset = on_record()
+    serializer_class = DecisionRecordSerializer
 
 
 class MechanismViewSet(viewsets.ViewSet):

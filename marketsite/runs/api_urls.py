@@ -6,6 +6,7 @@ from marketsite.web.api import ID_PATTERN
 
 router = SimpleRouter()
 router.register("runs", api.RunViewSet, "run")
+router.register("decisions", api.DecisionViewSet, "decision")
 router.register("mechanisms", api.MechanismViewSet, "mechanism")
 urlpatterns = [
     *router.urls,

@@ -1,3 +1,5 @@
+from typing import Any
+
 from django.apps import AppConfig
 
 
@@ -5,6 +7,12 @@ class RunsConfig(AppConfig):
     name = "marketsite.runs"
 
     def ready(self) -> None:
+        from marketsite.runs.deletion import delete_runs_of_scenario
+        from marketsite.scenarios.deletion import deleting_with_runs
         from marketsite.tasks.lifecycle import forget_on_delete
 
+        def delete_runs(user: Any, scenario: Any, **details: Any) -> None:
+            delete_runs_of_scenario(user, scenario)
+
         forget_on_delete(self.get_model("Run"))
+        deleting_with_runs.connect(delete_runs, weak=False)

@@ -19,6 +19,7 @@ POLL_SECONDS = 0.04
 RETRY_SECONDS = 0.5
 EVENTS_PER_READ = 10  # each socket that is catching up holds this many
 EVENTS_KEPT = 30
+RUNS_PER_READ = 900  # SQLite limits the values in a query
 
 Given = ParamSpec("Given")
 Found = TypeVar("Found")
@@ -79,16 +80,21 @@ class Feeds:
             await asyncio.sleep(RETRY_SECONDS if news is None else POLL_SECONDS)
 
 
-def _in_own_thread(read: Callable[Given, Found]) -> Callable[Given, Awaitable[Found]]:
+def in_own_thread(read: Callable[Given, Found]) -> Callable[Given, Awaitable[Found]]:
     """With its own connection, so that a crowd signing in or catching up never delays the poll."""
     return sync_to_async(read, thread_sensitive=False, executor=ThreadPoolExecutor(1))
 
 
-@_in_own_thread
+@in_own_thread
 def _read_news(cursors: dict[int, int]) -> dict[int, dict[int, str]] | None:
     """One query while nothing happens, and one more for each run that has moved."""
     try:
-        heads = Run.objects.filter(pk__in=cursors).order_by().values_list("pk", "last_seq")
+        followed, runs = list(cursors), Run.objects.order_by().values_list("pk", "last_seq")
+        heads = [
+            head
+            for first in range(0, len(followed), RUNS_PER_READ)
+            for head in runs.filter(pk__in=followed[first : first + RUNS_PER_READ])
+        ]
         return {
             run_id: _events_after(run_id, max(cursors[run_id], last_seq - EVENTS_KEPT), EVENTS_KEPT)
             for run_id, last_seq in heads
@@ -99,7 +105,7 @@ def _read_news(cursors: dict[int, int]) -> dict[int, dict[int, str]] | None:
         return None
 
 
-@_in_own_thread
+@in_own_thread
 def _read_missed(run_id: int, after: int) -> dict[int, str]:
     try:
         return _events_after(run_id, after, EVENTS_PER_READ)

@@ -156,10 +156,24 @@ class RunPiece(models.Model):
         cls.objects.bulk_create(rows, batch_size=200, ignore_conflicts=True)
 
 
+class DeletedRun(models.Model):
+    """All that stays of a run that was decided on. Its id was the run's."""
+
+    id = models.BigIntegerField(primary_key=True)
+    scenario_name = models.CharField(max_length=limits.MAX_NAME_LENGTH)
+    mechanism = models.CharField(max_length=100)
+    deleted_by = models.ForeignKey(site_settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    deleted_at = models.DateTimeField(auto_now_add=True)
+
+    def __str__(self) -> str:
+        return f"Run {self.pk}"
+
+
 class Decision(models.Model):
     """Append-only: a later one supersedes an earlier one, and both stay."""
 
-    run = models.ForeignKey(Run, models.PROTECT, related_name="decisions")
+    run = models.ForeignKey(Run, models.PROTECT, null=True, related_name="decisions")
+    deleted_run = models.ForeignKey(DeletedRun, models.PROTECT, null=True, related_name="decisions")
     point = models.JSONField()  # a label, or an index into the front
     note = models.TextField(blank=True)
     decided_by = models.ForeignKey(site_settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
@@ -169,9 +183,13 @@ class Decision(models.Model):
         ordering = ("-pk",)
 
     def __str__(self) -> str:
-        return f"{self.point} for run {self.run_id}"
+        return f"{self.point} for run {self.run_id or self.deleted_run_id}"
 
     def save(self, *args: Any, **kwargs: Any) -> None:
         if not self._state.adding:
             raise TypeError("a decision is never changed; add a new one")
         super().save(*args, **kwargs)
+
+    @property
+    def subject(self) -> Run | DeletedRun | None:
+        return self.run or self.deleted_run

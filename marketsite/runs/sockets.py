@@ -1,27 +1,35 @@
 """/ws/runs/ID/?after=N: a run's events, for signed-in users on our own pages or with a token."""
 
 import asyncio
+import random
 from contextlib import aclosing
 from typing import Any
 from urllib.parse import parse_qs
 
-from channels.auth import AuthMiddlewareStack
 from channels.db import database_sync_to_async
 from channels.generic.websocket import AsyncWebsocketConsumer
 from channels.routing import URLRouter
+from channels.sessions import CookieMiddleware
 from django.conf import settings
+from django.contrib.auth import get_user
+from django.contrib.sessions.backends.db import SessionStore
+from django.db import Error, connection
+from django.http import HttpRequest
 from django.http.request import split_domain_port, validate_host
 from django.urls import re_path
 
 from marketsite.accounts.tokens import user_of_token
-from marketsite.runs.feeds import Feeds
+from marketsite.runs.feeds import Feeds, in_own_thread
 from marketsite.runs.models import Run
 
 FEEDS = Feeds()
+RECHECK_SECONDS = 4.0
+SIGNED_OUT, DELETED = 4401, 4404
 
 
 class RunConsumer(AsyncWebsocketConsumer):  # type: ignore[misc]
     _relay: asyncio.Task[None] | None = None
+    _guard: asyncio.Task[None] | None = None
 
     async def connect(self) -> None:
         run_id = self.scope["url_route"]["kwargs"].get("run_id")
@@ -32,11 +40,21 @@ class RunConsumer(AsyncWebsocketConsumer):  # type: ignore[misc]
             return
         await self.accept()
         self._relay = asyncio.create_task(self._relay_events(int(run_id), int(after)))
+        self._guard = asyncio.create_task(self._close_once_refused(int(run_id), self._relay))
 
     async def disconnect(self, code: int) -> None:
-        if self._relay:
-            self._relay.cancel()
-            await asyncio.gather(self._relay, return_exceptions=True)
+        for task in filter(None, (self._guard, self._relay)):
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
+
+    async def _close_once_refused(self, run_id: int, relay: asyncio.Task[None]) -> None:
+        """A token can be revoked, a session ended, a user deactivated and the run deleted."""
+        code = None
+        while code is None:
+            await asyncio.sleep(RECHECK_SECONDS * random.uniform(0.5, 1))  # a crowd spreads out
+            code = await _recheck(self.scope, run_id)
+        relay.cancel()
+        await self.close(code)
 
     async def _relay_events(self, run_id: int, after: int) -> None:
         async with aclosing(FEEDS.follow(run_id, after)) as events:
@@ -46,11 +64,34 @@ class RunConsumer(AsyncWebsocketConsumer):  # type: ignore[misc]
 
 @database_sync_to_async  # type: ignore[untyped-decorator]
 def _may_follow(scope: Any, run_id: int) -> bool:
-    headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in scope["headers"]}
-    scheme, _, token = headers.get("authorization", "").partition(" ")
-    has_token = scheme.lower() == "token"
-    is_signed_in = user_of_token(token.strip()) if has_token else scope["user"].is_authenticated
-    return bool(is_signed_in) and _is_own_origin(headers) and Run.objects.filter(pk=run_id).exists()
+    return _is_own_origin(_headers(scope)) and _refusal(scope, run_id) is None
+
+
+@in_own_thread
+def _recheck(scope: Any, run_id: int) -> int | None:
+    try:
+        return _refusal(scope, run_id)
+    except Error:
+        connection.close()
+        return None  # without the database there are no events to withhold either
+
+
+def _refusal(scope: Any, run_id: int) -> int | None:
+    """The code to close with, going by the database as it is now."""
+    scheme, _, token = _headers(scope).get("authorization", "").partition(" ")
+    if scheme.lower() == "token":
+        is_signed_in = user_of_token(token.strip()) is not None
+    else:
+        request = HttpRequest()
+        request.session = SessionStore(scope["cookies"].get(settings.SESSION_COOKIE_NAME))
+        is_signed_in = get_user(request).is_authenticated
+    if not is_signed_in:
+        return SIGNED_OUT
+    return None if Run.objects.filter(pk=run_id).exists() else DELETED
+
+
+def _headers(scope: Any) -> dict[str, str]:
+    return {name.decode("latin-1"): value.decode("latin-1") for name, value in scope["headers"]}
 
 
 def _is_own_origin(headers: dict[str, str]) -> bool:
@@ -62,7 +103,7 @@ def _is_own_origin(headers: dict[str, str]) -> bool:
     return is_our_host and origin in (f"http://{host}", f"https://{host}")
 
 
-socket_application = AuthMiddlewareStack(
+socket_application = CookieMiddleware(
     URLRouter(
         [
             re_path(r"^ws/runs/(?P<run_id>[0-9]{1,18})/$", RunConsumer.as_asgi()),

@@ -1,20 +1,44 @@
 """Starting runs: checking the request, freezing its inputs and capping the queue."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from django.conf import settings as site_settings
 from django.contrib.auth.models import User
-from django.db import transaction
+from django.db import IntegrityError, transaction
 
+from marketsite.market.errors import InputError, Problem
 from marketsite.market.mechanism import RunSize
 from marketsite.market.memory import require_fit
 from marketsite.market.simulation import DEFAULT_SEED, check_seed, parse_settings
-from marketsite.runs import lifecycle, snapshots
+from marketsite.runs import deletion, lifecycle, snapshots
 from marketsite.runs.models import Run, Status
 from marketsite.runs.registry import mechanism_named
 from marketsite.scenarios import store
 from marketsite.scenarios.models import Scenario
 from marketsite.web.refusals import RefusalError, TooManyError
+
+DELETED_MEANWHILE = "Nothing was started, as someone has just deleted what it was to start from."
+
+
+def scenario_by_id(scenario_id: int) -> Scenario:
+    """For an id in a body, where a wrong one is bad input rather than a missing page."""
+    if scenario := Scenario.objects.filter(pk=scenario_id).first():
+        return scenario
+    raise InputError(Problem("scenario", f"there is no scenario {scenario_id}", ("scenario",)))
+
+
+@contextmanager
+def cleaning_up(snapshot_ids: Iterable[int]) -> Iterator[None]:
+    """Around a start. One that fails leaves no copy of the meter data behind."""
+    try:
+        yield
+    except (InputError, RefusalError, IntegrityError) as error:
+        deletion.delete_snapshots_if_unused(snapshot_ids)
+        if isinstance(error, IntegrityError):
+            raise RefusalError(DELETED_MEANWHILE) from None
+        raise
 
 
 def draft_run(user: User, mechanism: str, settings: Any = None, seed: int = DEFAULT_SEED) -> Run:
@@ -44,7 +68,8 @@ def start_run(
     run.snapshot_id = earlier.snapshot_id if earlier else snapshots.freeze(store.load(scenario)).pk
     run.scenario, run.scenario_name = scenario, scenario.name
     run.scenario_revision = scenario.revision
-    return _submit_within_cap(run)
+    with cleaning_up([run.snapshot_id]):
+        return _submit_within_cap(run)
 
 
 def retry_run(user: User, ended: Run) -> Run:
@@ -83,7 +108,7 @@ def cancel_run(user: User, run: Run) -> None:
 
 @transaction.atomic
 def _submit_within_cap(run: Run) -> Run:
-    User.objects.select_for_update().get(pk=run.created_by_id)  # so that parallel requests count
+    User.objects.select_for_update(no_key=True).get(pk=run.created_by_id)  # parallel requests count
     cap = site_settings.QUEUED_RUNS_PER_USER
     queued = Run.objects.filter(created_by=run.created_by, status=Status.QUEUED, in_batch=False)
     if queued.count() >= cap:

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from marketsite.runs.views import home, new_run, outcome, run
+from marketsite.runs.views import decisions, deletion, home, new_run, outcome, run
 
 app_name = "runs"
 urlpatterns = [
@@ -12,6 +12,8 @@ urlpatterns = [
     path("runs/<int:run_id>/cancel/", run.cancel, name="cancel"),
     path("runs/<int:run_id>/retry/", run.retry, name="retry"),
     path("runs/<int:run_id>/again/", run.again, name="again"),
-    path("runs/<int:run_id>/decide/", run.commit, name="decide"),
+    path("runs/<int:run_id>/decide/", decisions.commit, name="decide"),
+    path("runs/<int:run_id>/delete/", deletion.delete_run, name="delete"),
+    path("decisions/", decisions.decision_list, name="decisions"),
     path("runs/<int:run_id>/outcomes/<slug:point>/", outcome.outcome_detail, name="outcome"),
 ]

@@ -1,5 +1,6 @@
 """REST for scenarios and their parts. Bodies are `scenario/1`, or a part of it, plus `id`."""
 
+from functools import partial
 from typing import Any
 
 import django_filters
@@ -11,11 +12,12 @@ from rest_framework import mixins, serializers, viewsets
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from marketsite.accounts.roles import Right, writing_requires
+from marketsite.accounts.roles import Right, user_of, writing_requires
 from marketsite.market import scenario as declared
 from marketsite.market.arrays import Json
 from marketsite.market.fields import Part
 from marketsite.scenarios import rows, store
+from marketsite.scenarios.deletion import delete_scenario
 from marketsite.scenarios.models import Scenario
 from marketsite.web.api import ID_PATTERN, body_of, merge_patch
 
@@ -24,6 +26,7 @@ IF_MATCH = OpenApiParameter(
     location=OpenApiParameter.HEADER,
     description="The ETag that you read. If someone has changed it since, the answer is 412.",
 )
+WITH_RUNS = OpenApiParameter("with_runs", bool, description="Delete its runs and studies too.")
 
 
 def _documented(kind: type[Part]) -> Any:
@@ -42,7 +45,10 @@ def _documented(kind: type[Part]) -> Any:
             responses=stored,
             parameters=[IF_MATCH],
         ),
-        destroy=extend_schema(responses={204: None}, parameters=[IF_MATCH]),
+        destroy=extend_schema(
+            responses={204: None},
+            parameters=[IF_MATCH, WITH_RUNS] if kind is declared.Scenario else [IF_MATCH],
+        ),
     )
 
 
@@ -50,10 +56,14 @@ def _body(request: Request) -> Json:
     return {key: value for key, value in body_of(request).items() if key != "id"}
 
 
-def require_match(request: Request, version: str | int) -> None:
+def seen_version(request: Request) -> str | None:
     seen = request.headers.get("If-Match", "*")
-    if seen != "*":
-        store.require_unchanged(seen.removeprefix("W/").strip('"'), version)
+    return None if seen == "*" else seen.removeprefix("W/").strip('"')
+
+
+def require_match(request: Request, version: str | int) -> None:
+    if (seen := seen_version(request)) is not None:
+        store.require_unchanged(seen, version)
 
 
 class ScenarioSummarySerializer(serializers.ModelSerializer[Scenario]):
@@ -107,10 +117,12 @@ class ScenarioViewSet(mixins.ListModelMixin, viewsets.GenericViewSet[Scenario]):
         return self._answer(draft.scenario)
 
     def destroy(self, request: Request, pk: int) -> Response:
-        with store.holding(pk) as scenario:
-            require_match(request, scenario.revision)
-            scenario.delete()
-        return Response(status=204)
+        """The header `Runs-Kept` names the first 200 runs that still hold a copy of its data."""
+        with_runs = serializers.BooleanField().run_validation(request.GET.get("with_runs", False))
+        seen = partial(require_match, request)
+        _, kept = delete_scenario(user_of(request), pk, seen, with_runs)
+        headers = {"Runs-Kept": ", ".join(map(str, kept[:200]))} if kept else {}
+        return Response(status=204, headers=headers)
 
     def _answer(self, scenario: Scenario, status: int = 200) -> Response:
         document = {"id": scenario.pk, **store.load(scenario).to_document()}

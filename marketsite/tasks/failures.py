@@ -3,25 +3,23 @@
 import logging
 from dataclasses import asdict
 
-from django.core.exceptions import ObjectDoesNotExist
 from django.http import Http404
 
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
-from marketsite.web.refusals import RefusalError
+from marketsite.web.refusals import RefusalError, after_deletion
 
 logger = logging.getLogger(__name__)
 
 
 def failure_of(error: Exception) -> Json:
+    error = after_deletion(error)
     if isinstance(error, InputError):
         return {"problems": [asdict(problem) for problem in error.problems]}
     if isinstance(error, RefusalError):
         return refusal(str(error), error.http_status)
     if isinstance(error, Http404):
         return refusal(str(error), 404)
-    if isinstance(error, ObjectDoesNotExist):
-        return refusal("It has been deleted.", 404)
     if isinstance(error, MemoryError):
         return refusal("It needed more memory than the machine has.")
     logger.error("A task failed", exc_info=error)

@@ -12,7 +12,7 @@ from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Path, Problem
 from marketsite.market.fields import describe_place
 from marketsite.market.json_input import read_json
-from marketsite.web.refusals import RefusalError
+from marketsite.web.refusals import RefusalError, after_deletion
 
 ID_PATTERN = "[0-9]{1,18}"
 
@@ -62,6 +62,7 @@ class Pagination(pagination.PageNumberPagination):
 
 
 def explain_exception(exception: Exception, context: dict[str, Any]) -> Response | None:
+    exception = after_deletion(exception)
     if isinstance(exception, exceptions.ValidationError):
         exception = InputError(list(_problems(exception.detail)))
     if isinstance(exception, InputError):

@@ -10,7 +10,7 @@ from django.utils.deprecation import MiddlewareMixin
 from marketsite.market import limits
 from marketsite.market.errors import InputError
 from marketsite.web.health import database_outage
-from marketsite.web.refusals import RefusalError
+from marketsite.web.refusals import RefusalError, after_deletion
 
 View = Callable[[HttpRequest], HttpResponse]
 Application = Callable[[Any, Any, Any], Awaitable[None]]
@@ -38,6 +38,7 @@ class ExplainRefusals(MiddlewareMixin):
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
         if isinstance(error, OperationalError):
             return database_outage(error)
+        error = after_deletion(error)
         if not isinstance(error, InputError | RefusalError):
             return None
         status = error.http_status if isinstance(error, RefusalError) else 400

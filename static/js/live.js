@@ -5,6 +5,7 @@ import { withSeries } from "./series.js";
 const ENDED = ["finished", "failed", "cancelled"];
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 4000;
+const FIRST_REFUSAL_CODE = 4000; // signed out, or the run is deleted
 const GATHER_MS = 30;
 const FRAME_MS = 180;
 const EVENTS_PER_FRAME = 3;
@@ -54,7 +55,8 @@ export function followRun(handlers) {
       byId("run-offline").hidden = true;
     };
     socket.onmessage = (message) => receive(JSON.parse(message.data));
-    socket.onclose = () => {
+    socket.onclose = ({ code }) => {
+      if (code >= FIRST_REFUSAL_CODE) return location.reload();
       byId("run-offline").hidden = false;
       setTimeout(connect, retryMs);
       retryMs = Math.min(2 * retryMs, LONGEST_RETRY_MS);

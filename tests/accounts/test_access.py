@@ -17,6 +17,7 @@ EVERYONE = {"anonymous", "reader", "analyst", "operator", "admin"}
 SIGNED_IN = EVERYONE - {"anonymous"}
 ANALYSTS, OPERATORS, ADMINS = {"analyst"}, {"operator"}, {"admin"}
 STARTERS = ANALYSTS | OPERATORS
+DELETERS = STARTERS | ADMINS
 NOBODY = set()
 
 # The start of a route's name: who may GET it, and who may write to it. The longest match counts.
@@ -42,6 +43,10 @@ RIGHTS = {
     "runs:detail": (SIGNED_IN, NOBODY),
     "runs:data": (SIGNED_IN, NOBODY),
     "runs:outcome": (SIGNED_IN, NOBODY),
+    "runs:decisions": (SIGNED_IN, NOBODY),
+    "runs:delete": (DELETERS, DELETERS),
+    "studies:delete": (DELETERS, DELETERS),
+    "api:decision-": (SIGNED_IN, NOBODY),
     "runs:decide": (NOBODY, OPERATORS),
     "runs:": (STARTERS, STARTERS),
     "studies:list": (SIGNED_IN, NOBODY),
@@ -120,6 +125,8 @@ def test_each_route_admits_exactly_the_roles_that_it_should(role, client_of, add
             status, target = response.status_code, response.headers.get("Location", "")
             is_refused = status in (401, 403) or target.startswith("/accounts/login/?next=")
             is_allowed = role in (readers if method in ("GET", "OPTIONS") else writers)
+            if method == "DELETE" and name in ("api:run-detail", "api:study-detail"):
+                is_allowed = role in DELETERS
             if status >= 500 or (status != 405 and is_refused == is_allowed):
                 wrong.append(f"{method} {name}: {status}")
     assert not wrong, "\n".join(wrong)

@@ -4,10 +4,12 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from urllib.error import HTTPError
 
+import psycopg
 import pytest
 
 from benchmarks.services import many_machines, missing_servers
 from tests.builders import case_document, customer
+from tests.services import scenes
 from tests.services.runs import BRIEF, result_of, start_computing, statuses
 from tests.support import skip_unless_ci
 
@@ -55,6 +57,19 @@ def test_parallel_edits_of_one_scenario_all_land(cluster):
         list(pool.map(add, range(12)))
     added = cluster.webs[1].api(f"{path}?search=New")["results"]
     assert [each["x_km"] for each in added] == [1] * 12
+
+
+@pytest.mark.parametrize("scene", scenes.ALL)
+def test_races_and_revocations(cluster, scene):
+    scene(cluster.webs)
+
+
+def test_deleted_meter_data_gives_its_space_back(cluster):
+    def size_bytes():
+        with psycopg.connect(cluster.postgres.url) as database:
+            return database.execute("SELECT pg_database_size('postgres')").fetchone()[0]
+
+    scenes.deleted_meter_data_gives_its_space_back(cluster.webs[0], size_bytes)
 
 
 def test_runs_survive_a_restart_of_redis_that_loses_the_queue(cluster, undisturbed):

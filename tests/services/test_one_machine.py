@@ -3,8 +3,10 @@
 import re
 import signal
 import socket
+import sqlite3
 import subprocess
 import urllib.request
+from contextlib import closing
 from http.client import HTTPConnection
 
 import psutil
@@ -14,6 +16,7 @@ from websockets.sync.client import connect
 
 from benchmarks.site import Site, have_ended, wait_for
 from marketsite.market import limits
+from tests.services import scenes
 from tests.services.runs import BRIEF, ENDLESS, result_of, start_computing, statuses
 
 
@@ -77,6 +80,24 @@ def test_the_socket_checks_login_origin_and_address(site, undisturbed):
         assert not opens(url, Cookie=cookie, Origin=origin)
     for wrong in (site.socket_url(10**9), site.socket_url(1, -1), url.replace("runs", "other")):
         assert not opens(wrong, Cookie=cookie)
+
+
+@pytest.mark.parametrize("scene", scenes.ALL)
+def test_races_and_revocations(site, scene):
+    scene([site])
+
+
+def test_deleted_meter_data_is_nowhere_in_the_databases_files(site):
+    def files():
+        return list(site.folder.glob("feedermarket.sqlite3*"))
+
+    def size_bytes():
+        with closing(sqlite3.connect(site.folder / "feedermarket.sqlite3", timeout=60)) as database:
+            database.execute("PRAGMA wal_checkpoint")
+        return (site.folder / "feedermarket.sqlite3").stat().st_size
+
+    name = scenes.deleted_meter_data_gives_its_space_back(site, size_bytes)
+    assert not [path for path in files() if name.encode() in path.read_bytes()]
 
 
 def test_cancelling_ends_the_computing_process_and_frees_the_worker(site, undisturbed):

@@ -18,6 +18,7 @@ from rest_framework.response import Response
 from marketsite.accounts.roles import Right, user_of, writing_requires
 from marketsite.market.arrays import Json
 from marketsite.market.fields import Part, Whole, field, parse_part
+from marketsite.runs import deletion
 from marketsite.runs.models import Status
 from marketsite.runs.studies import limits, starting
 from marketsite.runs.studies.design import Value
@@ -97,7 +98,7 @@ class StudyViewSet(viewsets.ReadOnlyModelViewSet[Study]):
 
     serializer_class = StudySerializer
     filterset_class = StudyFilter
-    permission_classes = (writing_requires(Right.RUN),)
+    permission_classes = (writing_requires(Right.RUN, to_delete=Right.DELETE_RUNS),)
     lookup_value_regex = ID_PATTERN
 
     def get_queryset(self) -> QuerySet[Study]:
@@ -112,6 +113,12 @@ class StudyViewSet(viewsets.ReadOnlyModelViewSet[Study]):
         """Queues a run for each case and seed, or none. 429 if you have too many queued."""
         study = starting.start_study(user_of(request), request.data)
         return Response(StudySerializer(study).data, status=201)
+
+    @extend_schema(responses={204: None})
+    def destroy(self, request: Request, pk: int) -> Response:
+        """Stops and deletes it with its runs. If one has a decision, that takes an admin."""
+        deletion.delete_study(user_of(request), pk)
+        return Response(status=204)
 
     @extend_schema(responses=StudyVariables)
     @action(detail=False)

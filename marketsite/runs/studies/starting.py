@@ -13,16 +13,14 @@ from marketsite.market.fields import parse_part
 from marketsite.market.limits import MAX_NAME_LENGTH
 from marketsite.market.validation import parse_scenario
 from marketsite.runs import lifecycle, snapshots
-from marketsite.runs.api import scenario_by_id
 from marketsite.runs.models import ACTIVE_STATUSES, Run, Status
-from marketsite.runs.starting import draft_again, draft_run
+from marketsite.runs.starting import cleaning_up, draft_again, draft_run, scenario_by_id
 from marketsite.runs.studies import limits
 from marketsite.runs.studies.design import INPUT, Design, cells_of, described
 from marketsite.runs.studies.experiments import Experiment
 from marketsite.runs.studies.models import Study, StudyTrial
 from marketsite.runs.studies.planning import StudyRequest, design_of
 from marketsite.scenarios import store
-from marketsite.scenarios.models import Scenario
 from marketsite.web.refusals import RefusalError, TooManyError
 
 
@@ -83,10 +81,8 @@ def _start(study: Study, design: Design) -> Study:
     study.currency = next(iter(scenarios.values())).currency
     study.mechanism, study.settings = design.mechanism, design.settings
     study.vary, study.seeds = [asdict(axis) for axis in design.axes], list(design.seeds)
-    with transaction.atomic():
+    with cleaning_up(frozen.values()), transaction.atomic():
         _require_room(study.created_by, run_count)
-        if study.scenario_id:  # it may have been deleted meanwhile, which does the study no harm
-            study.scenario = _held_scenario(study.scenario_id)
         study.save()
         for trial, run in zip(trials, runs, strict=True):
             key = design.scenario_key(trial)
@@ -97,10 +93,6 @@ def _start(study: Study, design: Design) -> Study:
             run.scenario_revision = None if trial.inputs else study.scenario_revision
             StudyTrial.objects.create(study=study, cell=trial.cell, run=lifecycle.submit(run))
     return Study.objects.with_counts().get(pk=study.pk)
-
-
-def _held_scenario(scenario_id: int) -> Scenario | None:
-    return Scenario.objects.select_for_update().filter(pk=scenario_id).first()
 
 
 def _checked_run_count(design: Design) -> int:
@@ -134,7 +126,7 @@ def _checked_scenarios(design: Design) -> dict[Any, declared.Scenario]:
 
 @transaction.atomic
 def _require_room(user: User, run_count: int) -> None:
-    User.objects.select_for_update().get(pk=user.pk)  # so that parallel requests count
+    User.objects.select_for_update(no_key=True).get(pk=user.pk)  # so that parallel requests count
     queued = Run.objects.filter(created_by=user, status=Status.QUEUED, in_batch=True).count()
     if queued + run_count > limits.MAX_QUEUED_RUNS_PER_USER:
         raise TooManyError(

@@ -1,6 +1,7 @@
 from django.urls import path
 
 from marketsite.runs.studies import views
+from marketsite.runs.views.deletion import delete_study
 
 app_name = "studies"
 urlpatterns = [
@@ -10,4 +11,5 @@ urlpatterns = [
     path("studies/<int:study_id>/", views.study_detail, name="detail"),
     path("studies/<int:study_id>/cancel/", views.cancel, name="cancel"),
     path("studies/<int:study_id>/retry/", views.retry, name="retry"),
+    path("studies/<int:study_id>/delete/", delete_study, name="delete"),
 ]

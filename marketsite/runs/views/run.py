@@ -9,7 +9,6 @@ from django.views.decorators.http import require_POST, require_safe
 from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.arrays import Json
 from marketsite.runs import snapshots, starting
-from marketsite.runs.decisions import decide
 from marketsite.runs.models import Run, Status
 from marketsite.runs.registry import SCREENS, mechanism_named, result_of
 from marketsite.scenarios.overview import page_frame
@@ -75,13 +74,3 @@ def retry(request: HttpRequest, run_id: int) -> HttpResponse:
 @require_POST
 def again(request: HttpRequest, run_id: int) -> HttpResponse:
     return redirect(starting.run_again(user_of(request), get_object_or_404(Run, pk=run_id)))
-
-
-@requires(Right.DECIDE)
-@require_POST
-def commit(request: HttpRequest, run_id: int) -> HttpResponse:
-    note = request.POST.get("note", "").replace("\r\n", "\n").strip()
-    given = {"point": request.POST.get("point"), "note": note}
-    decision = decide(user_of(request), get_object_or_404(Run, pk=run_id), given)
-    messages.success(request, "Your decision is stored.")
-    return redirect("runs:outcome", run_id, decision.point)

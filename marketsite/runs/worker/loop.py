@@ -8,25 +8,26 @@ from functools import partial
 from typing import TypeVar
 
 from django.db import connection
+from django.http import Http404
 
 from marketsite import database
 from marketsite.market.errors import InputError
 from marketsite.processes import STOP_SECONDS
 from marketsite.runs import lifecycle, queue, snapshots
 from marketsite.runs.lifecycle import Lease
+from marketsite.runs.models import Snapshot
 from marketsite.runs.registry import SCREENS
 from marketsite.runs.starting import require_memory
 from marketsite.runs.worker.child import EVENT, FAILED, FINISHED, PIECES, Job
 from marketsite.runs.worker.computer import DIED, Computer
+from marketsite.runs.worker.housekeeping import CLEAN_SECONDS, Housekeeper
 from marketsite.runs.worker.reaper import REAP_SECONDS, Reaper
-from marketsite.tasks.lifecycle import delete_expired
 from marketsite.tasks.supervisor import keep_performing, passed_limit
 
 logger = logging.getLogger(__name__)
 
 WATCH_SECONDS = 0.1
 HEARTBEAT_SECONDS = 0.5
-CLEAN_SECONDS = 60.0
 RETRY_SECONDS = 1.0
 IDLE_MEMORY_MB = 300  # a child that kept more would count it against the next run's limit
 OUTAGES = (*database.OUTAGES, *queue.QUEUE_ERRORS)
@@ -41,7 +42,7 @@ class Worker:
 
     def work(self) -> None:
         """Until `stopping` is set. A run under way is then handed back to the queue."""
-        for chore in ((Reaper().look, REAP_SECONDS), (delete_expired, CLEAN_SECONDS)):
+        for chore in ((Reaper().look, REAP_SECONDS), (Housekeeper().clean, CLEAN_SECONDS)):
             threading.Thread(target=self._repeat, args=chore, daemon=True).start()
         tasks = threading.Thread(target=keep_performing, args=(self.stopping,), daemon=True)
         tasks.start()
@@ -135,6 +136,13 @@ class Worker:
 
 
 def _job_of(lease: Lease) -> Job | None:
+    try:
+        return _checked_job(lease)
+    except (Snapshot.DoesNotExist, Http404):
+        return None  # the run has just been deleted
+
+
+def _checked_job(lease: Lease) -> Job | None:
     run = lease.run
     if run.mechanism not in SCREENS:
         lease.fail(f"This worker has no mechanism {run.mechanism}. Upgrade it, and retry.")

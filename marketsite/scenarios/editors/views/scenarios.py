@@ -1,22 +1,28 @@
 """Making, copying and deleting whole scenarios."""
 
 from collections.abc import Callable
+from functools import partial
 
 from django.contrib import messages
+from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
 
-from marketsite.accounts.roles import Right, requires
+from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
 from marketsite.scenarios import store
+from marketsite.scenarios.deletion import delete_scenario
 from marketsite.scenarios.editors import creating
 from marketsite.scenarios.editors.forms import EditorForm
 from marketsite.scenarios.editors.views.common import back_to_hub, posted, require_seen
+from marketsite.scenarios.files.names import listed
 from marketsite.scenarios.generator import Recipe, generate_scenario
 from marketsite.scenarios.models import Scenario
 from marketsite.web.refusals import ConflictError
+
+HOLDERS_SHOWN = 50
 
 
 @requires(Right.EDIT)
@@ -59,15 +65,27 @@ def _made(form: EditorForm, make: Callable[[Json], Scenario]) -> Scenario | None
 def delete(request: HttpRequest, scenario_id: int) -> HttpResponse:
     refusal = ""
     if request.method == "POST":
+        with_runs, seen = "with_runs" in request.POST, partial(require_seen, request)
         try:
-            with store.holding(scenario_id) as held:
-                require_seen(request, held.revision)
-                held.delete()
+            name, kept = delete_scenario(user_of(request), scenario_id, seen, with_runs)
         except ConflictError:
             refusal = "Someone changed it after you opened this page, so it was not deleted."
+        except PermissionDenied as error:
+            refusal = f"Nothing was deleted. {error}"
         else:
-            messages.success(request, f"Deleted {held.name}. Its runs and decisions stay.")
+            holders = listed(f"run {run_id}" for run_id in kept)
+            stays = f" A copy of its meter data stays in {holders}." if kept else ""
+            messages.success(
+                request, f"Deleted {name}{' and its runs' if with_runs else ''}.{stays}"
+            )
             return redirect("scenarios:list")
     scenario = get_object_or_404(Scenario.objects.with_customer_count(), pk=scenario_id)
-    context = {"scenario": scenario, "refusal": refusal}
+    context = {
+        "scenario": scenario,
+        "refusal": refusal,
+        "run_count": scenario.runs.count(),
+        "runs": scenario.runs.filter(in_batch=False).prefetch_related("decisions")[:HOLDERS_SHOWN],
+        "studies": scenario.studies.all()[:HOLDERS_SHOWN],
+        "has_decisions": scenario.runs.filter(decisions__isnull=False).exists(),
+    }
     return render(request, "editors/delete_scenario.html", context)

@@ -1,5 +1,7 @@
 """The Energy sharing run screen: the load, who gains and loses, and a front to choose from."""
 
+from functools import partial
+
 import numpy as np
 from django.http import HttpRequest
 from django.template.loader import render_to_string
@@ -9,14 +11,21 @@ from marketsite.market.results.common import Bills, Prices, Totals
 from marketsite.market.thinning import Span
 from marketsite.runs.registry import Screen, register
 from marketsite.runs.results import StoredOutcome, StoredResult
+from marketsite.scenarios.examples import Example, register_long_example
 from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of
+from matching.examples.simbench import rural1_year
 from matching.sharing.mechanism import SHARING
 from matching.sharing.tables import Members, Pool
 
 LEANINGS = {"A": "Cheapest for members", "C": "Balanced", "B": "Easiest on the grid"}
 LOSERS_NAMED = 3
 NOTICEABLE_KW = 0.05
+
+YEAR_INVITATION = (
+    "Share a village's solar power among its 13 members through a year of quarter hours, as an "
+    "energy community does. See what each saves, and how long the transformer is overloaded."
+)
 
 
 def install() -> None:
@@ -30,6 +39,8 @@ def install() -> None:
             outcome_page=members_context,
         )
     )
+    year = partial(rural1_year, lean=True)
+    register_long_example(Example("simbench-rural1-2016", year, SHARING.name, YEAR_INVITATION))
 
 
 def run_context(request: HttpRequest, result: StoredResult) -> Json:

@@ -16,15 +16,21 @@ class Example:
     key: str
     build: Callable[[], Json]
     mechanism: str  # the one that it was made to show
-    invitation: str = ""  # set on the one example that the home page offers to run
+    invitation: str = ""  # set on those that the home page offers to run
     settings: Mapping[str, Any] = field(default_factory=dict)  # for that run
 
 
 EXAMPLES: dict[str, Example] = {}
+# Too large to load at every first start. The home page offers each, and loads it when it is run.
+LONG_EXAMPLES: dict[str, Example] = {}
 
 
 def register_example(example: Example) -> None:
     EXAMPLES[example.key] = example
+
+
+def register_long_example(example: Example) -> None:
+    LONG_EXAMPLES[example.key] = example
 
 
 def featured_example() -> Example | None:
@@ -33,7 +39,7 @@ def featured_example() -> Example | None:
 
 def example_of(scenario: Scenario) -> Example | None:
     loaded = LoadedExample.objects.filter(scenario=scenario).first()
-    return EXAMPLES.get(loaded.key) if loaded else None
+    return (EXAMPLES | LONG_EXAMPLES).get(loaded.key) if loaded else None
 
 
 def load_new_examples() -> None:

@@ -52,6 +52,7 @@ RIGHTS = {
     "studies:list": (SIGNED_IN, NOBODY),
     "studies:detail": (SIGNED_IN, NOBODY),
     "studies:": (STARTERS, STARTERS),
+    "grid:": (SIGNED_IN, NOBODY),
     "comparison:compare": (SIGNED_IN, NOBODY),
     "comparison:": (STARTERS, STARTERS),
     "api:scenario-": (SIGNED_IN, ANALYSTS),

@@ -6,7 +6,7 @@ from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
 from marketsite.runs.models import ACTIVE_STATUSES, Run, Status
-from marketsite.scenarios.examples import featured_example
+from marketsite.scenarios.examples import LONG_EXAMPLES, featured_example
 from marketsite.scenarios.models import Scenario
 from marketsite.web.pages import page_of, search_text
 
@@ -34,6 +34,7 @@ def home(request: HttpRequest) -> HttpResponse:
         "active": runs.filter(status__in=ACTIVE_STATUSES)[:ROWS_ON_HOME],
         "scenarios": Scenario.objects.with_customer_count()[: 2 * ROWS_ON_HOME],
         "example": featured_example(),
+        "long_examples": LONG_EXAMPLES.values(),
     }
     return render(request, "home.html", context)
 

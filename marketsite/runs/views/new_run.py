@@ -52,7 +52,8 @@ def new_run(request: HttpRequest, scenario_id: int) -> HttpResponse:
 @requires(Right.RUN)
 @require_POST
 def run_example(request: HttpRequest) -> HttpResponse:
-    example = examples.featured_example()
+    key = request.POST.get("example")
+    example = examples.LONG_EXAMPLES.get(key) if key else examples.featured_example()
     if example is None:
         raise Http404
     scenario = examples.example_scenario(example)

@@ -14,6 +14,7 @@ from marketsite.market.errors import InputError, Path, Problem
 from marketsite.market.scenario import Customer, Feeder, Scenario
 from marketsite.scenarios.files.cells import Table
 from marketsite.scenarios.files.flat_fields import FlatField, flat_fields
+from marketsite.scenarios.files.grids.placing import follow_cables
 from marketsite.scenarios.files.headings import Vocabulary
 from marketsite.scenarios.files.names import TOTAL, Names, listed
 from marketsite.scenarios.files.numbers import DecimalMark
@@ -124,6 +125,8 @@ def apply_table(
     merge.set_aside += ((line, "above the header") for line, _ in grid.titles)
     _merge_rows(merge, records)
     merged = {**document, list_name: merge.parts}
+    by_node = {each.line for each in records if each.get("node") and not each.get("feeder")}
+    follow_cables(merged, [merge.parts[at] for at, line in merge.lines.items() if line in by_node])
     notes = list(_complete_customers(merge, merged)) if list_name == "customers" else []
 
     def place(path: Path) -> str | None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal
 
+import numpy as np
+
 from marketsite.market.arrays import Json
 from marketsite.market.validation import check_size
 from marketsite.scenarios.files.grids.wiring import DECIMALS, WiredFeeder, wired_feeders
@@ -54,17 +56,26 @@ def with_grid(
     return placed, notes
 
 
-def feeders_by_node(document: Json) -> dict[str, Json]:
-    """The feeder that a customer on each node belongs to. Empty without cables."""
-    grid = document.get("grid") or {}
-    if not grid.get("cables"):
-        return {}
-    hours = document["interval_minutes"] / 60
-    return {
+def follow_cables(document: Json, customers: list[Json]) -> None:
+    """Put these of its customers on the feeders of their nodes, if the document has cables."""
+    if not (customers and (document.get("grid") or {}).get("cables")):
+        return
+    for customer in customers:
+        customer.pop("feeder", None)
+    hours, feeders = document["interval_minutes"] / 60, list(document["feeders"])
+    feeder_at = {
         node: feeder.to_document(hours) | {"name": name}
         for feeder, name, _ in _named_feeders(document)
         for node in feeder.nodes
     }
+    nodes, known = Names(feeder_at), {feeder["name"] for feeder in feeders}
+    for customer in customers:
+        if node := nodes.find(customer["node"]):
+            customer |= {"node": node, "feeder": feeder_at[node]["name"]}
+            if customer["feeder"] not in known:
+                known.add(customer["feeder"])
+                feeders.append(feeder_at[node])
+    document["feeders"] = feeders
 
 
 def _connect(
@@ -80,7 +91,7 @@ def _connect(
         elif add_customers:
             customer = {"name": connection.name, "battery": connection.battery}
             for key, power_kw in connection.power_kw.items():
-                customer[key] = [round(power_kw * hours, DECIMALS)] * interval_count
+                customer[key] = np.full(interval_count, round(power_kw * hours, DECIMALS))
             document["customers"].append(customer)
         else:
             continue

@@ -1,0 +1,1 @@
+"""The page that shows an outcome's power flow."""

@@ -52,7 +52,8 @@ def figure(value: Any, kpi: Kpi, currency: str) -> str:
         return percent(value)
     if kpi.unit == "¤":
         return money(value, currency)
-    return _with_unit(number(value), kpi.unit.replace("¤", currency))
+    decimals = 3 if kpi.unit == "pu" else None
+    return _with_unit(number(value, decimals), kpi.unit.replace("¤", currency))
 
 
 @register.filter

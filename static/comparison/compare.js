@@ -6,7 +6,7 @@ import { drawFronts, frontTrace, seriesSymbol } from "./fronts.js";
 const MOST_MARKERS = 30;
 const { runs } = pageData;
 const currency = escapeText([...new Set(runs.map((each) => each.currency))].join(" or "));
-const nameOf = ({ title, run, front, point }) => escapeText(`${title}, run ${run}${front ? `, ${point}` : ""}`);
+const nameOf = ({ title, run, point }) => escapeText(`${title}, run ${run}${point !== "result" ? `, ${point}` : ""}`);
 
 function savingsLine(each, index) {
   const { ranked } = each.savings;

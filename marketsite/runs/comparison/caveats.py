@@ -5,11 +5,21 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from marketsite.market.kpis import KPIS, NEGLIGIBLE_KWH, WORSE_OFF_TOLERANCE
+from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
 from marketsite.runs.comparison.entries import Entry
 from marketsite.runs.comparison.ranking import is_same
+from marketsite.runs.comparison.wording import joined_words
 
-HANG_ON_LOSSES = ("bills", "losses_kwh", "highest_feeder_load")
+HANG_ON_LOSSES = (
+    "bills", "savings", "losses_kwh", "highest_feeder_load", "local_share", "local_kwh",
+    "import_kwh",
+)  # fmt: skip
 HANG_ON_CONGESTION = ("unserved_kwh", "overload_kwh")
+# A blackout lowers these, and that is no merit.
+HANG_ON_SHEDDING = (
+    "highest_feeder_load", "import_kwh", "peak_import_kw", "highest_net_load", "net_overload_kwh",
+    "highest_transformer_load", "transformer_overload_kwh", *POWER_FLOW_FIGURES,
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,8 @@ def caveats(finished: Sequence[Entry], current_revision: int) -> list[Caveat]:
         *_baselines(finished),
         *_congestion(finished),
         *_hidden_costs(finished),
+        *_assumptions(finished),
+        *_earlier_rules(finished),
     ]
 
 
@@ -57,20 +69,19 @@ def _currencies(entries: Sequence[Entry]) -> Iterator[Caveat]:
     if len(currencies := sorted({entry.currency for entry in entries})) > 1:
         yield Caveat(
             "currencies",
-            f"Their money is in different currencies: {_joined(currencies)}.",
+            f"Their money is in different currencies: {joined_words(currencies)}.",
             tuple(key for key, kpi in KPIS.items() if "¤" in kpi.unit),
         )
 
 
 def _line_losses(entries: Sequence[Entry]) -> Iterator[Caveat]:
-    with_losses, without = _split(entries, lambda entry: entry.outcome["has_line_losses"])
+    with_losses, without = _split(entries, lambda entry: entry.stored.summary["has_line_losses"])
     if with_losses and without:
         yield Caveat(
             "line_losses",
             f"Line losses are modelled in {_named(with_losses)}, but not in {_named(without)}. "
             "Losses add to bills and imports, and those avoided by trading nearby add to savings. "
-            "With losses, a feeder's load is the energy on its contracts, leaving out surplus sold "
-            "to a retailer; without, it is the net flow either way.",
+            "So a lead in gain counts only if it also holds without them.",
             HANG_ON_LOSSES,
         )
 
@@ -78,7 +89,9 @@ def _line_losses(entries: Sequence[Entry]) -> Iterator[Caveat]:
 def _baselines(entries: Sequence[Entry]) -> Iterator[Caveat]:
     if any(
         one.run.snapshot_id == other.run.snapshot_id
-        and not is_same(one.outcome["kpis"]["bills_alone"], other.outcome["kpis"]["bills_alone"])
+        and not is_same(
+            one.stored.summary["kpis"]["bills_alone"], other.stored.summary["kpis"]["bills_alone"]
+        )
         for one, other in combinations(entries, 2)
     ):
         yield Caveat(
@@ -91,8 +104,12 @@ def _baselines(entries: Sequence[Entry]) -> Iterator[Caveat]:
 
 
 def _congestion(entries: Sequence[Entry]) -> Iterator[Caveat]:
-    shedding, _ = _split(entries, lambda entry: entry.outcome["unserved_kwh"] > NEGLIGIBLE_KWH)
-    overloading, _ = _split(entries, lambda entry: entry.outcome["overload_kwh"] > NEGLIGIBLE_KWH)
+    shedding, _ = _split(
+        entries, lambda entry: entry.stored.summary["unserved_kwh"] > NEGLIGIBLE_KWH
+    )
+    overloading, _ = _split(
+        entries, lambda entry: entry.stored.summary["overload_kwh"] > NEGLIGIBLE_KWH
+    )
     if (shedding or overloading) and len({entry.run.mechanism for entry in entries}) > 1:
         found = [
             f"{what} in {_named(runs)}"
@@ -104,15 +121,13 @@ def _congestion(entries: Sequence[Entry]) -> Iterator[Caveat]:
             f"The EDTs are too tight: {'; '.join(found)}. Some markets keep the EDT and leave "
             "need unserved, while others serve all and report the overload, so read those two "
             "figures together.",
-            (*HANG_ON_CONGESTION, "highest_feeder_load", "import_kwh", "peak_import_kw")
-            if shedding and overloading
-            else HANG_ON_CONGESTION,
+            (*HANG_ON_CONGESTION, *HANG_ON_SHEDDING) if shedding else HANG_ON_CONGESTION,
         )
 
 
 def _hidden_costs(entries: Sequence[Entry]) -> Iterator[Caveat]:
     """A saving is the fall in the bill, less whatever the bill hides."""
-    kpis = [entry.outcome["kpis"] for entry in entries]
+    kpis = [entry.stored.summary["kpis"] for entry in entries]
     hidden = [each["bills_alone"] - each["bills"] - each["savings"] for each in kpis]
     if hidden and max(hidden) - min(hidden) > WORSE_OFF_TOLERANCE:
         yield Caveat(
@@ -123,6 +138,34 @@ def _hidden_costs(entries: Sequence[Entry]) -> Iterator[Caveat]:
         )
 
 
+def _assumptions(entries: Sequence[Entry]) -> Iterator[Caveat]:
+    """What savings hold that the gain does not, and the reverse."""
+    kpis = [entry.stored.summary["kpis"] for entry in entries]
+    apart = [each["savings"] - each["gain"] for each in kpis if each.get("gain") is not None]
+    if apart and max(apart) - min(apart) > WORSE_OFF_TOLERANCE:
+        discounted, _ = _split(
+            entries, lambda each: abs(each.stored.kpis.get("wholesale_discount") or 0) > 1e-6
+        )
+        discount = f" Only {_named(discounted)} assumes a wholesale discount." if discounted else ""
+        yield Caveat(
+            "assumptions",
+            "Savings rest on what each market assumes of its aggregator and of the worth of "
+            f"stored energy, so only the gain is ranked.{discount}",
+            ("bills", "savings"),
+        )
+
+
+def _earlier_rules(entries: Sequence[Entry]) -> Iterator[Caveat]:
+    earlier, later = _split(entries, lambda entry: entry.stored.result.is_from_release_1)
+    if earlier:
+        yield Caveat(
+            "earlier_rules",
+            f"Release 1.0.0 made {_named(earlier)}, by its own rules and with no measure of gain. "
+            "Run the markets again for a fair ranking.",
+            tuple(KPIS) if later else (),
+        )
+
+
 def _split(
     entries: Sequence[Entry], holds: Callable[[Entry], bool]
 ) -> tuple[list[Entry], list[Entry]]:
@@ -130,8 +173,6 @@ def _split(
 
 
 def _named(entries: Iterable[Entry]) -> str:
-    return _joined(list(dict.fromkeys(f"{each.title} (run {each.run.pk})" for each in entries)))
-
-
-def _joined(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+    return joined_words(
+        list(dict.fromkeys(f"{each.title} (run {each.run.pk})" for each in entries))
+    )

@@ -1,7 +1,7 @@
 """Choosing what to compare: a run, and for a run with a front, one point of it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +17,7 @@ from marketsite.runs import snapshots
 from marketsite.runs.comparison.wording import written
 from marketsite.runs.models import ACTIVE_STATUSES, Run, Status
 from marketsite.runs.registry import SCREENS, mechanism_named, result_of
-from marketsite.runs.results import Point, StoredResult
+from marketsite.runs.results import Point, StoredOutcome, StoredResult
 from marketsite.runs.starting import start_run
 from marketsite.scenarios.models import Scenario
 
@@ -46,7 +46,14 @@ class Entry:
         return currency_of(self.run)
 
     @cached_property
+    def stored(self) -> StoredOutcome:
+        assert self.result
+        assert self.point is not None
+        return self.result.open(self.point)
+
+    @cached_property
     def outcome(self) -> Json:
+        """Its whole document, which is too much for the page of a long run."""
         assert self.result
         assert self.point is not None
         return self.result.outcome(self.point)
@@ -58,10 +65,10 @@ def pick_of(run: Run, point: Point | None) -> str:
 
 
 def currency_of(run: Run) -> str:
-    """As it was when the run was started. Thawing the scenario for this is the last resort."""
+    """As it was when the run was started."""
     if run.scenario and run.scenario_revision == run.scenario.revision:
         return run.scenario.currency
-    return snapshots.neighbourhood_of(run.snapshot_id).scenario.currency
+    return snapshots.frame_of(run.snapshot_id).scenario.currency
 
 
 def runs_of(scenario: Scenario) -> QuerySet[Run]:
@@ -78,9 +85,14 @@ def chosen_entries(scenario: Scenario, picks: Sequence[str]) -> list[Entry]:
 
 
 @transaction.atomic
-def start_every_mechanism(user: User, scenario: Scenario, seed: int = DEFAULT_SEED) -> list[Run]:
-    """All of them with their default settings, or none."""
-    return [start_run(user, scenario, mechanism, seed=seed) for mechanism in SCREENS]
+def start_every_mechanism(
+    user: User,
+    scenario: Scenario,
+    seed: int = DEFAULT_SEED,
+    settings: Mapping[str, Json] | None = None,
+) -> list[Run]:
+    """All of them or none. `settings` are by mechanism, and the others keep their defaults."""
+    return [start_run(user, scenario, name, (settings or {}).get(name), seed) for name in SCREENS]
 
 
 def changed_settings(run: Run) -> list[str]:

@@ -21,6 +21,28 @@ def best_places(values: Sequence[float | None], better: str) -> list[int]:
     return places if len(places) < len(known) else []
 
 
+def best_by_gain(
+    gains: Sequence[float | None], lossless_gains: Sequence[float | None]
+) -> list[int]:
+    """Where the gains stand that no other beats. Nowhere if none is beaten.
+
+    Between a run that loses energy on its lines and one that does not, a lead counts only if it
+    also holds without those losses.
+    """
+    pairs = {
+        place: (gain, gain if lossless is None else lossless)
+        for place, (gain, lossless) in enumerate(zip(gains, lossless_gains, strict=True))
+        if gain is not None
+    }
+
+    def beats(one: tuple[float, float], other: tuple[float, float]) -> bool:
+        leads = [a > b and not is_same(a, b) for a, b in zip(one, other, strict=True)]
+        return leads[0] if is_same(*one) == is_same(*other) else all(leads)
+
+    places = [at for at, own in pairs.items() if not any(beats(x, own) for x in pairs.values())]
+    return places if len(places) < len(pairs) else []
+
+
 def best_as_written(texts: Sequence[str], best: Sequence[int]) -> list[bool]:
     """For a page: figures that are rounded to the same text share the mark, or all go without."""
     best_texts = {texts[place] for place in best}

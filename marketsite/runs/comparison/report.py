@@ -5,14 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import BaseModel, Field
 
-from marketsite.market.arrays import Json, spaced_indices
+from marketsite.market.arrays import Flags, Json, spaced_indices
 from marketsite.market.kpis import KPIS, WORSE_OFF_TOLERANCE
+from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
+from marketsite.market.results.common import Bills, Meters
+from marketsite.market.results.record import Record
+from marketsite.market.results.totals import Months
 from marketsite.runs.comparison.caveats import caveats
 from marketsite.runs.comparison.entries import Entry, changed_settings
-from marketsite.runs.comparison.ranking import best_places
+from marketsite.runs.comparison.ranking import best_by_gain, best_places
 from marketsite.scenarios.models import Scenario
 
 SAVINGS_CHARTED = 201
+FIGURES = KPIS | POWER_FLOW_FIGURES
 
 
 class FrontPoint(BaseModel):
@@ -50,9 +55,16 @@ class ComparedRun(BaseModel):
     scenario_revision: int | None
     currency: str
     kpis: dict[str, float | None] | None = None
+    power_flow: dict[str, float | None] | None = Field(
+        None, description="The worst voltage and the hours of overload; null without cables."
+    )
     savings: SavingsSpread | None = None
     front: list[FrontPoint] | None = None
     place_on_front: FrontPoint | None = None
+
+    def figure(self, key: str) -> float | None:
+        """One of FIGURES."""
+        return (self.kpis or {}).get(key, (self.power_flow or {}).get(key.partition(".")[2]))
 
 
 class ComparisonNote(BaseModel):
@@ -67,6 +79,10 @@ class Comparison(BaseModel):
         description="For each KPI, the places in `runs` that are best. Empty where all are equal, "
         "neither direction is better, or the runs do not measure it alike."
     )
+    ranking: list[int] = Field(
+        description="The places in `runs` of those that have a gain, the highest gain first. "
+        "`best` says whether the lead counts."
+    )
     notes: list[ComparisonNote] = Field(description="Where the runs are not like for like.")
 
 
@@ -74,15 +90,20 @@ def compare(scenario: Scenario, entries: Sequence[Entry]) -> Comparison:
     runs = [_compared(entry) for entry in entries]
     found = caveats([entry for entry in entries if entry.result], scenario.revision)
     unranked = {key for caveat in found for key in caveat.unranked}
-    best = {
-        key: best_places(
-            [run.kpis.get(key) if run.kpis else None for run in runs],
-            "" if key in unranked else kpi.better,
-        )
-        for key, kpi in KPIS.items()
-    }
-    notes = [ComparisonNote(kind=caveat.kind, text=caveat.text) for caveat in found]
-    return Comparison(scenario=scenario.pk, runs=runs, best=best, notes=notes)
+
+    def values(key: str) -> list[float | None]:
+        return [None if key in unranked else run.figure(key) for run in runs]
+
+    best = {key: best_places(values(key), kpi.better) for key, kpi in FIGURES.items()}
+    best["gain"] = best_by_gain(values("gain"), values("lossless_gain"))
+    gains = {place: gain for place, gain in enumerate(values("gain")) if gain is not None}
+    return Comparison(
+        scenario=scenario.pk,
+        runs=runs,
+        best=best,
+        ranking=sorted(gains, key=lambda place: -gains[place]),
+        notes=[ComparisonNote(kind=caveat.kind, text=caveat.text) for caveat in found],
+    )
 
 
 def savings_by_customer(entries: Sequence[Entry], text: str = "") -> list[Json]:
@@ -90,8 +111,8 @@ def savings_by_customer(entries: Sequence[Entry], text: str = "") -> list[Json]:
     finished, text = [entry for entry in entries if entry.result], text.casefold()
     rows: dict[str, Json] = {}
     for place, entry in enumerate(finished):
-        for each in entry.outcome["customers"]:
-            name, feeder = each["name"], each["feeder"]
+        for each in entry.stored.rows(Bills):
+            name, feeder = each["customer"], each["feeder"]
             if text in name.casefold() or text in feeder.casefold():
                 empty = {"name": name, "feeder": feeder, "savings": [None] * len(finished)}
                 rows.setdefault(name, empty)["savings"][place] = each["saving"]
@@ -113,23 +134,34 @@ def _compared(entry: Entry) -> ComparedRun:
         currency=entry.currency,
     )
     if entry.result:
-        outcome = entry.outcome
-        compared.kpis, compared.savings = outcome["kpis"], _spread(outcome["customers"])
-        if outcome.keys() >= FrontPoint.model_fields.keys():
-            compared.place_on_front = FrontPoint.model_validate(outcome)
-        if "front" in entry.result.head:
-            compared.front = list(map(FrontPoint.model_validate, entry.result.head["front"]))
+        summary, keys = entry.stored.summary, FrontPoint.model_fields.keys()
+        compared.kpis, compared.savings = summary["kpis"], _spread(entry.stored)
+        if flow := summary.get("power_flow"):
+            names = (key.partition(".")[2] for key in POWER_FLOW_FIGURES)
+            compared.power_flow = {name: flow[name] for name in names}
+        if summary.keys() >= keys:
+            compared.place_on_front = FrontPoint.model_validate(summary)
+        if (front := entry.result.summary.get("front")) and front[0].keys() >= keys:
+            compared.front = list(map(FrontPoint.model_validate, front))
     return compared
 
 
-def _spread(customers: Sequence[Json]) -> SavingsSpread:
-    savings = np.array([each["saving"] for each in customers])
-    sells = np.array([max(each["net_kwh"]) > 0 for each in customers])
+def _ever_sells(outcome: Record) -> Flags:
+    if not outcome.has(Months):
+        return outcome.read(Meters).net_kwh.max(axis=1) > 0
+    months = outcome.read(Months)
+    return (months.sold_kwh + months.export_kwh).any(axis=1)
+
+
+def _spread(outcome: Record) -> SavingsSpread:
+    bills, sells = outcome.read(Bills), _ever_sells(outcome)
+    savings, is_worse_off = bills.saving, bills.worse_off
+    is_better_off = (savings > WORSE_OFF_TOLERANCE) & ~is_worse_off
     ranks = spaced_indices(len(savings), SAVINGS_CHARTED)
     return SavingsSpread(
-        better_off=int((savings > WORSE_OFF_TOLERANCE).sum()),
-        unchanged=int((abs(savings) <= WORSE_OFF_TOLERANCE).sum()),
-        worse_off=int((savings < -WORSE_OFF_TOLERANCE).sum()),
+        better_off=int(is_better_off.sum()),
+        unchanged=int((~is_better_off & ~is_worse_off).sum()),
+        worse_off=int(is_worse_off.sum()),
         lowest=savings.min(),
         median=float(np.median(savings)),
         highest=savings.max(),

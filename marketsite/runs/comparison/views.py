@@ -11,18 +11,20 @@ from django.views.decorators.http import require_POST, require_safe
 from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
-from marketsite.market.kpis import KPIS, WORSE_OFF_TOLERANCE
+from marketsite.market.kpis import WORSE_OFF_TOLERANCE
+from marketsite.runs.comparison import display
 from marketsite.runs.comparison import entries as choosing
 from marketsite.runs.comparison.entries import Entry, pick_of
-from marketsite.runs.comparison.ranking import best_as_written
-from marketsite.runs.comparison.report import Comparison, compare, savings_by_customer
+from marketsite.runs.comparison.report import (
+    compare,
+    savings_by_customer,
+)
 from marketsite.runs.models import Run, RunResult, Status
+from marketsite.runs.preselection import preselected_settings
 from marketsite.scenarios.models import Scenario
-from marketsite.web.display import figure
 from marketsite.web.pages import page_of, search_text
 
 RUNS_TO_PICK_FROM = 40
-LEADING_KPIS = ("savings", "customers_worse_off")
 
 
 @never_cache
@@ -43,7 +45,12 @@ def compare_runs(request: HttpRequest, scenario_id: int) -> HttpResponse:
         "finished": finished,
         "waiting": [entry.run for entry in entries if entry.run.is_active],
         "ended": [entry.run for entry in entries if not entry.run.is_active],
-        "kpi_rows": _kpi_rows(comparison),
+        "kpi_groups": display.kpi_groups(comparison),
+        "verdict": display.verdict(comparison),
+        "overloaded": [run for run in finished if display.is_overloaded(run)],
+        "newest": max(
+            (e.result for e in entries if e.result), key=lambda r: r.run.pk, default=None
+        ),
         "has_fronts": any(run.front for run in finished),
         "customers": page_of(request, savings_by_customer(entries, search_text(request))),
         "loss_tolerance": -WORSE_OFF_TOLERANCE,
@@ -58,27 +65,13 @@ def compare_runs(request: HttpRequest, scenario_id: int) -> HttpResponse:
 @require_POST
 def run_all(request: HttpRequest, scenario_id: int) -> HttpResponse:
     scenario = get_object_or_404(Scenario, pk=scenario_id)
-    runs = choosing.start_every_mechanism(user_of(request), scenario)
+    settings = preselected_settings(scenario)
+    runs = choosing.start_every_mechanism(user_of(request), scenario, settings=settings)
     return redirect(comparison_url(scenario_id, [run.pk for run in runs]))
 
 
 def comparison_url(scenario_id: int, picks: Iterable[str | int]) -> str:
     return reverse("comparison:compare", args=[scenario_id], query={"run": list(picks)})
-
-
-def _kpi_rows(comparison: Comparison) -> list[Json]:
-    """A figure that is zero or undefined in every run is left out, unless zero is the news."""
-    finished = {place: run for place, run in enumerate(comparison.runs) if run.kpis}
-    rows = []
-    for key in dict.fromkeys([*LEADING_KPIS, *KPIS]):
-        kpi = KPIS[key]
-        values = [((run.kpis or {}).get(key), run.currency) for run in finished.values()]
-        if kpi.better or any(value for value, _ in values):
-            texts = [figure(value, kpi, currency) for value, currency in values]
-            best = [list(finished).index(place) for place in comparison.best[key]]
-            cells = list(zip(texts, best_as_written(texts, best), strict=True))
-            rows.append({"kpi": kpi, "cells": cells})
-    return rows
 
 
 def _choices(scenario: Scenario, entries: Sequence[Entry]) -> list[Json]:

@@ -1,11 +1,11 @@
 """What a study's page shows of one figure: its table, its chart and its verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from marketsite.market.arrays import Json
 from marketsite.market.kpis import Kpi
 from marketsite.runs.comparison.entries import MAX_ENTRIES
-from marketsite.runs.comparison.ranking import best_places, is_same
+from marketsite.runs.comparison.ranking import is_same
 from marketsite.runs.comparison.views import comparison_url
 from marketsite.runs.models import Run, RunResult, Status
 from marketsite.runs.packing import unpack
@@ -13,18 +13,40 @@ from marketsite.runs.studies.design import described
 from marketsite.runs.studies.results import Findings
 from marketsite.runs.studies.summary import Spread
 
+PHYSICAL_FIGURES = (
+    "highest_transformer_load", "highest_net_load", "peak_import_kw", "peak_export_kw",
+)  # fmt: skip
+OVERLOADS = ("transformer_overload_kwh", "net_overload_kwh", "power_flow.overload_hours")
 
-def table_rows(findings: Findings, spreads: Sequence[Spread], kpi: Kpi) -> list[Json]:
-    """The best mean is marked among each group of rivals."""
+
+def physical_loads(findings: Findings) -> Json:
+    """For each case the highest load with any seed, as a limit must hold with all of them."""
+    keys = (*PHYSICAL_FIGURES, *OVERLOADS, "unserved_kwh")
+    highest = {key: [each.max for each in findings.spreads(key)] for key in keys}
+    shown = [key for key in (*PHYSICAL_FIGURES, "unserved_kwh") if any(highest[key])]
+    rows = [
+        {
+            "titles": cell.titles,
+            "cells": [(highest[key][place], findings.figures[key]) for key in shown],
+            "is_overloaded": any(highest[key][place] for key in OVERLOADS),
+        }
+        for place, cell in enumerate(findings.study.cells)
+    ]
+    return {
+        "kpis": [findings.figures[key] for key in shown],
+        "rows": rows,
+        "overloaded_count": sum(bool(row["is_overloaded"]) for row in rows),
+        "is_same_in_all": all(len(set(map(_rounded, highest[key]))) == 1 for key in shown),
+    }
+
+
+def _rounded(value: float | None) -> float | None:
+    return value and round(value, 6)
+
+
+def table_rows(findings: Findings, spreads: Sequence[Spread], best: Collection[int]) -> list[Json]:
     study = findings.study
     rivals = len(study.axes[-1].values)
-    best = {
-        first + place
-        for first in range(0, len(spreads), rivals)
-        for place in best_places(
-            [each.mean for each in spreads[first : first + rivals]], kpi.better
-        )
-    }
     return [
         {
             "titles": cell.titles,
@@ -94,7 +116,7 @@ def first_seed_fronts(findings: Findings) -> list[Json]:
     fronts = [
         {"name": described(study.axes, study.cells[cell]), "front": front}
         for cell, run in runs.items()
-        if (front := unpack(heads[run.pk]).get("front"))
+        if (front := unpack(heads[run.pk]).get("front")) and "buyer_cost" in front[0]
     ]
     return fronts if len(fronts) > 1 else []
 

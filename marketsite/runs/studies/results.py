@@ -10,12 +10,22 @@ from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.kpis import KPIS, Kpi
 from marketsite.market.mechanism import SINGLE_LABEL
+from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
 from marketsite.runs.comparison.caveats import HANG_ON_CONGESTION, HANG_ON_LOSSES
+from marketsite.runs.comparison.ranking import best_by_gain, best_places
 from marketsite.runs.models import Run, RunOutcome, RunResult, Status
 from marketsite.runs.registry import SCREENS
 from marketsite.runs.studies.design import MECHANISM, Value
 from marketsite.runs.studies.models import Study
-from marketsite.runs.studies.summary import COMPUTING_TIME, SECONDS, Observation, Spread, spreads
+from marketsite.runs.studies.summary import (
+    COMPUTING_TIME,
+    GAIN,
+    LOSSLESS_GAIN,
+    SECONDS,
+    Observation,
+    Spread,
+    spreads,
+)
 
 
 class StudyRun(BaseModel):
@@ -76,14 +86,41 @@ class Findings:
     @cached_property
     def figures(self) -> dict[str, Kpi]:
         """Markets that are rivals are not ranked on what they model differently."""
-        are_rivals = self.study.axes[-1].key == MECHANISM
-        unranked = (*HANG_ON_LOSSES, *HANG_ON_CONGESTION) if are_rivals else ()
-        common = KPIS | {key: replace(KPIS[key], better="") for key in unranked}
+        unranked = (*HANG_ON_LOSSES, *HANG_ON_CONGESTION) if self._has_rival_markets else ()
+        common = (
+            KPIS | POWER_FLOW_FIGURES | {key: replace(KPIS[key], better="") for key in unranked}
+        )
         return common | self.own_figures | {SECONDS: COMPUTING_TIME}
 
     def spreads(self, key: str) -> list[Spread]:
         shape = [len(axis.values) for axis in self.study.axes]
-        return spreads(self.observations, shape, key, self.point, self.figures[key].better)
+        better, heeds_losses = self.figures[key].better, key == GAIN and self._has_rival_markets
+        return spreads(self.observations, shape, key, self.point, better, heeds_losses)
+
+    @property
+    def leading_figure(self) -> str:
+        """Release 1.0.0 measured no gain."""
+        lacks_gain = any(each.figure(GAIN) is None for each in self.observations)
+        return "savings" if lacks_gain else GAIN
+
+    def best_means(self, key: str) -> list[int]:
+        """The cells whose mean is the best among their rivals."""
+        rivals = len(self.study.axes[-1].values)
+        means = [each.mean for each in self.spreads(key)]
+        lossless = [each.mean for each in self.spreads(LOSSLESS_GAIN)]
+        best = []
+        for first in range(0, len(means), rivals):
+            group = slice(first, first + rivals)
+            if key == GAIN and self._has_rival_markets:
+                places = best_by_gain(means[group], lossless[group])
+            else:
+                places = best_places(means[group], self.figures[key].better)
+            best += [first + place for place in places]
+        return best
+
+    @property
+    def _has_rival_markets(self) -> bool:
+        return self.study.axes[-1].key == MECHANISM
 
     def failures(self, cell: int) -> Counter[str]:
         """How many of the cell's runs failed, by reason."""

@@ -1,5 +1,6 @@
 """Mean and spread of a figure in each cell. Free of Django."""
 
+import math
 import statistics
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -8,9 +9,9 @@ from pydantic import BaseModel, Field
 
 from marketsite.market.arrays import Json
 from marketsite.market.kpis import Kpi
-from marketsite.runs.comparison.ranking import best_places
+from marketsite.runs.comparison.ranking import best_by_gain, best_places
 
-SECONDS = "seconds"
+SECONDS, GAIN, LOSSLESS_GAIN = "seconds", "gain", "lossless_gain"
 COMPUTING_TIME = Kpi("Computing time", "s", "lower", "By the clock, so a busy worker adds to it.")
 
 
@@ -45,25 +46,42 @@ class Spread(BaseModel):
 
 
 def spreads(
-    observations: Sequence[Observation], shape: Sequence[int], key: str, point: str, better: str
+    observations: Sequence[Observation],
+    shape: Sequence[int],
+    key: str,
+    point: str,
+    better: str,
+    heeds_losses: bool = False,
 ) -> list[Spread]:
-    """One for each cell of a grid with `shape` values on its axes."""
+    """One for each cell of a grid with `shape` values on its axes. With `heeds_losses`, a gain
+    wins only if it also does so without line losses."""
     rivals = shape[-1]
-    by_seed: list[dict[int, float]] = [{} for _ in range(rivals * (shape[0] if shape[1:] else 1))]
-    for observation in observations:
-        if (value := observation.figure(key, point)) is not None:
-            by_seed[observation.cell][observation.seed] = value
-    groups = (by_seed[first : first + rivals] for first in range(0, len(by_seed), rivals))
-    return [spread for group in groups for spread in _among_rivals(group, better)]
 
+    def grouped(key: str) -> list[list[dict[int, float]]]:
+        by_seed: list[dict[int, float]] = [{} for _ in range(math.prod(shape))]
+        for observation in observations:
+            if (value := observation.figure(key, point)) is not None:
+                by_seed[observation.cell][observation.seed] = value
+        return [by_seed[first : first + rivals] for first in range(0, len(by_seed), rivals)]
 
-def _among_rivals(rivals: Sequence[dict[int, float]], better: str) -> list[Spread]:
-    shared_seeds = set.intersection(*map(set, rivals))
-    winners = [
-        place
-        for seed in shared_seeds
-        for place in best_places([rival[seed] for rival in rivals], better)
+    return [
+        spread
+        for group, lossless in zip(grouped(key), grouped(LOSSLESS_GAIN), strict=True)
+        for spread in _among_rivals(group, better, lossless if heeds_losses else None)
     ]
+
+
+def _among_rivals(
+    rivals: Sequence[dict[int, float]], better: str, lossless: Sequence[dict[int, float]] | None
+) -> list[Spread]:
+    def best(seed: int) -> list[int]:
+        values = [rival[seed] for rival in rivals]
+        if lossless is None:
+            return best_places(values, better)
+        return best_by_gain(values, [each.get(seed) for each in lossless])
+
+    shared_seeds = set.intersection(*map(set, rivals))
+    winners = [place for seed in shared_seeds for place in best(seed)]
     return [
         Spread(
             count=len(rival),

@@ -25,7 +25,6 @@ from marketsite.scenarios.models import Scenario
 from marketsite.web.pages import page_of
 from marketsite.web.refusals import RefusalError
 
-DEFAULT_FIGURE = "savings"
 SCENARIOS_OFFERED = 200
 
 
@@ -83,7 +82,7 @@ def study_detail(request: HttpRequest, study_id: int) -> HttpResponse:
     experiment = EXPERIMENTS.get(study.experiment)
     measure = experiment.measures[0] if experiment else None
     findings = Findings(study, request.GET.get("point") or (measure.point if measure else ""))
-    wishes = (request.GET.get("figure"), measure and measure.key, DEFAULT_FIGURE)
+    wishes = (request.GET.get("figure"), measure and measure.key, findings.leading_figure)
     key = next(str(wish) for wish in wishes if wish in findings.figures)
     kpi, spreads = findings.figures[key], findings.spreads(key)
     context = {
@@ -91,7 +90,8 @@ def study_detail(request: HttpRequest, study_id: int) -> HttpResponse:
         "findings": findings,
         "figure_key": key,
         "kpi": kpi,
-        "rows": display.table_rows(findings, spreads, kpi),
+        "rows": display.table_rows(findings, spreads, findings.best_means(key)),
+        "loads": display.physical_loads(findings),
         "verdict": display.verdict(findings, spreads, kpi),
         "seed_is_idle": display.seed_is_idle(spreads),
         "chart": display.chart(findings, spreads, kpi),

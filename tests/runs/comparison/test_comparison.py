@@ -1,12 +1,12 @@
 import pytest
 
-from marketsite.runs.comparison.ranking import best_as_written, best_places
+from marketsite.runs.comparison.ranking import best_as_written, best_by_gain, best_places
 from marketsite.runs.decisions import decide
 from marketsite.runs.models import Run
 from marketsite.runs.registry import SCREENS
 from marketsite.runs.starting import cancel_run, start_run
 from marketsite.scenarios import store
-from tests.builders import customer, scenario_document
+from tests.builders import case_document, customer, scenario_document
 from tests.support import compute_now
 
 QUICK = {"population": 8, "generations": 2}
@@ -51,6 +51,59 @@ def kinds(comparison):
 )
 def test_the_best_is_marked_unless_all_are_equal(values, better, places):
     assert best_places(values, better) == places
+
+
+@pytest.mark.parametrize(
+    ("gains", "without_losses", "places"),
+    [
+        ([9, 10], [10, 10], []),  # the lead is only the losses
+        ([11, 10], [10, 10], []),  # or only the plant's losses that were avoided
+        ([9, 10, 5], [10, 10, 5], [0, 1]),
+        ([9, 8], [10, 10], [0]),  # both have losses, and one has fewer
+        ([9, 12], [10, 12], [1]),
+        ([None, 3, 2], [None, 3, 2], [1]),
+    ],
+)
+def test_a_lead_in_gain_must_hold_without_line_losses(gains, without_losses, places):
+    assert best_by_gain(gains, without_losses) == places
+
+
+def test_the_winter_street_is_ranked_by_gain_and_not_by_a_discount(analyst, run_on):
+    scenario = store.create(case_document("figures/street-winter"))
+    run_on(scenario, "sharing", batteries="cheapest"), run_on(scenario, "negotiation")
+    comparison = compared(analyst, scenario)
+    sharing, negotiation = (each["kpis"] for each in comparison["runs"])
+    assert negotiation["savings"] > sharing["savings"]
+    assert negotiation["gain"] == pytest.approx(sharing["gain"])  # both share all the surplus
+    assert comparison["best"]["gain"] == []
+    assert comparison["best"]["savings"] == comparison["best"]["bills"] == []
+    page = analyst.get(f"/scenarios/{scenario.pk}/compare/").text
+    assert "All gain the same: 14.50 EUR." in page
+    assert "assumes a wholesale discount" in page
+
+
+def test_the_highest_gain_leads(analyst, run_on):
+    battery = {"capacity_kwh": 4, "charge_kw": 4, "discharge_kw": 4, "initial_kwh": 0}
+    homes = [customer("Roof", generation_kwh=[4, 0]), customer(demand_kwh=[0, 4])]
+    scenario = store.create(scenario_document([*homes, customer("Cellar", battery=battery)]))
+    runs = [run_on(scenario, "sharing", batteries=each).pk for each in ("alone", "cheapest")]
+    comparison = compared(analyst, scenario, *runs)
+    assert (comparison["ranking"], comparison["best"]["gain"]) == ([1, 0], [1])
+    page = analyst.get(f"/scenarios/{scenario.pk}/compare/", {"run": runs}).text
+    assert f"Energy sharing (run {runs[1]}) gains most: 0.800 EUR." in page  # 4 × (0.30 − 0.10)
+
+
+def test_the_page_starts_the_better_settings_and_rest_the_released_ones(analyst, db):
+    battery = {"capacity_kwh": 4, "charge_kw": 2, "discharge_kw": 2}
+    scenario = store.create(scenario_document([customer(demand_kwh=[1], battery=battery)]))
+    analyst.submit(f"/scenarios/{scenario.pk}/compare/run-all/")
+    analyst.post(f"/api/v1/scenarios/{scenario.pk}/comparison/")
+    by_rest, by_page = (run.settings for run in Run.objects.filter(mechanism="posted-price"))
+    assert (by_page["algorithm"], by_page["batteries"]) == ("lp", "cheapest")
+    assert (by_rest["algorithm"], by_rest["batteries"]) == ("evolution", "alone")
+    form = analyst.get(f"/scenarios/{scenario.pk}/run/").text
+    assert '<option value="lp" selected>' in form
+    assert form.count('<option value="cheapest" selected>') == 3
 
 
 def test_figures_that_read_the_same_share_the_mark():
@@ -106,7 +159,7 @@ def test_a_market_without_line_losses_does_not_win_on_them(analyst, scenario, ru
     assert [each["kpis"]["losses_kwh"] > 0 for each in comparison["runs"]] == [True, False]
     assert "line_losses" in kinds(comparison)
     assert comparison["best"]["losses_kwh"] == comparison["best"]["bills"] == []
-    assert comparison["best"]["savings"] == [1]
+    assert comparison["best"]["savings"] == []
 
 
 def test_runs_that_go_alone_on_different_series_are_pointed_out(analyst, scenario, run_on):

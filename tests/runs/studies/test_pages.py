@@ -38,7 +38,7 @@ def test_the_form_explains_each_mistake_and_keeps_what_was_typed(submit):
         (("scenario.pv_percent", "50, lots"), {}, "Value 2 must be a number"),
         (("scenario.pv_percent", ""), {}, "List at least one value."),
         (("scenario.battery_percent", "50"), {}, "This scenario has nothing that"),
-        (("scenario.export_price_percent", "900"), {}, "The scenario with Export price (%): 900"),
+        (("scenario.customers", "0"), {}, "The scenario with Number of customers: 0"),
         (("scenario.buyers", "1", "scenario.buyers", "2"), {}, "Is already varied."),
         (("mechanism", "matching", "matching settings.mutation", "1"), {}, "belongs to one market"),
         (

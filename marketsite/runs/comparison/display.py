@@ -1,0 +1,87 @@
+"""What the Compare screen says of a comparison: its verdict and its table of figures."""
+
+from collections.abc import Iterable, Sequence
+
+from marketsite.market.arrays import Json
+from marketsite.market.kpis import ENERGY_KPIS, GRID_KPIS
+from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
+from marketsite.runs.comparison.ranking import best_as_written
+from marketsite.runs.comparison.report import FIGURES, ComparedRun, Comparison
+from marketsite.runs.comparison.wording import joined_words
+from marketsite.web.display import figure, money
+
+PHYSICAL_FIGURES = (
+    "highest_transformer_load", "transformer_overload_kwh", "highest_net_load", "net_overload_kwh",
+    *POWER_FLOW_FIGURES, "peak_import_kw", "peak_export_kw", "unserved_kwh",
+)  # fmt: skip
+LEADING_MONEY = ("gain", "lossless_gain", "customers_worse_off")
+ZERO_IS_NEWS = ("gain", "customers_worse_off", "power_flow.overload_hours")
+BY_EDT_RULE = {"highest_feeder_load": "highest_net_load", "overload_kwh": "net_overload_kwh"}
+
+
+def is_overloaded(run: ComparedRun) -> bool:
+    keys = ("transformer_overload_kwh", "net_overload_kwh", "power_flow.overload_hours")
+    return any(map(run.figure, keys))
+
+
+def verdict(comparison: Comparison) -> str:
+    runs, ranking = comparison.runs, comparison.ranking
+    if len(ranking) < 2:
+        return ""
+    leaders = [runs[place] for place in ranking if place in (comparison.best["gain"] or ranking)]
+    named = [f"{run.title} (run {run.run})" for run in leaders]
+    gains = [money(run.figure("gain"), run.currency) for run in leaders]
+    if len(leaders) == 1:
+        return f"{named[0]} gains most: {gains[0]}."
+    who = "All" if len(leaders) == len(ranking) else joined_words(named)
+    lead = "" if len(leaders) == len(ranking) else "lead, and "
+    if gains[0] == gains[-1]:
+        return f"{who} {lead}gain the same: {gains[0]}."
+    return (
+        f"{who} {lead}gain from {gains[-1]} to {gains[0]}. That difference comes from modelling "
+        "line losses or not."
+    )
+
+
+def kpi_groups(comparison: Comparison) -> dict[str, list[Json]]:
+    """Physical load first, and then the gain."""
+    is_rest = FIGURES.keys() - {*PHYSICAL_FIGURES, *LEADING_MONEY, *GRID_KPIS, *ENERGY_KPIS}
+    rest = [key for key in FIGURES if key in is_rest and "¤" in FIGURES[key].unit]
+    by_rule = [
+        key
+        for key, physical in BY_EDT_RULE.items()
+        if any(run.figure(key) != run.figure(physical) for run in comparison.runs)
+    ]
+    groups = {
+        "Physical load": PHYSICAL_FIGURES,
+        "Gain": LEADING_MONEY,
+        "Money": rest,
+        "Energy": (*ENERGY_KPIS, "curtailed_kwh", *by_rule),
+    }
+    return {heading: _kpi_rows(comparison, keys) for heading, keys in groups.items()}
+
+
+def _kpi_rows(comparison: Comparison, keys: Iterable[str]) -> list[Json]:
+    """A figure that is zero, undefined or a repeat in every run is left out."""
+    finished = {place: run for place, run in enumerate(comparison.runs) if run.kpis}
+    rows = []
+    for key in keys:
+        kpi, runs = FIGURES[key], finished.values()
+        values = [run.figure(key) for run in runs]
+        is_repeat = key == "lossless_gain" and values == [run.figure("gain") for run in runs]
+        is_news = key in ZERO_IS_NEWS and 0 in values
+        if is_news or (any(values) and not is_repeat):
+            texts = [figure(run.figure(key), kpi, run.currency) for run in runs]
+            best = [list(finished).index(place) for place in comparison.best[key]]
+            cells = list(zip(texts, best_as_written(texts, best), strict=True))
+            rows.append({"kpi": kpi, "cells": cells, "alone": _alone(key, list(runs))})
+    return rows
+
+
+def _alone(key: str, runs: Sequence[ComparedRun]) -> str:
+    """The figure with no local market, where all runs have the same."""
+    alone_key = f"{key.removesuffix('_kw')}_alone{'_kw' * key.endswith('_kw')}"
+    if key not in PHYSICAL_FIGURES or alone_key not in FIGURES:
+        return ""
+    texts = {figure(run.figure(alone_key), FIGURES[key], run.currency) for run in runs}
+    return texts.pop() if len(texts) == 1 else ""

@@ -1,8 +1,7 @@
 """Solving windows in turn: the order of objectives, one direction at a time, and rolling."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
@@ -42,70 +41,79 @@ def plan(
 ) -> Plan:
     """The peak already reached is carried forward, so later days do not pay to undercut it."""
     total, windows = task.interval_count, spans(task)
-    is_rolling = len(windows) > 1
     level_kwh = np.empty((len(task.fleet.owner), total))
     curtailed_kwh = np.empty_like(task.zone_curtailable_kwh)
-    start_kwh = task.fleet.start_kwh
-    gaps: dict[str, list[float]] = {name: [] for name in order}
-    warm_starts: WarmStarts = {}
-    if is_rolling and order == FLATTEST:
+    start_kwh, solver = task.fleet.start_kwh, _Solver(task, order, len(windows) > 1, on_progress)
+    if len(windows) > 1 and order == FLATTEST:
         free_peak_kwh = max(free_peak_kwh, _unavoidable_peak_kwh(task, windows))
     for span in windows:
-        kept = (
-            span if span.stop == total else slice(span.start, span.start + task.intervals_per_day)
-        )
-        kept_count = kept.stop - kept.start
-
-        def on_step(done: float, first: int = kept.start, length: int = kept_count) -> None:
-            on_progress((first + done * length) / total)
-
-        for loosely in (True, False):
-            pools = Pools.of(task, span, start_kwh, loosely)
-            window = Window(task, span, pools, free_peak_kwh, warm_starts)
-            if (
-                found := _solve(window, order, kept_count, loosely, is_rolling, on_step)
-            ) is not None:
-                break
-        assert found is not None
-        for name, gap in found.items():
-            gaps[name].append(gap if gap > NEGLIGIBLE else 0.0)
+        count = span.stop - span.start if span.stop == total else task.intervals_per_day
+        kept = slice(span.start, span.start + count)
+        window = solver.solve(span, count, start_kwh, free_peak_kwh)
         values = window.program.values
-        levels_kwh = pools.by_battery(values[window.level[:, :kept_count]])
+        levels_kwh = window.pools.by_battery(values[window.level[:, :count]])
         level_kwh[:, kept] = levels_kwh.clip(0, task.fleet.usable_kwh[:, None])
-        curtailed_kwh[:, kept] = values[window.curtailed[:, :kept_count]]
+        curtailed_kwh[:, kept] = values[window.curtailed[:, :count]]
         start_kwh = level_kwh[:, kept.stop - 1]
-        free_peak_kwh = max(free_peak_kwh, np.abs(window.net_import_kwh[:kept_count]).max())
-    return Plan(level_kwh, curtailed_kwh, gaps)
+        free_peak_kwh = max(free_peak_kwh, np.abs(window.net_import_kwh[:count]).max())
+    return Plan(level_kwh, curtailed_kwh, solver.gaps)
 
 
-def _solve(
-    window: Window,
-    order: Sequence[str],
-    kept_count: int,
-    is_loose: bool,
-    is_rolling: bool,
-    on_step: OnProgress,
-) -> dict[str, float] | None:
-    """The gap of each objective. None where loose pools cost something and there is time to
-    solve again without them."""
-    program, objectives = window.program, window.objectives
-    names = [name for name in order if objectives[name] and name != "roughness"]
-    careful_rounds = CAREFUL_ROUNDS_ROLLING if is_rolling else CAREFUL_ROUNDS
-    bounds: dict[str, float] = {}
-    for round_number in count():
-        for step, name in enumerate(names):
-            on_step(1 - 0.5 ** (round_number + step / len(names)))
-            program.minimise(name, objectives[name])
-            if round_number == 0:
-                lost = window.lost_by_pooling()
-                if lost > NEGLIGIBLE and is_loose and not is_rolling:
-                    return None
-                bounds[name] = program.value_of(objectives[name]) - lost
-        if "roughness" in order:
-            window.smooth(kept_count)
-        if not window.fix_directions(everywhere=program.is_large or round_number >= careful_rounds):
-            break
-    return {name: program.value_of(objectives[name]) - bounds[name] for name in names}
+class _Solver:
+    """Solves one window after another, and keeps what carries over: bases and gaps."""
+
+    def __init__(
+        self, task: Task, order: Sequence[str], is_rolling: bool, on_progress: OnProgress
+    ) -> None:
+        self._task, self._order, self._is_rolling = task, order, is_rolling
+        self._on_progress = on_progress
+        self._done = self._step = 0.0  # in intervals
+        self._warm_starts: WarmStarts = {}
+        self.gaps: dict[str, list[float]] = {name: [] for name in order}
+
+    def solve(
+        self, span: slice, kept_count: int, start_kwh: Floats, free_peak_kwh: float
+    ) -> Window:
+        """Loose pools are tried first. Only a rolling plan keeps them where they cost something."""
+        self._done, self._step = span.start, kept_count / 4
+        for loosely in (True, False):
+            pools = Pools.of(self._task, span, start_kwh, loosely)
+            window = Window(self._task, span, pools, free_peak_kwh, self._warm_starts)
+            bounds = {}
+            for name, lost in self._minimise_each(window):
+                if lost > NEGLIGIBLE and loosely and not self._is_rolling:
+                    break
+                bounds[name] = window.value_of(name) - lost
+            else:
+                break
+        self._settle_directions(window, kept_count)
+        for name, bound in bounds.items():
+            gap = window.value_of(name) - bound
+            self.gaps[name].append(gap if gap > NEGLIGIBLE else 0.0)
+        return window
+
+    def _settle_directions(self, window: Window, kept_count: int) -> None:
+        rounds = CAREFUL_ROUNDS_ROLLING if self._is_rolling else CAREFUL_ROUNDS
+        rounds = 0 if window.program.is_large else rounds
+        for round_number in range(rounds + 2):
+            if "roughness" in self._order:
+                window.smooth(kept_count)
+            if round_number > rounds or not window.fix_directions(
+                everywhere=round_number == rounds
+            ):
+                return
+            for _ in self._minimise_each(window):
+                pass
+
+    def _minimise_each(self, window: Window) -> Iterator[tuple[str, float]]:
+        """After each objective, its name and the most that pooling may have cost it."""
+        for name in self._order:
+            if name != "roughness" and window.objectives[name]:
+                # How many solves a window takes is not known, so each counts for less.
+                self._on_progress(self._done / self._task.interval_count)
+                self._done, self._step = self._done + self._step, self._step * 3 / 4
+                window.program.minimise(name, window.objectives[name])
+                yield name, window.lost_by_pooling()
 
 
 def _unavoidable_peak_kwh(task: Task, windows: list[slice]) -> float:
@@ -121,5 +129,5 @@ def _unavoidable_peak_kwh(task: Task, windows: list[slice]) -> float:
         pools = Pools.of(task, span, task.fleet.start_kwh, loosely=True)
         window = Window(task, span, pools, 0.0, {}, any_start=True)
         window.program.minimise("peak", window.objectives["peak"])
-        peaks_kwh.append(window.program.value_of(window.objectives["peak"]))
+        peaks_kwh.append(window.value_of("peak"))
     return max(peaks_kwh)

@@ -68,9 +68,6 @@ class Program:
         """Keep these at their present values."""
         self._variable_ends[:, variables] = self.values[variables]
 
-    def value_of(self, terms: Terms) -> float:
-        return float(sum((self.values[variables] * factors).sum() for variables, factors in terms))
-
     def minimise(self, name: str, terms: Terms) -> None:
         """Later objectives choose only among this one's optima."""
         cost = np.zeros(self._variable_ends.shape[1])

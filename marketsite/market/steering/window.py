@@ -205,6 +205,10 @@ class Window:
     def net_import_kwh(self) -> Floats:
         return self.program.values[self.imported] - self.program.values[self.exported]
 
+    def value_of(self, objective: str) -> float:
+        values, terms = self.program.values, self.objectives[objective]
+        return float(sum((values[variables] * factors).sum() for variables, factors in terms))
+
     def lost_by_pooling(self) -> float:
         """At most how much lower the last objective could be with each battery's full power."""
         pools, reduced_costs = self.pools, self.program.reduced_costs

@@ -11,6 +11,7 @@ from marketsite.market.mechanism import Report, Result
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome
 from marketsite.market.steering import SteeringSettings, pack_schedule, steer, unpack_schedule
+from matching.engine.front import balanced_index
 from matching.sharing.members import participations
 from matching.sharing.outcomes import share
 from matching.sharing.settings import SharingSettings
@@ -78,11 +79,6 @@ def open_point(
         )
     schedule = buffer.read()[ends[index - 1] if index else 0 : ends[index]]
     return share(neighbourhood, unpack_schedule(neighbourhood, schedule), settings)
-
-
-def balanced_index(cost: np.ndarray, benefit: np.ndarray) -> int:
-    scaled = [(each - each[0]) / ((each[-1] - each[0]) or 1.0) for each in (cost, benefit)]
-    return int(np.maximum(scaled[0], 1 - scaled[1]).argmin())
 
 
 def _packed(front: list[Point]) -> bytes:

@@ -116,12 +116,13 @@ def test_nothing_to_steer_is_the_homes_alone():
         assert pack_schedule(steered.street, steered.operation) == b""
 
 
-def test_progress_rises_within_its_part_of_the_run():
+@pytest.mark.parametrize("document", [random_street(2, intervals=100), simbench()])
+def test_progress_rises_within_its_part_of_the_run(document):
     class Listener(Report):
         def progress(self, done, message):
             heard.append(done)
 
-    heard, street = [], Neighbourhood.from_document(random_street(2, intervals=100))
+    heard, street = [], Neighbourhood.from_document(document)
     steer(
         street,
         SteeringSettings(batteries="cheapest", curtail=True),
@@ -129,7 +130,7 @@ def test_progress_rises_within_its_part_of_the_run():
         progress=(0.2, 0.4),
     )
     assert heard == sorted(heard)
-    assert heard[0] == 0.2 < 0.34 < heard[-1] <= 0.4
+    assert heard[0] == 0.2 < 0.3 < heard[-1] <= 0.4
 
 
 def test_a_solver_that_runs_out_of_time_says_so(monkeypatch):

@@ -17,6 +17,7 @@ from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json
 
 from marketsite.market.arrays import Json, plain
+from marketsite.market.results.arrow_arrays import to_arrow, to_numpy
 from marketsite.market.results.axes import ALL
 from marketsite.market.results.record import Record
 from marketsite.market.results.sources import Source, block_shape
@@ -110,7 +111,7 @@ class PieceWriter:
         if (digest := hashed.hexdigest()[:DIGEST_LENGTH]) in self._known:
             return digest
         self._known.add(digest)
-        self.pieces[digest] = _encoded(pa.array(values))
+        self.pieces[digest] = _encoded(to_arrow(values))
         self._held_bytes += len(self.pieces[digest])
         if self._hand_over and self._held_bytes > BYTES_PER_HANDOVER:
             self._hand_over(self.pieces)
@@ -158,12 +159,12 @@ class InPieces(Source):
         numbers = _blocks_over(chosen, stored.block[0])
         parts = self._read([stored.digests[number] for number in numbers])
         chunks = [chunk for part in parts for chunk in part.chunks]
-        if not chunks:
+        if not chosen:
             return [] if column.kind in ("text", "nested") else np.empty(0, stored.dtype)
         values = pa.chunked_array(chunks).slice(chosen.start % stored.block[0], len(chosen))
         if column.kind == "nested":
             return [from_json(text) for text in values.to_pylist()]
-        return values.to_pylist() if column.kind == "text" else values.to_numpy()
+        return values.to_pylist() if column.kind == "text" else to_numpy(values, stored.dtype)
 
     def _by_member(self, column: Column, stored: StoredColumn, rows: range, steps: range) -> Any:
         (height, width), extra = stored.block, int(column.with_end)
@@ -181,7 +182,7 @@ class InPieces(Source):
         per_row = -(-self.shape[1] // width)
         parts = self._read([stored.digests[down * per_row + across] for down, across in places])
         for (down, across), part in zip(places, parts, strict=True):
-            block = part.to_numpy().reshape(edges[down + 1] - edges[down], -1)
+            block = to_numpy(part, stored.dtype).reshape(edges[down + 1] - edges[down], -1)
             into_rows, from_rows = _overlap(top, len(whole), edges[down], len(block))
             into_steps, from_steps = _overlap(
                 steps.start, whole.shape[1], across * width, block.shape[1]

@@ -7,33 +7,37 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from marketsite.market.results.arrow_arrays import to_arrow
 from marketsite.scenarios.files.spreadsheet import FORMULA_START, Row
 
 ROWS_PER_GROUP = 2**17
+EMPTY, COMMA, LINE_END, TRUE, FALSE = to_arrow(["", ",", "\r\n", "True", "False"])
 
 
 def csv_chunks(schema: pa.Schema, batches: Iterable[pa.RecordBatch]) -> Iterator[bytes]:
     """As `spreadsheet.to_csv` writes it. Arrow does the work, so other threads run meanwhile."""
     yield codecs.BOM_UTF8 + (",".join(map(_csv_text, schema.names)) + "\r\n").encode()
     for batch in batches:
-        cells = [_csv_cells(column).fill_null("") for column in batch.columns]
-        lines = pc.binary_join_element_wise(*cells, ",")
-        text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\r\n")
+        cells = [_csv_cells(column).fill_null(EMPTY) for column in batch.columns]
+        lines = pc.binary_join_element_wise(*cells, COMMA)
+        ends = to_arrow(np.array([0, len(lines)], dtype=np.int32))
+        text = pc.binary_join(pa.ListArray.from_arrays(ends, lines), LINE_END)
         yield text[0].as_buffer().to_pybytes() + b"\r\n"
 
 
 def _csv_cells(column: pa.Array) -> pa.Array:
     if pa.types.is_boolean(column.type):
-        return pc.if_else(column, "True", "False")
+        return pc.if_else(column, TRUE, FALSE)
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return column.cast(pa.string())
     distinct = column.dictionary_encode()
     texts = [_csv_text(each) for each in _cells(distinct.dictionary)]
-    return pa.array(texts, pa.string()).take(distinct.indices)
+    return to_arrow(texts).take(distinct.indices)
 
 
 def _csv_text(text: str) -> str:
@@ -52,7 +56,7 @@ def sheet_rows(batches: Iterable[pa.RecordBatch]) -> Iterator[Row]:
         for column in batch.columns:
             if pa.types.is_timestamp(column.type):
                 distinct = column.dictionary_encode()
-                column = pa.array(_cells(distinct.dictionary)).take(distinct.indices)
+                column = to_arrow(_cells(distinct.dictionary)).take(distinct.indices)
             columns.append(column.to_pylist())
         yield from zip(*columns, strict=True)
 

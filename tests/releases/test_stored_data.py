@@ -21,6 +21,7 @@ from marketsite.scenarios.files.workbook import read_workbook
 from tests.support import skip_unless_ci
 
 FOLDER = Path(__file__).parent
+WORDING = {"label", "meaning"}  # of a figure; they are not stored, and may be improved
 RELEASES = sorted(FOLDER.glob("[0-9]*"))
 
 
@@ -31,8 +32,8 @@ def release(request):
 
 def assert_holds(now, then, place, tolerance=0):
     if isinstance(then, dict):
-        for key, value in then.items():
-            assert_holds(now[key], value, f"{place}.{key}", tolerance)
+        for key in then.keys() - WORDING:
+            assert_holds(now[key], then[key], f"{place}.{key}", tolerance)
     elif isinstance(then, list):
         for index, pair in enumerate(zip(now, then, strict=True)):
             assert_holds(*pair, f"{place}[{index}]", tolerance)
@@ -104,5 +105,5 @@ def test_its_database_opens_whole(release, site):
         # As that release itself opens them.
         for index, then in json.loads((FOLDER / "unopened-points.json").read_text()).items():
             assert_holds(site.api(f"runs/1/outcomes/{index}/"), then, index, tolerance=1e-12)
-        assert "Local prices now stay within each interval" in read("runs/1/")
+        assert "unserved energy now counts as worse off" in read("runs/1/")
         assert "Run it again" in read("runs/1/")

@@ -3,6 +3,7 @@
 python -m tests.releases.upgrading
 """
 
+import gc
 import os
 import signal
 import sqlite3
@@ -61,6 +62,10 @@ def main():
     django.setup()
     if len(sys.argv) > 1:
         copy_to_postgresql(sys.argv[1])
+    from django.db.migrations.loader import MigrationLoader
+
+    MigrationLoader(None)  # imports the migrations once, for all attempts
+    gc.freeze()
     survived, (hear, tell) = set(), os.pipe()
     while child := os.fork():
         status = os.waitpid(child, 0)[1]

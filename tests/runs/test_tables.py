@@ -217,7 +217,7 @@ def test_a_summary_has_totals_and_no_series(result, analyst):
     totals = {k: v for k, v in whole["customers"][4].items() if not isinstance(v, list | None)}
     assert summary["customers"][4] == totals
     assert {"name", "feeder", "bill", "bill_alone", "saving"} < set(totals)
-    assert {key for key, value in summary.items() if isinstance(value, list)} == {
+    assert {key for key, value in summary.items() if isinstance(value, list) and value} == {
         "customers",
         "feeders",
     }
@@ -265,7 +265,7 @@ def test_a_document_turns_back_into_its_tables():
     document = outcome.to_document()
     record = release_1.outcome_record(document, outcome.neighbourhood, DECLARED.tables)
     assert record.summary["prices"] == {"mean": 0.1}
-    assert not any(isinstance(value, list) for value in record.summary.values())
+    assert not any(isinstance(value, list) and value for value in record.summary.values())
     again = filled(outline(record))
     for key in ("contracts", "prices", "talks"):
         assert again[key] == document[key]

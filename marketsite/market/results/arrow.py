@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from marketsite.market.arrays import Ints
+from marketsite.market.results.arrow_arrays import to_arrow
 from marketsite.market.results.axes import Axes
 from marketsite.market.results.record import Record
 from marketsite.market.results.sources import Source
@@ -50,7 +51,7 @@ class Download:
     def batches(self) -> Iterator[pa.RecordBatch]:
         schema, axes, columns = self.schema, self._axes, (*self._keys, *self._own)
         names = {
-            axis: pa.array(axes.names_of(axis) or self._source.names, pa.string())
+            axis: to_arrow(axes.names_of(axis) or self._source.names)
             for axis in {each.names_of for each in columns} - {""}
         }
         first_ms, step_ms = int(axes.start.timestamp() * 1000), axes.interval_minutes * 60_000
@@ -59,13 +60,13 @@ class Download:
             for each in columns:
                 values = block[each.name]
                 if each.names_of:
-                    indices = pa.array(values, mask=values == NOBODY)
+                    indices = to_arrow(values, values != NOBODY)
                     arrays.append(names[each.names_of].take(indices))
                 else:
                     arrays.append(_array(each, values))
                 if each.name == INTERVAL:
                     stamps = first_ms + values.astype(np.int64) * step_ms
-                    arrays.append(pa.array(stamps, schema.field("start").type))
+                    arrays.append(to_arrow(stamps).cast(schema.field("start").type))
             yield pa.RecordBatch.from_arrays(arrays, schema=schema)
 
     def _blocks(self) -> Iterator[dict[str, Any]]:
@@ -112,8 +113,8 @@ def _dense(column: Column, values: Any, steps: slice) -> np.ndarray:
 
 def _array(column: Column, values: np.ndarray | Sequence[str]) -> pa.Array:
     if isinstance(values, np.ndarray) and values.dtype.kind == "f":
-        return pa.array(values + 0.0, mask=~np.isfinite(values)).cast(TYPES[column.kind])
-    return pa.array(values).cast(TYPES[column.kind])
+        return to_arrow(values + 0.0, np.isfinite(values)).cast(TYPES[column.kind])
+    return to_arrow(values).cast(TYPES[column.kind])
 
 
 def downloads_of(record: Record) -> dict[str, Download]:

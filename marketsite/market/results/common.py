@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from marketsite.market.arrays import Flags, Floats, Ints, Json
 from marketsite.market.flows import Flows
 from marketsite.market.kpis import KPIS
 from marketsite.market.neighbourhood import Neighbourhood, device_column
-from marketsite.market.operation import Operation
-from marketsite.market.overloads import overloads
+from marketsite.market.operation import Operation, Steering
+from marketsite.market.overloads import Overload, overloads
 from marketsite.market.power_flow.report import summarise, tabulate
-from marketsite.market.power_flow.tables import ALONE, OF_OUTCOME
+from marketsite.market.power_flow.tables import ALONE, OF_OUTCOME, PowerFlowSummary
 from marketsite.market.results.tables import (
     CUSTOMER,
     FEEDER,
@@ -140,18 +140,41 @@ PUBLISHED: tuple[type[Table], ...] = (
 )  # fmt: skip
 
 
-def summary_of(outcome: "Outcome") -> Json:
-    return {
-        "unserved_kwh": outcome.kpis["unserved_kwh"],
-        "overload_kwh": outcome.kpis["overload_kwh"],
-        "kpis": outcome.kpis,
-        "ledger": asdict(outcome.settlement.ledger),
-        "has_line_losses": outcome.exchange.has_line_losses,
-        "overloads": [asdict(each) for each in overloads(outcome.flows)[:OVERLOADS_LISTED]],
-        "steering": outcome.operation.steering and asdict(outcome.operation.steering),
-        "power_flow": outcome.power_flow and summarise(outcome.power_flow),
-        "power_flow_alone": outcome.power_flow_alone and summarise(outcome.power_flow_alone),
-    }
+class Summary(TypedDict):
+    """What the core says of an outcome, beside its tables."""
+
+    unserved_kwh: float | None
+    overload_kwh: float | None
+    kpis: Mapping[str, float | None]
+    ledger: Mapping[str, float]
+    has_line_losses: bool
+    overloads: list[Annotated[Json, Overload]]
+    steering: Annotated[Json, Steering] | None
+    power_flow: PowerFlowSummary | None
+    power_flow_alone: PowerFlowSummary | None
+
+
+def summary_of(outcome: "Outcome") -> Summary:
+    steering, flow, flow_alone = (
+        outcome.operation.steering,
+        outcome.power_flow,
+        outcome.power_flow_alone,
+    )
+    return Summary(
+        unserved_kwh=outcome.kpis["unserved_kwh"],
+        overload_kwh=outcome.kpis["overload_kwh"],
+        kpis=outcome.kpis,
+        ledger=asdict(outcome.settlement.ledger),
+        has_line_losses=outcome.exchange.has_line_losses,
+        overloads=worst_overloads(outcome.flows),
+        steering=asdict(steering) if steering else None,
+        power_flow=summarise(flow) if flow else None,
+        power_flow_alone=summarise(flow_alone) if flow_alone else None,
+    )
+
+
+def worst_overloads(flows: Flows) -> list[Json]:
+    return [asdict(each) for each in overloads(flows)[:OVERLOADS_LISTED]]
 
 
 def tables_of(outcome: "Outcome") -> Iterator[Table]:
@@ -171,7 +194,7 @@ def tables_of(outcome: "Outcome") -> Iterator[Table]:
     yield prices_table(neighbourhood, outcome.exchange.market_price)
     yield FeederLoads(flow_kwh=by_rule_kwh, edt_kwh=neighbourhood.edt_kwh)
     yield key_figures_table(outcome.kpis, currency)
-    yield from physical_tables(operation, flows, by_rule_kwh)
+    yield from physical_tables(neighbourhood, operation, flows, by_rule_kwh)
     if outcome.power_flow and outcome.power_flow_alone:
         yield from tabulate(outcome.power_flow, OF_OUTCOME)
         yield from tabulate(outcome.power_flow_alone, ALONE)
@@ -197,8 +220,9 @@ def key_figures_table(kpis: Mapping[str, Any], currency: str) -> KeyFigures:
     )
 
 
-def physical_tables(operation: Operation, flows: Flows, by_rule_kwh: Floats) -> Iterator[Table]:
-    neighbourhood = flows.neighbourhood
+def physical_tables(
+    neighbourhood: Neighbourhood, operation: Operation, flows: Flows, by_rule_kwh: Floats
+) -> Iterator[Table]:
     alone, flows_alone = operate_alone(neighbourhood), Flows.alone(neighbourhood)
     batteries, edt_kwh = neighbourhood.batteries, neighbourhood.edt_kwh
     generator_kwh = np.broadcast_to(operation.generator_kwh, operation.load_kwh.shape)

@@ -77,7 +77,7 @@ def outcome_record(
         _each(document, "customers", "saving"),
         _each(document, "feeders", "flow_kwh"),
     )
-    totals, *others = common.physical_tables(operation, flows, flow_kwh)
+    totals, *others = common.physical_tables(neighbourhood, operation, flows, flow_kwh)
     assert isinstance(totals, common.Totals)
     tables: list[Table | Source] = [
         *_recovered(own, document, axes, neighbourhood),
@@ -101,7 +101,8 @@ def outcome_record(
         ),
         *others,
     ]
-    rest = _without(document | {"kpis": kpis}, tables)
+    rest = dict.fromkeys(common.Summary.__annotations__) | _without(document, tables)
+    rest |= {"kpis": kpis, "overloads": common.worst_overloads(flows)}
     rest["ledger"] = {"fees": 0.0} | rest["ledger"]
     return Record.of(axes, rest, tables)
 

@@ -1,8 +1,18 @@
 """What declared tables and details put into `result/1`, as JSON Schema."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import is_dataclass
 from types import NoneType, UnionType
-from typing import Any, Union, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    NotRequired,
+    Required,
+    Union,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 from marketsite.market.arrays import Json
 from marketsite.market.results.tables import EACH, Column, Table
@@ -53,13 +63,17 @@ def _of_type(hint: Any) -> Json:
     origin, arguments = get_origin(hint), get_args(hint)
     if hint in SCALARS:
         return {"type": ["number", "null"] if hint is float else SCALARS[hint]}  # NaN is null
+    if origin is Annotated:  # an object with the fields of the dataclass that it names
+        return _of_type(arguments[1])
     if origin in (Union, UnionType):
         return {"anyOf": [_of_type(each) for each in arguments]}
+    if origin in (Required, NotRequired):
+        return _of_type(arguments[0])
     if origin in (list, Sequence):
         return {"type": "array", "items": _of_type(arguments[0])}
     if origin in (dict, Mapping):
         return {"type": "object", "additionalProperties": _of_type(arguments[1])}
-    if hasattr(hint, "__required_keys__"):  # a TypedDict
-        keys = get_type_hints(hint)
+    if is_dataclass(hint) or hasattr(hint, "__required_keys__"):  # or a TypedDict
+        keys = get_type_hints(hint, include_extras=True)
         return {"type": "object", "properties": {key: _of_type(keys[key]) for key in keys}}
     return {}

@@ -155,10 +155,10 @@ def _days(outcome: "Outcome", axes: Axes, bills: Floats, bills_alone: Floats) ->
 
 def _average_day(outcome: "Outcome", axes: Axes) -> AverageDay:
     exchange, times = outcome.exchange, axes.times_of_day
-    groups = [np.flatnonzero(times.of_interval == each) for each in range(len(times.names))]
+    counts = np.bincount(times.of_interval)
 
     def mean(energy_kwh: Floats) -> Floats:
-        return np.column_stack([energy_kwh[:, group].mean(axis=1) for group in groups])
+        return np.array([np.bincount(times.of_interval, row) for row in energy_kwh]) / counts
 
     return AverageDay(
         bought_kwh=mean(exchange.bought_kwh),

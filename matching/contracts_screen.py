@@ -1,95 +1,174 @@
-"""What the Outcome screen adds for markets that end in contracts."""
+"""What the screens of markets that end in contracts share. Each reads only what it shows."""
 
-import heapq
-from collections.abc import Iterator
-from operator import itemgetter
+from typing import Any
 
 import numpy as np
+from django.core.paginator import Page
 from django.http import HttpRequest
 
 from marketsite.market.arrays import Json, plain
-from marketsite.runs.exports import start_times
-from marketsite.runs.results import StoredResult
-from marketsite.scenarios.files.spreadsheet import Table
+from marketsite.market.results.axes import ALL, Axes
+from marketsite.market.results.common import Customers, Meters, Prices, Totals
+from marketsite.market.results.tables import NOBODY
+from marketsite.market.results.trades import Contracts
+from marketsite.market.thinning import Span
+from marketsite.market.timeline import time_labels
+from marketsite.runs import headline
+from marketsite.runs.results import StoredOutcome, StoredResult
+from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of, query_index, search_text
+from matching.engine.tables import EdtsNeeded, SentByMethod, Unserved
 
 TRADES_ON_MAP = 400
-CONTRACT_KEYS = ("buyer", "seller", "sent_kwh", "delivered_kwh", "price")
+MOST_CONTRACTS_SEARCHED = 100_000  # more are listed a day at a time
 
 
-def outcome_context(request: HttpRequest, result: StoredResult, outcome: Json) -> Json:
-    neighbourhood, times = result.neighbourhood, result.frame["times"]
-    text, plant = search_text(request).casefold(), neighbourhood.scenario.plant
-    contracts = [
-        each
-        for each in outcome["contracts"]
-        if not text or text in each["buyer"].casefold() or text in (each["seller"] or "").casefold()
-    ]
-    sent_kwh = outcome["sent_by_method_kwh"]
-    busiest = int(np.argmax(np.add(sent_kwh["inside_feeder"], sent_kwh["feeder_to_feeder"])))
+def asked(request: HttpRequest, result: StoredResult) -> tuple[StoredOutcome, Span]:
+    """The point and the intervals that a chart asks for."""
+    outcome = result.open(result.parse_point(request.GET.get("point")))
+    return outcome, span_of(request, result.axes.interval_count)
+
+
+def whole_span(result: StoredResult) -> Span:
+    return Span(0, result.axes.interval_count)
+
+
+def time_label(axes: Axes, interval: int) -> str:
+    """As among all intervals: the ends decide its form, and the hours around it a clock change."""
+    last, hour = axes.interval_count - 1, 60 // axes.interval_minutes
+    beside = sorted({0, max(interval - hour, 0), interval, min(interval + hour, last), last})
+    times = [axes.times(slice(each, each + 1))[0] for each in beside]
+    return time_labels(times)[beside.index(interval)]
+
+
+def busiest_interval(outcome: StoredOutcome) -> int:
+    """With most local trade, or else with most energy from the plant."""
+    sent = outcome.read(SentByMethod)
+    local_kwh = sent.inside_feeder + sent.feeder_to_feeder
+    return int((local_kwh if local_kwh.any() else sent.plant).argmax())
+
+
+def load_context(outcome: StoredOutcome) -> Json:
+    """For matching/_load.html, with which both run screens begin."""
+    scenario = outcome.result.setting.scenario
     return {
-        "times": dict(enumerate(times)),
-        "contracts": page_of(request, contracts, "contracts"),
-        "unserved": page_of(request, outcome["unserved"], "unserved"),
-        "edt_needed": page_of(request, outcome["edt_needed"], "edts"),
-        "page_data": plain(
-            {
-                "sent_by_method_kwh": sent_kwh,
-                "map": {
-                    "names": neighbourhood.names,
-                    "x_km": neighbourhood.position_km[:, 0],
-                    "y_km": neighbourhood.position_km[:, 1],
-                    "plant": {"x_km": plant.x_km, "y_km": plant.y_km},
-                },
-                "trades": _trades(result, outcome, busiest),
-            }
-        ),
+        "outcome": outcome.summary,
+        "overloads": headline.overload_sentences(outcome.summary, scenario),
+    }
+
+
+def net_flow_chart(outcome: StoredOutcome, span: Span) -> Json:
+    totals = outcome.read(Totals, intervals=span.slice)
+    return {
+        "kwh": span.peaks(totals.net_flow_kwh),
+        "alone_kwh": span.peaks(totals.net_flow_alone_kwh),
+        "limit_kw": plain(totals.transformer_limit_kwh[0] / outcome.axes.interval_hours),
+    }
+
+
+def band_chart(outcome: StoredOutcome, span: Span) -> Json:
+    prices = outcome.read(Prices, intervals=span.slice)
+    return {"low": span.peaks(prices.band_low), "high": span.peaks(prices.band_high)}
+
+
+def outcome_page(request: HttpRequest, outcome: StoredOutcome) -> Json:
+    axes, customers, busiest = outcome.axes, outcome.read(Customers), busiest_interval(outcome)
+    day = _day_listed(request, outcome, busiest)
+    has_map = bool(np.ptp(customers.x_km) or np.ptp(customers.y_km))
+    page_data = {"sent_by_method_kwh": _methods_chart(outcome, whole_span(outcome.result))}
+    if has_map:
+        plant = dict(zip(("x_km", "y_km"), axes.plant_km, strict=True))
+        places = {"names": axes.customers, "x_km": customers.x_km, "y_km": customers.y_km}
+        page_data |= {"map": plain(places | {"plant": plant}), "trades": _trades(outcome, busiest)}
+    return {
+        "last_interval": axes.interval_count - 1,
+        "day": None if day is None else axes.days.names[day],
+        "days": None if day is None else axes.days.names,
+        "contracts": _timed(axes, _contracts_page(request, outcome, day)),
+        "unserved": _timed(axes, page_of(request, outcome.rows(Unserved), "unserved")),
+        "edt_needed": _timed(axes, page_of(request, outcome.rows(EdtsNeeded), "edts")),
+        "page_data": page_data,
+    }
+
+
+def _day_listed(request: HttpRequest, outcome: StoredOutcome, otherwise: int) -> int | None:
+    """None if all contracts are listed together."""
+    if outcome.count(Contracts) <= MOST_CONTRACTS_SEARCHED or len(outcome.axes.days.names) == 1:
+        return None
+    days, name = outcome.axes.days, request.GET.get("day")
+    return days.names.index(name) if name in days.names else int(days.of_interval[otherwise])
+
+
+def _contracts_page(request: HttpRequest, outcome: StoredOutcome, day: int | None) -> Page[Any]:
+    intervals, names, text = ALL, outcome.axes.customers, search_text(request).casefold()
+    if day is not None:
+        of_day = np.flatnonzero(outcome.axes.days.of_interval == day)
+        intervals = slice(int(of_day[0]), int(of_day[-1]) + 1)
+    if not text:
+        return page_of(request, outcome.rows(Contracts, intervals=intervals), "contracts")
+    contracts = outcome.read(Contracts, intervals=intervals)
+    is_named = np.array([text in name.casefold() for name in names] + [False])  # NOBODY is last
+    found = np.flatnonzero(is_named[contracts.buyer] | is_named[contracts.seller])
+    page = page_of(request, found.tolist(), "contracts")
+    page.object_list = [
+        {
+            "interval": int(contracts.interval[row]),
+            "buyer": names[contracts.buyer[row]],
+            "seller": None if contracts.seller[row] == NOBODY else names[contracts.seller[row]],
+            "sent_kwh": float(contracts.sent_kwh[row]),
+            "delivered_kwh": float(contracts.delivered_kwh[row]),
+            "price": float(contracts.price[row]),
+        }
+        for row in page.object_list
+    ]
+    return page
+
+
+def _timed(axes: Axes, page: Page[Any]) -> Page[Any]:
+    page.object_list = [
+        row | {"time": time_label(axes, row["interval"])} for row in page.object_list
+    ]
+    return page
+
+
+def _methods_chart(outcome: StoredOutcome, span: Span) -> Json:
+    sent = outcome.read(SentByMethod, intervals=span.slice)
+    return {
+        "inside_feeder": span.means(sent.inside_feeder),
+        "feeder_to_feeder": span.means(sent.feeder_to_feeder),
+        "plant": span.means(sent.plant),
+    }
+
+
+def _trades(outcome: StoredOutcome, interval: int) -> Json:
+    """The interval's largest contracts, with customers as indices into the map."""
+    contracts = outcome.read(Contracts, intervals=interval)
+    largest = np.argsort(-contracts.sent_kwh, kind="stable")[:TRADES_ON_MAP]
+    columns = (contracts.buyer, contracts.seller, contracts.sent_kwh)
+    return {
+        "interval": interval,
+        "count": len(contracts.sent_kwh),
+        "net_kwh": plain(outcome.read(Meters, intervals=interval).net_kwh[:, 0]),
+        "contracts": [
+            [buyer, None if seller == NOBODY else seller, kwh]
+            for buyer, seller, kwh in zip(
+                *(each[largest].tolist() for each in columns), strict=True
+            )
+        ],
     }
 
 
 def trades(request: HttpRequest, result: StoredResult) -> Json:
-    outcome = result.outcome(result.parse_point(request.GET.get("point")))
-    interval = query_index(request, "interval", result.neighbourhood.interval_count)
-    return _trades(result, outcome, interval)
+    outcome = result.open(result.parse_point(request.GET.get("point")))
+    return _trades(outcome, query_index(request, "interval", result.axes.interval_count))
 
 
-def outcome_tables(result: StoredResult, outcome: Json) -> Iterator[Table]:
-    starts = start_times(result)
-    yield Table(
-        "Contracts",
-        ["interval", "start", *CONTRACT_KEYS, "from_plant"],
-        (
-            [
-                each["interval"],
-                starts[each["interval"]],
-                *map(each.get, CONTRACT_KEYS),
-                each["seller"] is None,
-            ]
-            for each in outcome["contracts"]
-        ),
-    )
-    if outcome["unserved"]:
-        keys = ("customer", "feeder", "kwh")
-        yield Table(
-            "Unserved energy",
-            ["interval", "start", *keys],
-            (
-                [each["interval"], starts[each["interval"]], *map(each.get, keys)]
-                for each in outcome["unserved"]
-            ),
-        )
+def _methods(request: HttpRequest, result: StoredResult) -> Json:
+    return _methods_chart(*asked(request, result))
 
 
-def _trades(result: StoredResult, outcome: Json, interval: int) -> Json:
-    """The interval's largest contracts, with customers as indices into the map."""
-    index_of = {name: index for index, name in enumerate(result.neighbourhood.names)}
-    contracts = [each for each in outcome["contracts"] if each["interval"] == interval]
-    return {
-        "interval": interval,
-        "count": len(contracts),
-        "net_kwh": [customer["net_kwh"][interval] for customer in outcome["customers"]],
-        "contracts": [
-            [index_of[each["buyer"]], index_of.get(each["seller"]), each["sent_kwh"]]
-            for each in heapq.nlargest(TRADES_ON_MAP, contracts, key=itemgetter("sent_kwh"))
-        ],
-    }
+def _net_flow(request: HttpRequest, result: StoredResult) -> Json:
+    return net_flow_chart(*asked(request, result))
+
+
+DATA = {"trades": trades, "methods": _methods, "net-flow": _net_flow}

@@ -3,14 +3,22 @@
 It is ranked again from the stored offers, as a large result holds only the top of its tables.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from marketsite.market.arrays import Json
-from marketsite.market.neighbourhood import Neighbourhood
-from matching.engine.network import Network
-from matching.engine.posted_price.interest import rank_sellers
+from marketsite.market.arrays import Floats
+from marketsite.market.results.common import Meters
+from marketsite.market.results.tables import NOBODY
+from marketsite.market.results.trades import Contracts
+from marketsite.runs.results import StoredOutcome
+from matching.contracts_screen import busiest_interval
+from matching.engine.network import IDLE_KWH
+from matching.engine.posted_price.interest import rank_offers
+from matching.engine.posted_price.tables import PostedOffers
+from matching.engine.tables import Unserved
+from matching.engine.terms import Terms
 
 TOP_RANKS = 25  # shown in any case; lower ones only if the buyer bought from them
 
@@ -34,85 +42,86 @@ class InterestTable:
     interval: int
     need_kwh: float
     unserved_kwh: float
+    fee: float
+    is_band_open: bool
     seller_count: int  # within reach
     hidden_count: int
     rows: list[Row]
 
 
-class InterestLookup:
-    def __init__(self, neighbourhood: Neighbourhood, outcome: Json) -> None:
-        self._neighbourhood, self._outcome = neighbourhood, outcome
-        self._network = Network(neighbourhood)
+def customer_named(names: Sequence[str], name: str) -> int | None:
+    """Capitals matter only where they tell two customers apart."""
+    if name in names:
+        return names.index(name)
+    folded = name.casefold()
+    return next((at for at, each in enumerate(names) if each.casefold() == folded), None)
 
-    def buyer_names(self) -> list[str]:
-        buyers = np.flatnonzero(self._network.need_kwh.any(axis=0))
-        return [self._neighbourhood.names[buyer] for buyer in buyers]
 
-    def customer_named(self, name: str) -> int | None:
-        """Capitals matter only where they tell two customers apart."""
-        names = self._neighbourhood.names
-        if name in names:
-            return names.index(name)
-        folded = name.casefold()
-        return next((at for at, each in enumerate(names) if each.casefold() == folded), None)
+def busiest_table(outcome: StoredOutcome) -> InterestTable | None:
+    """Of the largest buyer, in the interval with most trade. None if nobody buys in it."""
+    interval = busiest_interval(outcome)
+    net_kwh = _net_kwh(outcome, interval)
+    buyer = int(net_kwh.argmin())
+    return interest_table(outcome, buyer, interval) if net_kwh[buyer] < -IDLE_KWH else None
 
-    def busiest_table(self) -> InterestTable | None:
-        """Of the largest buyer, in the first interval with most to choose. None if nobody buys."""
-        intervals = [each for each in self._network.intervals if len(each.buyers)]
-        if not intervals:
-            return None
-        busiest = max(intervals, key=lambda each: len(each.buyers) * len(each.sellers))
-        return self.table(int(busiest.need_kwh.argmax()), busiest.index)
 
-    def table(self, buyer: int, interval: int) -> InterestTable:
-        name = self._neighbourhood.names[buyer]
-        sent_kwh = {
-            each["seller"]: each["sent_kwh"]
-            for each in self._outcome["contracts"]
-            if each["interval"] == interval and each["buyer"] == name
-        }
-        ranked = self._seller_rows(buyer, interval, sent_kwh)
-        shown = ranked[:TOP_RANKS] + [row for row in ranked[TOP_RANKS:] if row.sent_kwh]
-        return InterestTable(
-            buyer=name,
-            feeder=self._feeder_of(buyer),
-            interval=interval,
-            need_kwh=float(self._network.need_kwh[interval, buyer]),
-            unserved_kwh=sum(
-                each["kwh"]
-                for each in self._outcome["unserved"]
-                if each["interval"] == interval and each["customer"] == name
-            ),
-            seller_count=len(ranked),
-            hidden_count=len(ranked) - len(shown),
-            rows=[*shown, self._plant_row(buyer, interval, sent_kwh.get(None))],
+def interest_table(outcome: StoredOutcome, buyer: int, interval: int) -> InterestTable:
+    result, axes = outcome.result, outcome.axes
+    setting = result.setting
+    terms = Terms.without_band(setting) if result.is_from_release_1 else Terms.of(setting)
+    contracts = outcome.read(Contracts, intervals=interval)
+    is_own = contracts.buyer == buyer
+    sent_kwh = dict(
+        zip(contracts.seller[is_own].tolist(), contracts.sent_kwh[is_own].tolist(), strict=True)
+    )
+    ranked = _seller_rows(outcome, terms, buyer, interval, sent_kwh)
+    shown = ranked[:TOP_RANKS] + [row for row in ranked[TOP_RANKS:] if row.sent_kwh]
+    price, loss = float(setting.import_price[interval]), float(setting.plant_loss[buyer])
+    plant = Row(None, None, None, False, price, loss, price / (1 - loss), sent_kwh.get(NOBODY))
+    unserved, need_kwh = outcome.read(Unserved, intervals=interval), -_net_kwh(outcome, interval)
+    return InterestTable(
+        buyer=axes.customers[buyer],
+        feeder=axes.feeders[setting.feeder_index[buyer]],
+        interval=interval,
+        need_kwh=float(need_kwh[buyer]) if need_kwh[buyer] > IDLE_KWH else 0.0,
+        unserved_kwh=float(unserved.kwh[unserved.customer == buyer].sum()),
+        fee=float(terms.fee[interval]),
+        is_band_open=bool(terms.is_open[interval]),
+        seller_count=len(ranked),
+        hidden_count=len(ranked) - len(shown),
+        rows=[*shown, plant],
+    )
+
+
+def _net_kwh(outcome: StoredOutcome, interval: int) -> Floats:
+    return outcome.read(Meters, intervals=interval).net_kwh[:, 0]
+
+
+def _seller_rows(
+    outcome: StoredOutcome, terms: Terms, buyer: int, interval: int, sent_kwh: dict[int, float]
+) -> list[Row]:
+    setting, axes = outcome.result.setting, outcome.axes
+    posted = outcome.read(PostedOffers, intervals=interval).offer
+    offers = np.array([np.nan if each is None else each[0] for each in posted])
+    sellers = np.flatnonzero(np.isfinite(offers))
+    distance_km = np.hypot(*(setting.position_km - setting.position_km[buyer]).T)
+    loss, feeder = setting.scenario.market.loss_per_km * distance_km, setting.feeder_index
+    (places,), (prices,) = rank_offers(
+        1 - loss[None, sellers],
+        offers[sellers] + terms.fee[interval],
+        len(sellers),
+        terms.least_share[interval],
+    )
+    return [
+        Row(
+            rank=place + 1,
+            seller=axes.customers[seller],
+            feeder=axes.feeders[feeder[seller]],
+            is_same_feeder=bool(feeder[seller] == feeder[buyer]),
+            offer=float(offers[seller]),
+            loss=float(loss[seller]),
+            delivered_price=float(prices[place]),
+            sent_kwh=sent_kwh.get(seller),
         )
-
-    def _seller_rows(self, buyer: int, interval: int, sent_kwh: dict[str, float]) -> list[Row]:
-        network, names = self._network, self._neighbourhood.names
-        sellers, offers = network.intervals[interval].sellers, np.zeros(len(names))
-        offers[sellers] = [self._outcome["customers"][each]["offer"][interval] for each in sellers]
-        (ranked,), (prices,) = rank_sellers(
-            network, np.array([buyer]), sellers, offers, len(sellers)
-        )
-        return [
-            Row(
-                rank=place + 1,
-                seller=names[seller],
-                feeder=self._feeder_of(seller),
-                is_same_feeder=network.feeder_list[seller] == network.feeder_list[buyer],
-                offer=float(offers[seller]),
-                loss=1 - network.share_of(buyer, seller),
-                delivered_price=float(prices[place]),
-                sent_kwh=sent_kwh.get(names[seller]),
-            )
-            for place, seller in enumerate(ranked[prices < np.inf].tolist())
-        ]
-
-    def _plant_row(self, buyer: int, interval: int, sent_kwh: float | None) -> Row:
-        price = float(self._neighbourhood.import_price[interval])
-        loss = float(self._neighbourhood.plant_loss[buyer])
-        return Row(None, None, None, False, price, loss, price / (1 - loss), sent_kwh)
-
-    def _feeder_of(self, customer: int) -> str:
-        return self._neighbourhood.feeder_names[self._network.feeder_list[customer]]
+        for place, seller in enumerate(sellers[places][prices < np.inf].tolist())
+    ]

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from marketsite.market.arrays import Json, plain
+from marketsite.market.flows import Flows
 from marketsite.market.mechanism import Report
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.operation import Operation
@@ -29,4 +31,19 @@ def schedule(
 ) -> tuple[Operation, Report]:
     """The operation, and the report for the trading that follows."""
     operation = steer(neighbourhood, settings, report, progress=(0.0, STEERING_SHARE))
+    report.chart("net_flow", lambda: _net_flow_chart(neighbourhood, operation), final=True)
     return operation, report if operation.steering is None else _Remainder(report, STEERING_SHARE)
+
+
+def _net_flow_chart(neighbourhood: Neighbourhood, operation: Operation) -> Json:
+    """If all need is served."""
+    flows, alone = Flows.of(neighbourhood, operation), Flows.alone(neighbourhood)
+    return plain(
+        {
+            "kwh": flows.total_kwh,
+            "alone_kwh": alone.total_kwh,
+            "limit_kw": neighbourhood.transformer_limit_kwh / neighbourhood.interval_hours,
+            "peak_kw": flows.peak_kw,
+            "peak_alone_kw": alone.peak_kw,
+        }
+    )

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from marketsite.market.arrays import Flags, Floats
-from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.neighbourhood import NeighbourhoodFrame
 
 LEAST_SHARE = 1e-9  # in any tariff, a pair cannot trade unless more than this share arrives
 ALMOST_ALL = 1 - 1e-12  # in an open band, a pair without losses can always trade
@@ -27,7 +27,7 @@ class Terms:
     offer_range: tuple[float, float]  # first offers are clipped to it
 
     @classmethod
-    def of(cls, neighbourhood: Neighbourhood) -> Self:
+    def of(cls, neighbourhood: NeighbourhoodFrame) -> Self:
         band, price_min = neighbourhood.band, neighbourhood.price_min
         at_price_min = np.where(band.slope > 0, band.low, band.settle(price_min))
         low, high, intercept, slope = (
@@ -40,7 +40,7 @@ class Terms:
         return cls(band.is_open, low, high, intercept, slope, fee, least_share, offer_range)
 
     @classmethod
-    def without_band(cls, neighbourhood: Neighbourhood) -> Self:
+    def without_band(cls, neighbourhood: NeighbourhoodFrame) -> Self:
         """The rules of release 1.0.0, for its stored fronts: an offer settles as it stands."""
         ones = np.ones(neighbourhood.interval_count)
         return cls(
@@ -71,7 +71,7 @@ class Terms:
         }
 
 
-def break_even_share(neighbourhood: Neighbourhood) -> Floats:
+def break_even_share(neighbourhood: NeighbourhoodFrame) -> Floats:
     """The arriving share s at which a pair's losses eat the whole band, by interval.
 
     For a kWh sent, the buyer can pay up to s × import − fee, and the seller, who is paid for what

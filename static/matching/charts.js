@@ -1,7 +1,8 @@
 // The Pareto front and the convergence of offers.
-import { COLORS, currency, drawOverTime, priceUnit, timeBand, timeLine } from "../js/charts.js";
+import { COLORS, currency, drawOverTime, priceUnit, timeBand, timeLine, view } from "../js/charts.js";
 import { timeLabel } from "../js/clock.js";
 import { formatNumber } from "../js/page.js";
+import { bandLines } from "./load.js";
 
 export const FRONT_LOOK = {
   x: { key: "buyer_cost", title: `What all buyers pay (${currency})` },
@@ -14,25 +15,27 @@ export const FRONT_LOOK = {
   ],
 };
 
-const band = ({ low, high }, color) => timeBand(low, high, color);
+const STEPS = { shape: "hvh" }; // a price holds for its whole interval
+const spread = ({ low, high }, color) => timeBand(low, high, color, {}, STEPS.shape);
 
 export function drawPrices(prices) {
   const { market_price, untilted_price, equilibrium_interval: tau } = prices;
   const isTilted = market_price.some((price, interval) => price !== untilted_price[interval]);
   const traces = [
-    band(prices.buyer_offers, COLORS.buyers),
-    band(prices.seller_offers, COLORS.sellers),
-    timeLine("Market price", untilted_price, COLORS.market, { width: 4 }),
-    timeLine("Buyers' mean offer", prices.bid, COLORS.buyers),
-    timeLine("Sellers' mean offer", prices.ask, COLORS.sellers),
-    ...(isTilted ? [timeLine("Price after the tilt", market_price, COLORS.ink, { dash: "dash" })] : []),
+    spread(prices.buyer_offers, COLORS.buyers),
+    spread(prices.seller_offers, COLORS.sellers),
+    ...bandLines(prices.band),
+    timeLine("Market price", untilted_price, COLORS.market, { ...STEPS, width: 4 }),
+    timeLine("Buyers' mean offer", prices.bid, COLORS.buyers, STEPS),
+    timeLine("Sellers' mean offer", prices.ask, COLORS.sellers, STEPS),
+    ...(isTilted ? [timeLine("Price after the tilt", market_price, COLORS.ink, { ...STEPS, dash: "dash" })] : []),
   ];
   const atTop = { yref: "paper", y: 1, yanchor: "bottom", showarrow: false };
   const marks = tau === null
     ? { annotations: [{ ...atTop, xref: "paper", x: 0, text: "The two sides never meet the price" }] }
-    : {
+    : tau >= view.first && tau < view.last && {
       shapes: [{ type: "line", x0: tau, x1: tau, yref: "paper", y0: 0, y1: 1, line: { width: 1.5, dash: "dot" } }],
-      annotations: [{ ...atTop, x: tau, text: `τ: ${timeLabel(tau)}` }],
+      annotations: [{ ...atTop, x: tau, xanchor: "left", text: `τ: ${timeLabel(tau)}` }],
     };
-  drawOverTime("price-chart", traces, `Price (${priceUnit})`, marks);
+  drawOverTime("price-chart", traces, `Price (${priceUnit})`, marks || {});
 }

@@ -1,8 +1,10 @@
 // Trades on the map, and energy by trading method.
 import { COLORS, draw, drawOverTime, escapeText, faint, mapAxes, plantMarker, timeBars } from "../js/charts.js";
-import { byId, formatNumber, pageData, runDataLoader } from "../js/page.js";
+import { timeLabel } from "../js/clock.js";
+import { byId, formatNumber, pageData, runDataLoader, runDataUrl } from "../js/page.js";
+import { followSpan } from "../js/spans.js";
 
-const { map, frame, point, sent_by_method_kwh: sent } = pageData;
+const { map, point } = pageData;
 const LINE_WIDTHS = [1, 2.5, 4.5];
 
 /** A trace has one line width, so contracts are sorted into a few by size. */
@@ -37,21 +39,23 @@ function drawTrades({ interval, count, contracts, net_kwh }) {
     ],
     mapAxes(),
   );
-  byId("time-shown").textContent = frame.times[interval];
+  byId("time-shown").textContent = timeLabel(interval);
   const shown = contracts.length < count ? `The largest ${contracts.length} of ` : "";
   byId("map-note").textContent = `${shown}${formatNumber(count, 0)} contracts in this interval. Thicker lines carry more.`;
 }
 
-const loadTrades = runDataLoader("trades", drawTrades);
-byId("time-slider").addEventListener("input", (event) => loadTrades({ point, interval: event.target.value }));
-drawTrades(pageData.trades);
-drawOverTime(
-  "method-chart",
-  [
+function drawMethods(sent) {
+  const bars = [
     timeBars("Inside a feeder", sent.inside_feeder, COLORS.market),
     timeBars("Feeder to feeder", sent.feeder_to_feeder, COLORS.sky),
     timeBars("From the plant", sent.plant, COLORS.plant),
-  ],
-  "Energy sent (kWh per interval)",
-  { barmode: "stack", bargap: 0.1 },
-);
+  ];
+  drawOverTime("method-chart", bars, "Energy sent (kWh per interval)", { barmode: "stack", bargap: 0.1 });
+}
+
+if (map) {
+  const loadTrades = runDataLoader("trades", drawTrades);
+  byId("time-slider").addEventListener("input", (event) => loadTrades({ point, interval: event.target.value }));
+  drawTrades(pageData.trades);
+}
+followSpan(runDataUrl("methods"), drawMethods, pageData.sent_by_method_kwh, { point });

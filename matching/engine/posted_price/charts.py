@@ -14,15 +14,14 @@ MOST_GENERATIONS_SHOWN = 500
 MOST_SELLERS_SHOWN, MOST_OFFERS_SHOWN = 25, 5_000
 
 
+def generations_chart(cost_by_generation: Sequence[float]) -> Json:
+    shown = spaced_indices(len(cost_by_generation), MOST_GENERATIONS_SHOWN).tolist()
+    return {"generations": shown, "best_cost": [cost_by_generation[each] for each in shown]}
+
+
 def cost_chart(cost_by_interval: Floats, cost_by_generation: Sequence[float]) -> Json:
-    shown = spaced_indices(len(cost_by_generation), MOST_GENERATIONS_SHOWN)
-    return plain(
-        {
-            "generations": shown,
-            "best_cost": [cost_by_generation[generation] for generation in shown],
-            "cost_by_interval": cost_by_interval[:LIVE_INTERVALS],
-        }
-    )
+    first = plain(cost_by_interval[:LIVE_INTERVALS])
+    return generations_chart(cost_by_generation) | {"cost_by_interval": first}
 
 
 def price_tables(best: Solutions, count: int) -> tuple[Asks, SellerOffers]:

@@ -19,7 +19,6 @@ from matching.engine.posted_price.audit import audit_posted_price
 from matching.engine.posted_price.charts import cost_chart, price_tables, prices_chart
 from matching.engine.posted_price.interest import interest_tables
 from matching.engine.posted_price.offers import Offers
-from matching.engine.posted_price.reach import Choice, Reach
 from matching.engine.posted_price.settings import PostedPriceSettings
 from matching.engine.posted_price.tables import (
     Asks,
@@ -102,8 +101,6 @@ def _outcome(network: Network, found: _Found) -> Outcome:
         Costs(cost_by_interval=found.cost_by_interval),  # the search's, so the audit checks them
         PostedOffers(offer=offer),
         interest,
-        Reach.of(network),
-        Choice.of(network),
     )
     return Outcome(
         network.neighbourhood, network.operation, settled.exchange, details, tables=tables
@@ -156,8 +153,6 @@ POSTED_PRICE = Mechanism(
         SellerOffers,
         PostedOffers,
         InterestTables,
-        Reach,
-        Choice,
     ),
     details=PostedPriceDetails,
     figures={

@@ -204,6 +204,7 @@ def test_charts_move_during_the_run_and_end_on_the_result(algorithm):
     assert len({json.dumps(points) for points in fronts}) >= 3
     assert max(map(len, fronts)) <= 200
     last = {kind: data for kind, data, final in listener.charts if final}
+    assert last["net_flow"]["kwh"] == result["outcomes"]["C"]["grid_kwh"]
     assert last["front"] == {"stage": "Finished", "points": fronts[-1]}
     for key in ("market_price", "bid", "ask", "equilibrium_interval"):
         assert last["prices"][key] == pytest.approx(result["outcomes"]["C"]["prices"][key])

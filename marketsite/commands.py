@@ -11,7 +11,7 @@ from django.core.management.base import BaseCommand, CommandError
 from django.db import OperationalError
 
 from marketsite.market.errors import AuditError, InputError, SolverError
-from marketsite.scenarios.files.paths import read_input
+from marketsite.market.local_files import read_input
 
 __all__ = ["Command", "read_input"]
 

@@ -1,11 +1,12 @@
 """Running a mechanism, auditing what it gives, and writing that as `result/1`."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 from marketsite.market import limits
 from marketsite.market.arrays import Json
@@ -22,6 +23,8 @@ from marketsite.market.steering import quick_yardsticks
 
 RESULT_FORMAT = "result/1"
 DEFAULT_SEED = 0
+
+Made = TypeVar("Made")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,20 @@ class Simulation:
             for label, outcome in self.outcomes.items()
         }
         return outline(self.head, only_summary) | {"outcomes": outcomes}
+
+
+def for_each_outcome(
+    outcomes: Mapping[str, Outcome], work: Callable[[Outcome], Made]
+) -> dict[str, Made]:
+    """Once for labels that share an outcome. None is held, as a mapping may build them in turn."""
+    made: WeakKeyDictionary[Outcome, Made] = WeakKeyDictionary()
+
+    def of(outcome: Outcome) -> Made:
+        if outcome not in made:
+            made[outcome] = work(outcome)
+        return made[outcome]
+
+    return {label: of(outcomes[label]) for label in outcomes}
 
 
 def check_seed(seed: int) -> None:
@@ -70,8 +87,7 @@ def simulate(
     parsed = parse_settings(mechanism, settings or {})
     began = time.perf_counter()
     result = mechanism.run(neighbourhood, parsed, seed, report or Report())
-    for outcome in dict.fromkeys(result.outcomes.values()):  # labels may share one
-        _audit(mechanism, outcome, parsed, seed)
+    for_each_outcome(result.outcomes, lambda outcome: _audit(mechanism, outcome, parsed, seed))
     summary = {
         "format": RESULT_FORMAT,
         "mechanism": mechanism.name,

@@ -10,7 +10,7 @@ from marketsite.market.arrays import Json
 from marketsite.market.mechanism import Mechanism
 from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
 from marketsite.market.results.record import Record
-from marketsite.market.simulation import Simulation
+from marketsite.market.simulation import Simulation, for_each_outcome
 from marketsite.runs.pieces import Pieces, PieceWriter
 
 BYTES_UNPACKED_AT_ONCE = 2**17
@@ -69,11 +69,10 @@ def pack_result(
 ) -> PackedResult:
     """A long result's pieces go to `hand_over` as they are made, so that few are in memory."""
     writer, head = PieceWriter(hand_over), simulation.head
-    packed = {
-        outcome: pack_outcome(mechanism, head.summary, outcome.record(head.axes), writer)
-        for outcome in dict.fromkeys(simulation.outcomes.values())
-    }
-    outcomes = {label: packed[outcome] for label, outcome in simulation.outcomes.items()}
+    outcomes = for_each_outcome(
+        simulation.outcomes,
+        lambda outcome: pack_outcome(mechanism, head.summary, outcome.record(head.axes), writer),
+    )
     index = writer.write(head)
     return PackedResult(pack(head.summary), outcomes, simulation.archive, index, writer.pieces)
 

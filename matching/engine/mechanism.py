@@ -14,6 +14,7 @@ from matching.engine.archive import Point, is_from_release_1, pack, unpack_opera
 from matching.engine.front import MOST_POINTS, Front, front_of
 from matching.engine.network import Network
 from matching.engine.notes import front_note
+from matching.engine.on_demand import OutcomesOnDemand
 from matching.engine.outcomes import settle_contracts
 from matching.engine.price_audit import audit_matching
 from matching.engine.prices import History, Pricing, offer_weights
@@ -23,6 +24,7 @@ from matching.engine.settings import MatchingSettings
 from matching.engine.tables import CONTRACT_TABLES, CertificateGap, MarketPrices, MatchingDetails
 from matching.engine.terms import Terms
 
+MOST_CELLS_HELD = 1_000_000  # of a solution, up to which A, B and C stay in memory together
 NO_GAP = 1e-8  # of the bound: a smaller distance from it is rounding
 
 
@@ -33,11 +35,13 @@ def run(
     # The search's plans are gone before the outcomes take their place in memory.
     archive, details = _find_front(Search(neighbourhood, settings, seed, report, operation))
     network, points = Network(neighbourhood, operation), details["points"]
-    opened = {
-        index: _outcome(network, settings, seed, unpack_point(archive, index))
-        for index in set(points.values())
-    }
-    return Result({label: opened[index] for label, index in points.items()}, details, archive)
+
+    def build(index: int) -> Outcome:
+        return _outcome(network, settings, seed, unpack_point(archive, index))
+
+    outcomes = OutcomesOnDemand(points, build)
+    is_small = network.solution_cells <= MOST_CELLS_HELD
+    return Result(dict(outcomes) if is_small else outcomes, details, archive)
 
 
 def open_point(

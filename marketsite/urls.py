@@ -26,6 +26,7 @@ urlpatterns = [
     path("", include("marketsite.runs.studies.urls")),
     path("", include("marketsite.runs.comparison.urls")),
     path("", include("marketsite.runs.grid.urls")),
+    path("", include("marketsite.runs.statements.urls")),
     path("api/v1/", include((api, "api"))),
     path("api/schema/", SpectacularAPIView.as_view(), name="api_schema"),
     path("api/docs/", api_docs, name="api_docs"),

@@ -37,6 +37,7 @@ def install() -> None:
             data={"preview": preview, "charts": charts},
             outcome_template="sharing/outcome.html",
             outcome_page=members_context,
+            side_by_side={"key": "Compare the four sharing keys"},
         )
     )
     year = partial(rural1_year, lean=True)

@@ -2,6 +2,7 @@ from django.urls import re_path
 from rest_framework.routers import SimpleRouter
 
 from marketsite.runs import api
+from marketsite.runs.statements.views import AllStatements
 from marketsite.web.api import ID_PATTERN
 
 router = SimpleRouter()
@@ -16,5 +17,10 @@ urlpatterns = [
         r"(?P<table>[a-z0-9_-]+)\.(?P<extension>csv|parquet|xlsx)$",
         api.RunViewSet.as_view({"get": "table"}),
         name="run-table",
+    ),
+    re_path(
+        rf"^runs/(?P<pk>{ID_PATTERN})/outcomes/{api.POINT}/statements\.html$",
+        AllStatements.as_view(),
+        name="run-statements",
     ),
 ]

@@ -35,6 +35,8 @@ class Screen:
     outcome_page: Callable[[HttpRequest, StoredOutcome], Json] | None = None
     # Settings that the run form and Compare start from, where they beat the released defaults.
     preselected: Mapping[str, Any] = field(default_factory=dict)
+    # Settings whose choices one click runs side by side, each with that button's text.
+    side_by_side: Mapping[str, str] = field(default_factory=dict)
 
 
 SCREENS: dict[str, Screen] = {}

@@ -41,6 +41,11 @@ def price(value: Any) -> str:
 
 
 @register.filter
+def absolute(value: float) -> float:
+    return abs(float(value))
+
+
+@register.filter
 def percent(share: Any) -> str:
     return _with_unit(number(share * 100, 1), "%") if isinstance(share, int | float) else UNDEFINED
 

@@ -6,7 +6,7 @@ import { drawFronts, frontTrace, seriesSymbol } from "./fronts.js";
 const MOST_MARKERS = 30;
 const { runs } = pageData;
 const currency = escapeText([...new Set(runs.map((each) => each.currency))].join(" or "));
-const nameOf = ({ title, run, point }) => escapeText(`${title}, run ${run}${point !== "result" ? `, ${point}` : ""}`);
+const nameOf = ({ title, run, point, difference }) => escapeText(`${title}, ${difference || `run ${run}`}${point !== "result" ? `, ${point}` : ""}`);
 
 function savingsLine(each, index) {
   const { ranked } = each.savings;

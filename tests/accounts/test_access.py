@@ -52,6 +52,7 @@ RIGHTS = {
     "studies:list": (SIGNED_IN, NOBODY),
     "studies:detail": (SIGNED_IN, NOBODY),
     "studies:": (STARTERS, STARTERS),
+    "statements:": (SIGNED_IN, NOBODY),
     "grid:": (SIGNED_IN, NOBODY),
     "comparison:compare": (SIGNED_IN, NOBODY),
     "comparison:": (STARTERS, STARTERS),
@@ -99,7 +100,7 @@ def address_of(analyst, finished_run, users):
         "study": analyst.post("/api/v1/studies/", study).json()["id"],
         "upload": analyst.submit("/api/v1/uploads/", upload).json()["id"],
     }
-    fixed = {"point": "C", "secret": "unknown", "key": "unknown"}
+    fixed = {"point": "C", "secret": "unknown", "key": "unknown", "customer": 0}
 
     def address(name, parameters):
         own = next((kind for kind in ids if kind in name.split(":")[-1]), None)

@@ -10,7 +10,7 @@ from benchmarks.site import wait_for
 from tests.builders import customer, scenario_document
 
 DESKTOP, PHONE = {"width": 1280, "height": 900}, {"width": 375, "height": 740}
-NOT_A_PAGE = re.compile(r"^/api/(?!docs)|\.(csv|xlsx|json)/?$")
+NOT_A_PAGE = re.compile(r"^/api/(?!docs)|\.(csv|xlsx|json|html)/?$")
 BATTERY = {"capacity_kwh": 4, "charge_kw": 2, "discharge_kw": 2}
 STREET = scenario_document(
     [
@@ -51,16 +51,22 @@ def test_every_screen_fits_a_phone_and_has_no_serious_accessibility_fault(page, 
     vary = [{"key": "scenario.pv_percent", "values": [50, 100]}]
     study = {"scenario": scenario_id, "mechanism": "matching", "vary": vary, "seeds": 2}
     study_id = site.api("studies/", study)["id"]
+    what_if = {"scenario": scenario_id, "sizes": [5], "cost_per_unit": 400}
+    what_if_id = site.api("studies/what-if/", what_if)["id"]
     for run_id in run_ids:
         assert site.wait_for_run(run_id)["status"] == "finished"
     wait_for(lambda: site.api(f"studies/{study_id}/")["status"] == "finished", "the study")
+    wait_for(lambda: site.api(f"studies/{what_if_id}/")["status"] == "finished", "the what-if")
 
     def kind_of(path):
         """Pages that differ only in an id are one kind, but each mechanism's run is its own."""
+        if "/statements/" in path:
+            return "/statements/"
         is_own_run = path.startswith(tuple(f"/runs/{run_id}/" for run_id in run_ids))
         return re.sub(r"/[ABC]/$", "/C/", path) if is_own_run else re.sub(r"\d+|[ABC]", "N", path)
 
     waiting = [f"/scenarios/{scenario_id}/", f"/studies/{study_id}/", "/", "/accounts/login/"]
+    waiting.append(f"/studies/{what_if_id}/")
     seen, faults = {*map(kind_of, waiting), "/runs/N/", "/runs/N/outcomes/N/"}, []
     while waiting:
         assert page.goto(site.url + waiting.pop(0)).ok
@@ -72,7 +78,13 @@ def test_every_screen_fits_a_phone_and_has_no_serious_accessibility_fault(page, 
                 seen.add(kind_of(path))
                 waiting.append(path)
     assert not faults, "\n".join(map(str, faults))
-    assert {"/scenarios/N/customers/N/", "/scenarios/N/compare/", "/users/N/"} <= seen
+    assert {
+        "/statements/",
+        "/scenarios/N/what-if/",
+        "/scenarios/N/customers/N/",
+        "/scenarios/N/compare/",
+        "/users/N/",
+    } <= seen
 
 
 def test_times_on_a_chart_thin_out_when_the_window_narrows(page, site):

@@ -11,6 +11,7 @@ from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Floats
 from marketsite.market.flows import Flows
 from marketsite.market.results.axes import Axes
+from marketsite.market.results.statements import statements_of
 from marketsite.market.results.tables import CUSTOMER, DAY, MONTH, TIME_OF_DAY, Table, column
 
 if TYPE_CHECKING:
@@ -84,6 +85,7 @@ def totals_of(outcome: "Outcome", axes: Axes) -> Iterator[Table]:
                 bills[key][slice(*edges)] = amounts.sum(axis=0)
     yield _days(outcome, axes, bills["bill"], bills["bill_alone"])
     yield Months(names=(), **months)
+    yield statements_of(months)
     yield _average_day(outcome, axes)
 
 

@@ -5,16 +5,17 @@ from collections.abc import Iterable, Sequence
 from marketsite.market.arrays import Json
 from marketsite.market.kpis import ENERGY_KPIS, GRID_KPIS
 from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
+from marketsite.runs.comparison.entries import Entry
 from marketsite.runs.comparison.ranking import best_as_written
 from marketsite.runs.comparison.report import FIGURES, ComparedRun, Comparison
-from marketsite.runs.comparison.wording import joined_words
+from marketsite.runs.comparison.wording import joined_words, written
 from marketsite.web.display import figure, money
 
 PHYSICAL_FIGURES = (
     "highest_transformer_load", "transformer_overload_kwh", "highest_net_load", "net_overload_kwh",
     *POWER_FLOW_FIGURES, "peak_import_kw", "peak_export_kw", "unserved_kwh",
 )  # fmt: skip
-LEADING_MONEY = ("gain", "lossless_gain", "customers_worse_off")
+LEADING_MONEY = ("gain", "lossless_gain", "customers_worse_off", "local_kwh")
 ZERO_IS_NEWS = ("gain", "customers_worse_off", "power_flow.overload_hours")
 BY_EDT_RULE = {"highest_feeder_load": "highest_net_load", "overload_kwh": "net_overload_kwh"}
 
@@ -24,12 +25,12 @@ def is_overloaded(run: ComparedRun) -> bool:
     return any(map(run.figure, keys))
 
 
-def verdict(comparison: Comparison) -> str:
+def verdict(comparison: Comparison, differences: dict[int, str]) -> str:
     runs, ranking = comparison.runs, comparison.ranking
     if len(ranking) < 2:
         return ""
     leaders = [runs[place] for place in ranking if place in (comparison.best["gain"] or ranking)]
-    named = [f"{run.title} (run {run.run})" for run in leaders]
+    named = [f"{run.title} ({differences[run.run] or f'run {run.run}'})" for run in leaders]
     gains = [money(run.figure("gain"), run.currency) for run in leaders]
     if len(leaders) == 1:
         return f"{named[0]} gains most: {gains[0]}."
@@ -56,7 +57,11 @@ def kpi_groups(comparison: Comparison) -> dict[str, list[Json]]:
         "Physical load": PHYSICAL_FIGURES,
         "Gain": LEADING_MONEY,
         "Money": rest,
-        "Energy": (*ENERGY_KPIS, "curtailed_kwh", *by_rule),
+        "Energy": (
+            *(key for key in ENERGY_KPIS if key not in LEADING_MONEY),
+            "curtailed_kwh",
+            *by_rule,
+        ),
     }
     return {heading: _kpi_rows(comparison, keys) for heading, keys in groups.items()}
 
@@ -85,3 +90,13 @@ def _alone(key: str, runs: Sequence[ComparedRun]) -> str:
         return ""
     texts = {figure(run.figure(alone_key), FIGURES[key], run.currency) for run in runs}
     return texts.pop() if len(texts) == 1 else ""
+
+
+def differences(entries: Sequence[Entry]) -> dict[int, str]:
+    """By run: the values of the settings that tell it from its mechanism's other runs."""
+    found = {}
+    for run in (entry.run for entry in entries):
+        others = [each.run.settings for each in entries if each.run.mechanism == run.mechanism]
+        own = (v for key, v in run.settings.items() if any(x.get(key) != v for x in others))
+        found[run.pk] = ", ".join(map(written, own))
+    return found

@@ -95,6 +95,27 @@ def start_every_mechanism(
     return [start_run(user, scenario, name, (settings or {}).get(name), seed) for name in SCREENS]
 
 
+@transaction.atomic
+def start_every_choice(
+    user: User,
+    scenario: Scenario,
+    mechanism: str,
+    setting: str,
+    settings: Json | None = None,
+    seed: int = DEFAULT_SEED,
+) -> list[Run]:
+    """One run for each choice of a setting, all or none. The other `settings` are common."""
+    declared = mechanism_named(mechanism).settings.model_json_schema()["properties"]
+    offered = [key for key, schema in declared.items() if "enum" in schema]
+    if setting not in offered:
+        cause = f"must be one of {', '.join(offered)}, not {setting[:80]!r}"
+        raise InputError(Problem("vary", cause, ("vary",)))
+    return [
+        start_run(user, scenario, mechanism, (settings or {}) | {setting: choice}, seed)
+        for choice in declared[setting]["enum"]
+    ]
+
+
 def changed_settings(run: Run) -> list[str]:
     """What tells a run from one with the defaults, in words."""
     declared = mechanism_named(run.mechanism).settings.model_fields

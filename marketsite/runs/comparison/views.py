@@ -36,6 +36,7 @@ def compare_runs(request: HttpRequest, scenario_id: int) -> HttpResponse:
     except InputError as error:
         entries, problem = [], error.problems[0].cause
     comparison = compare(scenario, entries)
+    differences = display.differences(entries)
     finished = [run for run in comparison.runs if run.kpis]
     context = {
         "scenario": scenario,
@@ -43,10 +44,11 @@ def compare_runs(request: HttpRequest, scenario_id: int) -> HttpResponse:
         "comparison": comparison,
         "picks": [entry.pick for entry in entries],
         "finished": finished,
+        "differences": differences,
         "waiting": [entry.run for entry in entries if entry.run.is_active],
         "ended": [entry.run for entry in entries if not entry.run.is_active],
         "kpi_groups": display.kpi_groups(comparison),
-        "verdict": display.verdict(comparison),
+        "verdict": display.verdict(comparison, differences),
         "overloaded": [run for run in finished if display.is_overloaded(run)],
         "newest": max(
             (e.result for e in entries if e.result), key=lambda r: r.run.pk, default=None
@@ -56,7 +58,12 @@ def compare_runs(request: HttpRequest, scenario_id: int) -> HttpResponse:
         "loss_tolerance": -WORSE_OFF_TOLERANCE,
         "choices": _choices(scenario, entries),
         "max_entries": choosing.MAX_ENTRIES,
-        "page_data": {"runs": [run.model_dump(exclude={"kpis"}) for run in finished]},
+        "page_data": {
+            "runs": [
+                run.model_dump(exclude={"kpis"}) | {"difference": differences[run.run]}
+                for run in finished
+            ]
+        },
     }
     return render(request, "comparison/compare.html", context, status=400 if problem else 200)
 
@@ -67,6 +74,19 @@ def run_all(request: HttpRequest, scenario_id: int) -> HttpResponse:
     scenario = get_object_or_404(Scenario, pk=scenario_id)
     settings = preselected_settings(scenario)
     runs = choosing.start_every_mechanism(user_of(request), scenario, settings=settings)
+    return redirect(comparison_url(scenario_id, [run.pk for run in runs]))
+
+
+@requires(Right.RUN)
+@require_POST
+def run_each(request: HttpRequest, scenario_id: int) -> HttpResponse:
+    """Every choice of one setting, with the other settings of the run `like`, if it is given."""
+    scenario, given = get_object_or_404(Scenario, pk=scenario_id), request.POST
+    like = choosing.chosen_entries(scenario, [given["like"]])[0].run if given.get("like") else None
+    mechanism, setting = given.get("mechanism", ""), given.get("vary", "")
+    runs = choosing.start_every_choice(
+        user_of(request), scenario, mechanism, setting, like.settings if like else None
+    )
     return redirect(comparison_url(scenario_id, [run.pk for run in runs]))
 
 

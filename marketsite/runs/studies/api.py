@@ -28,6 +28,7 @@ from marketsite.runs.studies.models import Study
 from marketsite.runs.studies.planning import StudyRequest
 from marketsite.runs.studies.results import Findings, StudyResults
 from marketsite.runs.studies.variables import StudyVariable, variables
+from marketsite.runs.studies.what_if import WhatIfRequest
 from marketsite.scenarios.models import Scenario
 from marketsite.web.api import ID_PATTERN
 from marketsite.web.pages import CONTENT_TYPES, download
@@ -79,7 +80,8 @@ class StudySerializer(serializers.ModelSerializer[Study]):
         model = Study
         fields = (
             "id", "name", "scenario", "scenario_name", "experiment", "currency", "mechanism",
-            "settings", "vary", "seeds", "status", "progress", "counts", "created_by", "created_at",
+            "settings", "vary", "seeds", "what_if", "status", "progress", "counts", "created_by",
+            "created_at",
         )  # fmt: skip
 
     @extend_schema_field(StudyAxes)  # type: ignore[arg-type]
@@ -119,6 +121,13 @@ class StudyViewSet(viewsets.ReadOnlyModelViewSet[Study]):
         """Stops and deletes it with its runs. If one has a decision, that takes an admin."""
         deletion.delete_study(user_of(request), pk)
         return Response(status=204)
+
+    @extend_schema(request=WhatIfRequest, responses={201: StudySerializer})
+    @action(["post"], detail=False, url_path="what-if")
+    def what_if(self, request: Request) -> Response:
+        """A study of a shared battery or PV plant in several sizes. Its results have `what_if`."""
+        study = starting.start_what_if(user_of(request), request.data)
+        return Response(StudySerializer(study).data, status=201)
 
     @extend_schema(responses=StudyVariables)
     @action(detail=False)

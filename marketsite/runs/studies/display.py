@@ -67,7 +67,9 @@ def chart(findings: Findings, spreads: Sequence[Spread], kpi: Kpi) -> Json:
     return {
         "label": first.label,
         "titles": [first.title_of(value) for value in first.values],
-        "numbers": first.values if all(type(v) in (int, float) for v in first.values) else None,
+        "numbers": first.values
+        if not first.titles and all(type(v) in (int, float) for v in first.values)
+        else None,
         "series_label": others[0].label if others else "",
         "series": [
             {"name": name, "spreads": [each.model_dump() for each in spreads[at :: len(names)]]}

@@ -20,6 +20,14 @@ COMMA_IN_NUMBER, OTHER_SEPARATOR = re.compile(r"\d,\d"), re.compile(r"[\s;]")
 COUNT_FACTORS = (0.5, 1, 1.5, 2)
 
 
+def listed_values(text: str) -> list[str]:
+    if COMMA_IN_NUMBER.search(text) and OTHER_SEPARATOR.search(text):
+        raise forms.ValidationError("Commas separate the values, so write 0.5 and 1000.")
+    if values := list(filter(None, SEPARATORS.split(text.replace("−", "-")))):
+        return values
+    raise forms.ValidationError("List at least one value.")
+
+
 class VariationForm(forms.Form):
     """A setting's choice is "MECHANISM KEY", since several mechanisms may share a key."""
 
@@ -43,11 +51,7 @@ class VariationForm(forms.Form):
         text = self.cleaned_data["values"]
         if not self.cleaned_data.get("key"):
             return []
-        if COMMA_IN_NUMBER.search(text) and OTHER_SEPARATOR.search(text):
-            raise forms.ValidationError("Commas separate the values, so write 0.5 and 1000.")
-        if values := list(filter(None, SEPARATORS.split(text.replace("−", "-")))):
-            return values
-        raise forms.ValidationError("List at least one value.")
+        return listed_values(text)
 
 
 class StudyForms:

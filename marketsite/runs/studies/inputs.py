@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-from itertools import count
+from itertools import chain, count
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from marketsite.market import limits
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import Part, field
+from marketsite.market.series import Values, is_series, total_of
 from marketsite.market.validation import check_size
 
 MAX_PERCENT = 10_000
@@ -53,7 +55,20 @@ class ScenarioInputs(Part):
     battery_percent: float = _percent(
         "Battery size", "Scales the capacity and power of every battery.", 0, 50, 100, 200
     )
+    shared_battery_kwh: float = field(
+        "Shared battery",
+        None,
+        unit="kWh",
+        ge=0,
+        le=limits.MAX_ENERGY_KWH,
+        examples=[0, 50, 100, 200],
+        help="A new customer at the transformer with a battery that charges in two hours, is 95 % "
+        "efficient each way and starts empty. It stands idle unless the market steers it.",
+    )
     pv_percent: float = _percent("PV size", "Scales every customer's PV.", 50, 100, 150, 200)
+    shared_pv_percent: float = _percent(
+        "Shared PV", "A new customer at the transformer with this share of all PV.", 0, 25, 50, 100
+    )
     wind_percent: float = _percent("Wind size", "Scales every wind turbine.", 0, 100, 200)
     demand_percent: float = _percent(
         "Demand", "Scales every demand series. Appliances stay as they are.", 80, 100, 120, 150
@@ -74,6 +89,15 @@ class ScenarioInputs(Part):
     )
     export_price_percent: float = _percent(
         "Export price", "Scales what the retailers pay for surplus.", 0, 50, 100
+    )
+    local_fee_per_kwh: float = field(
+        "Fee on local energy",
+        None,
+        unit="¤/kWh",
+        ge=0,
+        le=limits.MAX_PRICE,
+        examples=[0, 0.02, 0.04, 0.08],
+        help="The charges and taxes that a buyer pays on top of a neighbour's price.",
     )
     loss_per_km: float = field(
         "Line loss",
@@ -133,11 +157,16 @@ def members(document: Json, key: str) -> list[Json]:
 
 
 def _sells(customer: Json) -> bool:
-    return _has_pv(customer) or any(customer.get("wind_kwh", ())) or "generator" in customer
+    return _has_pv(customer) or _has(customer, "wind_kwh") or "generator" in customer
 
 
 def _has_pv(customer: Json) -> bool:
-    return any(customer.get("generation_kwh", ()))
+    return _has(customer, "generation_kwh")
+
+
+def _has(customer: Json, series: str) -> bool:
+    values = customer.get(series)
+    return total_of(values) > 0 if isinstance(values, Values) else any(values or ())
 
 
 def _recounted(document: Json, key: str, wanted: int, seed: int) -> list[Json]:
@@ -158,8 +187,9 @@ def _recounted(document: Json, key: str, wanted: int, seed: int) -> list[Json]:
 
 
 def _scaled(value: Any, percent: float) -> Any:
-    if isinstance(value, list):
-        return [_scaled(each, percent) for each in value]
+    if is_series(value):
+        scaled = Values(np.asarray(value, dtype=float) * (percent / 100))
+        return scaled if isinstance(value, Values) else scaled.tolist()
     return None if value is None else value * (percent / 100)
 
 
@@ -189,15 +219,48 @@ def _scale_batteries(document: Json, percent: float) -> Json:
     return {"customers": [resized(each) if each.get("battery") else each for each in customers]}
 
 
-def _give_batteries(document: Json, capacity_kwh: float) -> Json:
-    battery = {
+def _new_battery(capacity_kwh: float) -> Json:
+    return {
         "capacity_kwh": capacity_kwh,
         "charge_kw": NEW_BATTERY_KW_PER_KWH * capacity_kwh,
         "discharge_kw": NEW_BATTERY_KW_PER_KWH * capacity_kwh,
         "efficiency": NEW_BATTERY_EFFICIENCY,
     }
-    change, customers = {"battery": battery if capacity_kwh else None}, document["customers"]
+
+
+def _give_batteries(document: Json, capacity_kwh: float) -> Json:
+    change, customers = (
+        {"battery": _new_battery(capacity_kwh) if capacity_kwh else None},
+        document["customers"],
+    )
     return {"customers": [each | change if _has_pv(each) else each for each in customers]}
+
+
+def _add_shared_battery(document: Json, capacity_kwh: float) -> Json:
+    battery = _new_battery(capacity_kwh) | {"initial_kwh": 0}
+    return _at_transformer(document, "Shared battery", battery=battery) if capacity_kwh else {}
+
+
+def _add_shared_pv(document: Json, percent: float) -> Json:
+    owners = [each for each in document["customers"] if _has_pv(each)]
+    if not (percent and owners):
+        return {}
+    pv_kwh = sum(np.asarray(each["generation_kwh"]) for each in owners)
+    return _at_transformer(document, "Shared PV", generation_kwh=Values(pv_kwh * percent / 100))
+
+
+def _at_transformer(document: Json, stem: str, **equipment: Any) -> Json:
+    """A new customer in the middle of the others, on a feeder of its own that has no EDT."""
+    customers, feeders = document["customers"], document["feeders"]
+    taken = {each["name"] for each in (*customers, *feeders)}
+    names = chain([stem], (f"{stem} {number}" for number in count(2)))
+    name = next(name for name in names if name not in taken)
+    place = {
+        key: fmean([each.get(key, 0) for each in customers] or [0]) for key in ("x_km", "y_km")
+    }
+    busbar = ((document.get("grid") or {}).get("transformer") or {}).get("node")
+    newcomer = {"name": name, "feeder": name, "node": busbar, **place, **equipment}
+    return {"customers": [*customers, newcomer], "feeders": [*feeders, {"name": name}]}
 
 
 def _set_in_each(list_name: str, key: str, document: Json, value: float) -> Json:
@@ -212,6 +275,9 @@ def _set_in_market(key: str, document: Json, value: float) -> Json:
 CHANGES: dict[str, Callable[[Json, float], Json]] = {
     "battery_kwh": _give_batteries,
     "battery_percent": _scale_batteries,
+    "shared_battery_kwh": _add_shared_battery,
+    "shared_pv_percent": _add_shared_pv,
+    "local_fee_per_kwh": partial(_set_in_market, "local_fee_per_kwh"),
     "pv_percent": partial(_scale_source, "generation_kwh", ["pv_rating_kw"]),
     "wind_percent": partial(_scale_source, "wind_kwh", ["wind_rating_kw", "wind_cut_in_kw"]),
     "demand_percent": partial(_scale, "customers", "demand_kwh"),

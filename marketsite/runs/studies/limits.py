@@ -8,4 +8,4 @@ MAX_QUEUED_RUNS_PER_USER = 1000
 
 # Summed over a study's different scenarios, all of which are built while the request waits.
 MAX_CUSTOMERS = 200_000
-MAX_CUSTOMER_INTERVALS = 5_000_000
+MAX_CUSTOMER_INTERVALS = 100_000_000

@@ -34,6 +34,7 @@ class Study(models.Model):
     settings = models.JSONField()
     vary = models.JSONField()  # each an Axis
     seeds = models.JSONField()
+    what_if = models.JSONField(null=True)  # an Addition, where it asks what one would bring
     created_by = models.ForeignKey(site_settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     created_at = models.DateTimeField(auto_now_add=True)
 

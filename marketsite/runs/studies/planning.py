@@ -56,7 +56,7 @@ def design_of(request: StudyRequest, scenario: Scenario) -> Design:
     keys = [variation.key for variation in request.vary]
     _check_combination(keys)
     mechanism, settings = _fixed_market(request, keys)
-    document = scenario.to_document()
+    document = scenario.to_document(lean=True)
     axes = [
         _axis(variation, ("vary", place), mechanism, settings, document)
         for place, variation in enumerate(request.vary)

@@ -26,6 +26,7 @@ from marketsite.runs.studies.summary import (
     Spread,
     spreads,
 )
+from marketsite.runs.studies.what_if import Addition, SizeFigures, size_figures
 
 
 class StudyRun(BaseModel):
@@ -54,6 +55,7 @@ class StudyResults(BaseModel):
     point: str | None = Field(description="Of runs with a front; the others have one outcome.")
     figures: dict[str, StudyFigure]
     cells: list[StudyCell] = Field(description="The last varied input changes fastest.")
+    what_if: list[SizeFigures] | None = Field(None, description="For a what-if study, by case.")
 
 
 class Findings:
@@ -122,6 +124,14 @@ class Findings:
     def _has_rival_markets(self) -> bool:
         return self.study.axes[-1].key == MECHANISM
 
+    @cached_property
+    def addition(self) -> Addition | None:
+        return self.study.what_if and Addition.model_validate(self.study.what_if)
+
+    @property
+    def sizes(self) -> list[SizeFigures] | None:
+        return size_figures(self.addition, self.observations, self.point) if self.addition else None
+
     def failures(self, cell: int) -> Counter[str]:
         """How many of the cell's runs failed, by reason."""
         return Counter(run.reason for run in self.runs_by_cell[cell] if run.status == Status.FAILED)
@@ -144,6 +154,7 @@ class Findings:
             point=self.point or None,
             figures={key: StudyFigure(**vars(kpi)) for key, kpi in self.figures.items()},
             cells=cells,
+            what_if=self.sizes,
         ).model_dump()
 
     def _observe(self) -> list[Observation]:

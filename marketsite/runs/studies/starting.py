@@ -1,6 +1,7 @@
 """Starting, cancelling and resuming studies."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -14,8 +15,14 @@ from marketsite.market.limits import MAX_NAME_LENGTH
 from marketsite.market.validation import parse_scenario
 from marketsite.runs import lifecycle, snapshots
 from marketsite.runs.models import ACTIVE_STATUSES, Run, Status
-from marketsite.runs.starting import cleaning_up, draft_again, draft_run, scenario_by_id
-from marketsite.runs.studies import limits
+from marketsite.runs.starting import (
+    cleaning_up,
+    draft_again,
+    draft_run,
+    require_memory,
+    scenario_by_id,
+)
+from marketsite.runs.studies import limits, what_if
 from marketsite.runs.studies.design import INPUT, Design, cells_of, described
 from marketsite.runs.studies.experiments import Experiment
 from marketsite.runs.studies.models import Study, StudyTrial
@@ -34,6 +41,21 @@ def start_study(user: User, given: Any) -> Study:
         scenario=scenario,
         scenario_name=scenario.name,
         scenario_revision=scenario.revision,
+        created_by=user,
+    )
+    return _start(study, design)
+
+
+def start_what_if(user: User, given: Any) -> Study:
+    request = parse_part(what_if.WhatIfRequest, given)
+    scenario = scenario_by_id(request.scenario)
+    design, addition = what_if.design_for(request, store.load(scenario))
+    study = Study(
+        name=f"What if: {design.axes[0].label}",
+        scenario=scenario,
+        scenario_name=scenario.name,
+        scenario_revision=scenario.revision,
+        what_if=addition.model_dump(),
         created_by=user,
     )
     return _start(study, design)
@@ -76,9 +98,16 @@ def _start(study: Study, design: Design) -> Study:
     _require_room(study.created_by, run_count)
     trials, cells = list(design.trials()), cells_of(design.axes)
     runs = [draft_run(study.created_by, t.mechanism, t.settings, t.seed) for t in trials]
-    scenarios = _checked_scenarios(design)
-    frozen = {key: snapshots.freeze(scenario).pk for key, scenario in scenarios.items()}
-    study.currency = next(iter(scenarios.values())).currency
+    frozen: dict[Any, int] = {}
+    names: dict[Any, str] = {}
+    with cleaning_up(frozen.values()):
+        for key, scenario in _checked_scenarios(design):  # one by one, as each may be a year
+            frozen[key] = snapshots.freeze(scenario).pk
+            names[key], study.currency = scenario.name, scenario.currency
+            for trial, run in zip(trials, runs, strict=True):
+                if design.scenario_key(trial) == key:
+                    run.snapshot_id = frozen[key]
+                    require_memory(run)
     study.mechanism, study.settings = design.mechanism, design.settings
     study.vary, study.seeds = [asdict(axis) for axis in design.axes], list(design.seeds)
     with cleaning_up(frozen.values()), transaction.atomic():
@@ -87,8 +116,8 @@ def _start(study: Study, design: Design) -> Study:
         for trial, run in zip(trials, runs, strict=True):
             key = design.scenario_key(trial)
             changes = described(design.axes, cells[trial.cell], INPUT)
-            run.snapshot_id, run.scenario, run.in_batch = frozen[key], study.scenario, True
-            run.scenario_name = _clipped(" · ".join(filter(None, [scenarios[key].name, changes])))
+            run.scenario, run.in_batch = study.scenario, True
+            run.scenario_name = _clipped(" · ".join(filter(None, [names[key], changes])))
             # Runs of one revision share a snapshot, so a changed scenario must claim none.
             run.scenario_revision = None if trial.inputs else study.scenario_revision
             StudyTrial.objects.create(study=study, cell=trial.cell, run=lifecycle.submit(run))
@@ -107,21 +136,18 @@ def _checked_run_count(design: Design) -> int:
     return run_count
 
 
-def _checked_scenarios(design: Design) -> dict[Any, declared.Scenario]:
-    scenarios: dict[Any, declared.Scenario] = {}
+def _checked_scenarios(design: Design) -> Iterator[tuple[Any, declared.Scenario]]:
     cells = cells_of(design.axes)
-    for trial in design.trials():
-        if (key := design.scenario_key(trial)) in scenarios:
-            continue
+    for key, trial in {design.scenario_key(each): each for each in design.trials()}.items():
         try:
-            scenario = scenarios[key] = parse_scenario(design.build(trial.inputs, trial.seed))
+            scenario = parse_scenario(design.build(trial.inputs, trial.seed))
             if not scenario.customers:
                 raise InputError("there are no customers")
         except InputError as error:
             changes = described(design.axes, cells[trial.cell], INPUT)
             place = f"the scenario with {changes}" if changes else "the scenario"
             raise InputError(Problem(place, str(error.problems[0]), ("vary",))) from None
-    return scenarios
+        yield key, scenario
 
 
 @transaction.atomic

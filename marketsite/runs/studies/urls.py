@@ -7,6 +7,7 @@ app_name = "studies"
 urlpatterns = [
     path("studies/", views.study_list, name="list"),
     path("scenarios/<int:scenario_id>/study/", views.new_study, name="new"),
+    path("scenarios/<int:scenario_id>/what-if/", views.what_if, name="what_if"),
     path("studies/experiments/<slug:key>/", views.start_experiment, name="start_experiment"),
     path("studies/<int:study_id>/", views.study_detail, name="detail"),
     path("studies/<int:study_id>/cancel/", views.cancel, name="cancel"),

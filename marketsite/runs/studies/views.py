@@ -20,6 +20,7 @@ from marketsite.runs.studies.forms import StudyForms
 from marketsite.runs.studies.models import Study
 from marketsite.runs.studies.paper_tables import paper_table
 from marketsite.runs.studies.results import Findings
+from marketsite.runs.studies.what_if_form import WhatIfForm
 from marketsite.scenarios import examples, store
 from marketsite.scenarios.models import Scenario
 from marketsite.web.pages import page_of
@@ -50,7 +51,7 @@ def new_study(request: HttpRequest, scenario_id: int) -> HttpResponse:
     example = examples.example_of(scenario)
     wishes = (request.POST.get("mechanism"), example and example.mechanism, *SCREENS)
     mechanism = next(str(name) for name in wishes if name in SCREENS)
-    forms = StudyForms(posted, scenario.pk, store.load(scenario).to_document(), mechanism)
+    forms = StudyForms(posted, scenario.pk, store.load(scenario).to_document(lean=True), mechanism)
     if posted is not None and forms.is_valid():
         try:
             return redirect(starting.start_study(user_of(request), forms.request()))
@@ -65,6 +66,20 @@ def new_study(request: HttpRequest, scenario_id: int) -> HttpResponse:
         "page_data": forms.page_data(),
     }
     return render(request, "studies/new.html", context)
+
+
+@requires(Right.RUN)
+def what_if(request: HttpRequest, scenario_id: int) -> HttpResponse:
+    scenario = get_object_or_404(Scenario, pk=scenario_id)
+    form = WhatIfForm(request.POST if request.method == "POST" else None, store.load(scenario))
+    if form.is_valid():
+        try:
+            return redirect(starting.start_what_if(user_of(request), form.request(scenario.pk)))
+        except (InputError, RefusalError) as error:
+            form.add_refusal(error)
+    is_short = scenario.intervals * scenario.interval_minutes < 365 * 1440
+    context = {"scenario": scenario, "form": form, "is_short": is_short}
+    return render(request, "studies/what_if.html", context)
 
 
 @requires(Right.RUN)
@@ -98,8 +113,11 @@ def study_detail(request: HttpRequest, study_id: int) -> HttpResponse:
         "settings": _fixed_settings(study),
         "experiment": experiment,
         "comparison_url": display.first_seed_comparison(findings),
+        "addition": findings.addition,
+        "sizes": [each.model_dump() for each in findings.sizes or ()],
         "page_data": {
             "currency": study.currency,
+            "size_unit": findings.addition and findings.addition.unit,
             "fronts": [] if study.active_count else display.first_seed_fronts(findings),
         },
     }

@@ -4,6 +4,7 @@ from django import template
 
 from marketsite.market.mechanism import SINGLE_LABEL
 from marketsite.runs.headline import Figures, Tile, gain_tiles, load_tiles
+from marketsite.runs.models import Run
 from marketsite.runs.registry import SCREENS
 from marketsite.runs.views.home import listed_runs
 from marketsite.scenarios.models import Scenario
@@ -34,3 +35,15 @@ def point_title(point: str | int) -> str:
 def headline(kpis: Figures, currency: str) -> dict[str, list[Tile]]:
     """An outcome's physical load and gain, as tiles."""
     return {"tiles": [*load_tiles(kpis), *gain_tiles(kpis, currency)]}
+
+
+@register.inclusion_tag("comparison/_side_by_side.html")
+def side_by_side(scenario_id: int, like: Run | None = None) -> dict[str, Any]:
+    """The buttons that run every choice of a setting; with `like`, those of that run's market."""
+    buttons = [
+        (name, setting, text)
+        for name, screen in SCREENS.items()
+        for setting, text in screen.side_by_side.items()
+        if like is None or like.mechanism == name
+    ]
+    return {"scenario_id": scenario_id, "like": like, "buttons": buttons}

@@ -10,6 +10,7 @@ from django.views.decorators.http import require_safe
 from marketsite.market.arrays import Json
 from marketsite.market.kpis import WORSE_OFF_TOLERANCE
 from marketsite.market.results.common import Bills, Customers
+from marketsite.market.results.statements import Statements
 from marketsite.market.results.totals import Months
 from marketsite.market.results.trades import Contracts
 from marketsite.market.thinning import LONGEST_LIST, Span
@@ -59,6 +60,7 @@ def _common_context(request: HttpRequest, outcome: StoredOutcome) -> Json:
         "limits_contracts": limits_contracts,
         "is_long_span": whole.length > LONGEST_LIST,
         "has_months": outcome.has(Months),
+        "has_statements": outcome.has(Statements),
         "day_count": whole.length * outcome.axes.interval_hours / 24,
         "has_fee": setting.local_fee.any(),
         "bills": _bills_page(request, outcome, found, "bills"),

@@ -90,7 +90,7 @@ def test_the_highest_gain_leads(analyst, run_on):
     comparison = compared(analyst, scenario, *runs)
     assert (comparison["ranking"], comparison["best"]["gain"]) == ([1, 0], [1])
     page = analyst.get(f"/scenarios/{scenario.pk}/compare/", {"run": runs}).text
-    assert f"Energy sharing (run {runs[1]}) gains most: 0.800 EUR." in page  # 4 × (0.30 − 0.10)
+    assert "Energy sharing (cheapest) gains most: 0.800 EUR." in page  # 4 × (0.30 − 0.10)
 
 
 def test_the_page_starts_the_better_settings_and_rest_the_released_ones(analyst, db):
@@ -247,3 +247,28 @@ def test_a_bad_choice_of_runs_is_explained(analyst, scenario, run_on):
         response = analyst.get(f"/api/v1/scenarios/{scenario.pk}/comparison/", {"run": pick})
         assert (response.status_code, cause in response.json()["detail"]) == (400, True), pick
         assert analyst.get(f"/scenarios/{scenario.pk}/compare/", {"run": pick}).status_code == 400
+
+
+def test_one_click_sets_the_four_keys_side_by_side_and_marks_the_losers(analyst, run_on):
+    homes = [customer("Roof", generation_kwh=[4]), customer("Big", demand_kwh=[4])]
+    scenario = store.create(scenario_document([*homes, customer("Small", demand_kwh=[1])]))
+    like = run_on(scenario, "sharing", price_rule="fixed", local_price=0.35)
+    assert "Compare the four sharing keys" in analyst.get(like.get_absolute_url()).text
+    asked = {"mechanism": "sharing", "vary": "key", "like": like.pk}
+    url = analyst.submit(f"/scenarios/{scenario.pk}/compare/run-each/", asked).url
+    for run in Run.objects.filter(status="queued"):
+        compute_now(run)
+    page = analyst.get(url)
+    keys = list(page.context["differences"].values())
+    assert keys == ["pro-rata", "fixed", "fixed-then-pro-rata", "rounds"]
+    assert [run.kpis["local_kwh"] for run in page.context["finished"]] == pytest.approx(
+        [4, 3, 4, 4]
+    )
+    assert page.text.count(">loses<") == 2 * 4  # both buyers pay more than the retailer asks
+
+
+def test_rest_compares_the_choices_of_a_setting(analyst, scenario):
+    url = f"/api/v1/scenarios/{scenario.pk}/comparison/"
+    refusal = analyst.post(url, {"mechanism": "sharing", "vary": "owner_share"}).json()
+    assert "vary: must be one of key, price_rule" in refusal["detail"]
+    assert len(analyst.post(url, {"mechanism": "sharing", "vary": "key"}).json()["runs"]) == 4

@@ -1,0 +1,1 @@
+"""What each customer pays and earns in an outcome, to print or to download."""

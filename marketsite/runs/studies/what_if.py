@@ -1,0 +1,174 @@
+"""What a shared battery or PV plant would bring: an ordinary study of sizes, with their payback."""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from marketsite.market import limits as market_limits
+from marketsite.market.errors import InputError, Problem
+from marketsite.market.fields import Energy, Name, Number, Part, Whole, field
+from marketsite.market.scenario import Scenario
+from marketsite.runs.comparison.wording import written
+from marketsite.runs.registry import mechanism_named
+from marketsite.runs.studies import inputs, limits
+from marketsite.runs.studies.design import INPUT, Axis, Design
+from marketsite.runs.studies.planning import StudyRequest, Variation, design_of
+from marketsite.runs.studies.summary import Observation
+
+DAYS_PER_YEAR = 365.25
+PEAK_KW_PER_KWP = 0.8  # about the most that a roof gives over a quarter of an hour
+UNITS = {"battery": "kWh", "pv": "kWp"}
+TITLES = {"battery": "Shared battery", "pv": "Shared PV"}
+
+
+class WhatIfRequest(Part):
+    scenario: Whole = field("Scenario", help="Its id.", ge=1, le=2**63 - 1)
+    add: Literal["battery", "pv"] = field("What to add", "battery")
+    sizes: list[Annotated[Energy, Field(gt=0)]] = field(
+        "Sizes",
+        min_length=1,
+        max_length=limits.MAX_VALUES - 1,
+        help="In kWh for a battery, and in kWp for PV. Today's state is run beside them.",
+    )
+    cost_per_unit: Number = field(
+        "Cost",
+        unit="¤ per kWh or kWp",
+        ge=0,
+        le=market_limits.MAX_PRICE,
+        help="To buy and install it, after any subsidy.",
+    )
+    installed_kwp: Number | None = field(
+        "PV installed today",
+        None,
+        unit="kWp",
+        gt=0,
+        le=market_limits.MAX_ENERGY_KWH,
+        help="Each new kWp yields what one of these does. Empty: estimated from the PV's peaks.",
+    )
+    mechanism: Name = field("Market", "sharing", help="Only those that steer batteries fit.")
+    settings: Any = field(
+        "Settings",
+        {},
+        help="The market's. Here `batteries` is `cheapest` unless you say otherwise.",
+    )
+
+
+class Addition(BaseModel):
+    """What a what-if study keeps of its request."""
+
+    add: Literal["battery", "pv"]
+    sizes: list[float] = Field(description="One for each case, from 0 up; in kWh or kWp.")
+    cost_per_unit: float
+    installed_kwp: float | None
+    days: float
+
+    @property
+    def unit(self) -> str:
+        return UNITS[self.add]
+
+    @property
+    def years(self) -> float | None:
+        """None for less than a year, whose seasons would mislead."""
+        years = self.days / DAYS_PER_YEAR
+        if self.days >= 365:
+            return round(years) if abs(self.days - round(years) * DAYS_PER_YEAR) <= 1 else years
+        return None
+
+
+class SizeFigures(BaseModel):
+    """Null until its run and the run without the addition have finished."""
+
+    size: float
+    cost: float
+    added_gain: float | None = Field(
+        description="How much less the whole neighbourhood pays than without the addition."
+    )
+    peak_kw: float | None = Field(description="The highest net flow, in either direction.")
+    payback_years: float | None = Field(
+        description="Cost over added gain a year. Null under a year, or where nothing is gained."
+    )
+
+
+def design_for(request: WhatIfRequest, scenario: Scenario) -> tuple[Design, Addition]:
+    if "batteries" not in mechanism_named(request.mechanism).settings.model_fields:
+        cause = f"{request.mechanism} steers no shared battery; choose another"
+        raise InputError(Problem("mechanism", cause, ("mechanism",)))
+    sizes, is_pv = sorted({0.0, *request.sizes}), request.add == "pv"
+    key, values, installed_kwp = "shared_battery_kwh", sizes, None
+    if is_pv:
+        if not (estimate_kwp := estimated_kwp(scenario)):
+            cause = "this scenario has no PV whose yield new panels could follow"
+            raise InputError(Problem("add", cause, ("add",)))
+        installed_kwp = request.installed_kwp or estimate_kwp
+        key, values = "shared_pv_percent", [100 * size / installed_kwp for size in sizes]
+        if values[-1] > inputs.MAX_PERCENT:
+            cause = f"must be at most {inputs.MAX_PERCENT // 100} times the PV installed today"
+            raise InputError(Problem("sizes", cause, ("sizes",)))
+    settings = request.settings
+    study = StudyRequest(
+        scenario=request.scenario,
+        mechanism=request.mechanism,
+        settings={"batteries": "cheapest"} | settings if isinstance(settings, dict) else settings,
+        vary=[Variation(key=INPUT + key, values=values)],
+        seeds=1,
+    )
+    label = f"{TITLES[request.add]} ({UNITS[request.add]})"
+    axis = Axis(INPUT + key, label, values, [written(size) for size in sizes] if is_pv else ())
+    addition = Addition(
+        add=request.add,
+        sizes=sizes,
+        cost_per_unit=request.cost_per_unit,
+        installed_kwp=installed_kwp,
+        days=scenario.interval_count * scenario.interval_minutes / 1440,
+    )
+    return replace(design_of(study, scenario), axes=[axis]), addition
+
+
+def estimated_kwp(scenario: Scenario) -> float:
+    """Each customer's stated rating, or else what its highest interval suggests."""
+    total_kwp = 0.0
+    for customer in scenario.customers:
+        if (pv_kwh := customer.lean("generation_kwh")) and pv_kwh.summary.highest:
+            peak_kw = pv_kwh.summary.highest * 60 / scenario.interval_minutes
+            rating_kw = customer.forecast and customer.forecast.pv_rating_kw
+            total_kwp += rating_kw or peak_kw / PEAK_KW_PER_KWP
+    return float(f"{total_kwp:.3g}")
+
+
+def size_figures(addition: Addition, seen: list[Observation], point: str) -> list[SizeFigures]:
+    """The gain is against the same homes alone, and new PV helps those too. So what is added is
+    the fall in bills alone plus the rise in gain."""
+    by_cell = {each.cell: each for each in seen}
+
+    def figure(cell: int, key: str) -> float:
+        value = by_cell[cell].figure(key, point) if cell in by_cell else None
+        return np.nan if value is None else value
+
+    def benefit(cell: int) -> float:
+        return figure(cell, "gain") - figure(cell, "bills_alone")
+
+    def of_size(cell: int, size: float) -> SizeFigures:
+        added_gain, cost = benefit(cell) - benefit(0), size * addition.cost_per_unit
+        peak_kw = max(figure(cell, "peak_import_kw"), figure(cell, "peak_export_kw"))
+        years = addition.years
+        return SizeFigures(
+            size=size,
+            cost=cost,
+            added_gain=None if np.isnan(added_gain) else added_gain,
+            peak_kw=None if np.isnan(peak_kw) else peak_kw,
+            payback_years=cost * years / added_gain if years and added_gain >= 0.005 else None,
+        )
+
+    return [of_size(cell, size) for cell, size in enumerate(addition.sizes)]
+
+
+def suggested_sizes(scenario: Scenario) -> str:
+    """Round sizes that are neither trifling nor huge beside a mean day's demand."""
+    total_kwh = sum(
+        demand.summary.total for each in scenario.customers if (demand := each.lean("demand_kwh"))
+    )
+    day_kwh = total_kwh * 1440 / (scenario.interval_count * scenario.interval_minutes)
+    unit = float(f"{max(day_kwh / 20, 1):.1g}")
+    return ", ".join(written(unit * factor) for factor in (1, 2, 4, 8))

@@ -86,6 +86,8 @@ MIDDLEWARE = [
 ]
 ROOT_URLCONF = "marketsite.urls"
 DATA_UPLOAD_MAX_MEMORY_SIZE = limits.MAX_UPLOAD_BYTES
+FILE_UPLOAD_HANDLERS = ["marketsite.scenarios.uploads.spooling.SpoolingHandler"]
+DATA_UPLOAD_MAX_NUMBER_FILES = None  # the handler counts them
 DATA_UPLOAD_MAX_NUMBER_FIELDS = limits.MAX_CUSTOMERS + 1000
 
 TEMPLATES = [

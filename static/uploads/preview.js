@@ -1,6 +1,7 @@
 // The preview's charts, and keeping Store for a preview that matches the choices.
 import { COLORS, drawOverTime, faint, priceUnit, timeLine, toKw } from "../js/charts.js";
 import { byId, pageData } from "../js/page.js";
+import { followSpan } from "../js/spans.js";
 
 const COLOR_BY_LABEL = {
   "Demand": COLORS.buyers,
@@ -8,6 +9,7 @@ const COLOR_BY_LABEL = {
   "PV generation": COLORS.sellers,
   "Wind generation": COLORS.market,
   "Fed into the grid": COLORS.alert,
+  "Fee on local energy": COLORS.alert,
   "Spot price": COLORS.market,
   "Import price": COLORS.plant,
   "Export price": COLORS.baseline,
@@ -16,8 +18,8 @@ const COLOR_BY_LABEL = {
 function drawCharts({ energy_kwh, prices }) {
   const areas = Object.entries(energy_kwh).map(([label, kwh]) => {
     const color = COLOR_BY_LABEL[label];
-    // A fill would paint over the gaps.
-    const fill = kwh.includes(null) ? {} : { fill: "tozeroy", fillcolor: faint(color) };
+    // A fill would paint over the gaps, and over a long span's band.
+    const fill = kwh.includes(null) || kwh.kind === "peaks" ? {} : { fill: "tozeroy", fillcolor: faint(color) };
     return timeLine(label, toKw(kwh), color, {}, fill);
   });
   const steps = Object.entries(prices).map(([label, values]) =>
@@ -26,13 +28,14 @@ function drawCharts({ energy_kwh, prices }) {
   if (steps.length) drawOverTime("price-chart", steps, `Price (${priceUnit})`);
 }
 
-byId("choices").addEventListener("input", () => {
+byId("choices").addEventListener("input", ({ target }) => {
+  if (target.closest("#span-picker")) return;
   byId("store").disabled = true;
   byId("store").classList.remove("primary");
   byId("update").classList.add("primary");
   byId("progress").textContent = "The preview does not show your changes yet.";
 });
 byId("choices").addEventListener("submit", (event) => {
-  byId("progress").textContent = event.submitter?.id === "store" ? "Storing…" : "Reading the file…";
+  byId("progress").textContent = event.submitter?.id === "store" ? "Storing…" : "Reading…";
 });
-if (pageData.frame) drawCharts(pageData.frame);
+if (pageData.frame) followSpan(pageData.lines_url, drawCharts, pageData.lines);

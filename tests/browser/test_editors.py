@@ -31,7 +31,7 @@ def press(page, name, role="button"):
 def upload(page, name, text, choices):
     press(page, "Add data from a file", "link")
     file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
-    page.get_by_label("File", exact=True).set_input_files(file)
+    page.get_by_label("Files", exact=True).set_input_files(file)
     press(page, "Preview")
     if choices:
         fill(page, choices)

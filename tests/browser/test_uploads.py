@@ -1,5 +1,7 @@
+import numpy as np
 from playwright.sync_api import expect
 
+from tests.browser.test_every_screen import faults_of
 from tests.scenarios.uploads.files import series_csv
 
 HOURS = range(24)
@@ -14,7 +16,7 @@ PRICES = series_csv({"Spot (EUR/MWh)": [50 + hour for hour in HOURS]}, "2024-05-
 
 def preview(page, name, data):
     file = {"name": name, "mimeType": "text/csv", "buffer": data}
-    page.get_by_label("File", exact=True).set_input_files(file)
+    page.get_by_label("Files", exact=True).set_input_files(file)
     page.get_by_role("button", name="Preview").click()
 
 
@@ -45,6 +47,7 @@ def test_an_analyst_goes_from_a_meter_file_and_a_price_file_to_a_run(page, site)
     page.get_by_role("link", name="Add data from a file").click()
     preview(page, "spot.csv", PRICES)
     expect(page.get_by_label("Dates", exact=True)).not_to_contain_text("own dates")
+    expect(page.get_by_label("Dates", exact=True)).to_have_value("same-weekdays")
     page.get_by_label("Dates", exact=True).select_option("days")
     page.get_by_label("Import surcharge").fill("0.2")
     press(page, "Continue")
@@ -70,3 +73,55 @@ def test_a_downloaded_workbook_uploads_with_nothing_changed(page, site, tmp_path
     expect(page.locator("#store")).to_have_text("Replace the scenario")
     press(page, "Discard")
     expect(page.get_by_role("status").first).to_contain_text("grid.xlsx is discarded")
+
+
+def household(number):
+    """Six weeks of quarter hours, so that thirty of them are long enough for a worker."""
+    values = np.random.default_rng(number).uniform(0.02, 0.4, 42 * 96).round(3)
+    return values, series_csv({"Consumption (kWh)": values}, "2026-06-01T00:00", 15)
+
+
+def test_thirty_households_go_in_with_one_upload_and_one_confirmation(page, site):
+    homes = {f"House {number}": household(number) for number in range(1, 31)}
+    page.goto(f"{site.url}/uploads/")
+    page.get_by_label("Files", exact=True).set_input_files(
+        [
+            {"name": f"{name}.csv", "mimeType": "text/csv", "buffer": data}
+            for name, (_, data) in homes.items()
+        ]
+    )
+    page.get_by_role("button", name="Preview").click()
+    expect(page.get_by_role("heading", name="Reading 30 files")).to_be_visible()
+    expect(page.locator("#households tbody tr")).to_have_count(30)
+    expect(page.locator("#households polyline")).to_have_count(30)
+    press(page, "Store as a new scenario")
+    expect(page.get_by_role("status").first).to_contain_text("30 files are stored")
+    customers = site.api(f"scenarios/{site.scenario_id('Community of 30')}/")["customers"]
+    assert {each["name"]: each["demand_kwh"] for each in customers} == {
+        name: values.tolist() for name, (values, _) in homes.items()
+    }
+
+
+def test_dropped_files_are_asked_about_once_and_a_bad_one_is_left_out(page, site):
+    meters = [series_csv({"Consumption": [100 + n * (hour % 5) for hour in HOURS]}) for n in (1, 2)]
+    files = [*(["meter.csv", data.decode()] for data in meters), ["letter.pdf", "%PDF-1.7"]]
+    page.goto(f"{site.url}/uploads/")
+    dropped = page.evaluate_handle(
+        """(files) => {
+          const transfer = new DataTransfer();
+          for (const [name, text] of files) transfer.items.add(new File([text], name));
+          return transfer;
+        }""",
+        files,
+    )
+    page.dispatch_event("#drop-zone", "drop", {"dataTransfer": dropped})
+    questions = page.get_by_role("alert")
+    expect(questions).to_contain_text("letter.pdf")
+    questions.get_by_label("Unit").select_option("W")
+    press(page, "Continue")
+    assert faults_of(page) == []
+    press(page, "Leave this file out")
+    page.get_by_label("Household of meter (2).csv").fill("Bob")
+    press(page, "Update preview")
+    expect(page.locator("#changes")).to_contain_text("2 added (meter, Bob)")
+    press(page, "Discard")

@@ -2,7 +2,7 @@
 
 from typing import Any, cast
 
-from django.http import HttpResponse
+from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
@@ -17,16 +17,21 @@ from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import parse_part
 from marketsite.market.json_input import read_json
-from marketsite.scenarios import store
-from marketsite.scenarios.files.scenario_text import scenario_text
-from marketsite.scenarios.files.workbook import to_workbook
 from marketsite.scenarios.models import Scenario
 from marketsite.scenarios.uploads import api_bodies as bodies
-from marketsite.scenarios.uploads import waiting
+from marketsite.scenarios.uploads import exports, lifecycle
 from marketsite.scenarios.uploads.models import Upload
 from marketsite.scenarios.uploads.planning.options import Kind
-from marketsite.web.api import ID_PATTERN, JsonParser
-from marketsite.web.pages import CONTENT_TYPES, download
+from marketsite.tasks.api import PREFER, AcceptedSerializer, accepted
+from marketsite.tasks.background import PendingError
+from marketsite.tasks.downloads import download_output
+from marketsite.web.api import ID_PATTERN, JsonParser, merge_patch
+from marketsite.web.pages import CONTENT_TYPES
+
+
+def _previewing(status: int) -> Json:
+    responses = {status: bodies.PreviewedUpload, 202: bodies.PendingUpload}
+    return {"responses": responses, "parameters": [PREFER]}
 
 
 class UploadViewSet(viewsets.GenericViewSet[Upload]):
@@ -45,9 +50,9 @@ class UploadViewSet(viewsets.GenericViewSet[Upload]):
         page = self.paginate_queryset(Upload.objects.waiting_for(request.user.pk)) or []
         return self.get_paginated_response([_summary(upload) for upload in page])
 
-    @extend_schema(request=bodies.NewUploadSerializer, responses={201: bodies.PreviewedUpload})
-    def create(self, request: Request) -> Response:
-        """Upload a file and get its preview. No scenario is made or changed yet."""
+    @extend_schema(request=bodies.NewUploadSerializer, **_previewing(201))
+    def create(self, request: Request) -> HttpResponseBase:
+        """Upload one file or many, and get one preview. No scenario is made or changed yet."""
         body = bodies.NewUploadSerializer(data=request.data)
         body.is_valid(raise_exception=True)
         given = body.validated_data
@@ -56,27 +61,30 @@ class UploadViewSet(viewsets.GenericViewSet[Upload]):
         except InputError as error:
             raise InputError(Problem("options", str(error), ("options",))) from None
         scenario = _target(given.get("scenario"))
-        owner = user_of(request)
-        upload = waiting.receive(owner, given["file"], scenario, given.get("kind"), options)
+        owner, files = user_of(request), request.FILES.getlist("file")
+        upload = lifecycle.receive(owner, files, scenario, given.get("kind"), options)
         return _previewed(upload, status=201)
 
-    @extend_schema(responses=bodies.PreviewedUpload)
-    def retrieve(self, request: Request, pk: int) -> Response:
+    @extend_schema(**_previewing(200))
+    def retrieve(self, request: Request, pk: int) -> HttpResponseBase:
         """The preview, against the scenario as it is now."""
-        return _previewed(waiting.find(user_of(request), pk))
+        return _previewed(lifecycle.find(user_of(request), pk))
 
-    @extend_schema(request=bodies.UploadChoices, responses=bodies.PreviewedUpload)
-    def partial_update(self, request: Request, pk: int) -> Response:
+    @extend_schema(request=bodies.UploadChoices, **_previewing(200))
+    def partial_update(self, request: Request, pk: int) -> HttpResponseBase:
         """Answer a question or correct the reading, and get the new preview."""
-        upload = waiting.find(user_of(request), pk)
+        upload = lifecycle.find(user_of(request), pk)
         choices = parse_part(bodies.UploadChoices, _body(request))
         if not isinstance(patch := cast(Any, choices.options), dict):
             raise InputError(Problem("options", "must be an object with keys", ("options",)))
         kind = choices.kind or cast(Kind, upload.kind)
-        options = (upload.options if kind == upload.kind else {}) | patch
+        options = upload.options if kind == upload.kind else {}
+        if "layouts" in patch:  # so that answering for one layout forgets no other answer
+            patch = patch | {"layouts": merge_patch(options.get("layouts", {}), patch["layouts"])}
+        options = options | patch
         options = {key: value for key, value in options.items() if value is not None}
         moves = "scenario" in choices.model_fields_set
-        waiting.revise(
+        lifecycle.revise(
             upload, kind, _target(choices.scenario) if moves else upload.scenario, options
         )
         return _previewed(upload)
@@ -84,17 +92,22 @@ class UploadViewSet(viewsets.GenericViewSet[Upload]):
     @extend_schema(responses={204: None})
     def destroy(self, request: Request, pk: int) -> Response:
         """Discard the file."""
-        waiting.find(user_of(request), pk).delete()
+        lifecycle.discard(lifecycle.find(user_of(request), pk))
         return Response(status=204)
 
-    @extend_schema(responses=declared.Scenario)
+    @extend_schema(responses={200: declared.Scenario, 202: AcceptedSerializer}, parameters=[PREFER])
     @action(detail=True)
-    def document(self, request: Request, pk: int) -> Response:
+    def document(self, request: Request, pk: int) -> HttpResponseBase:
         """The whole scenario as it would be stored, or 400 with the obstacles."""
-        return Response(waiting.plan(waiting.find(user_of(request), pk)).document())
+        output = lifecycle.document(lifecycle.find(user_of(request), pk))
+        response = download_output(output, "", "json")
+        del response.headers["Content-Disposition"]
+        return response
 
     @extend_schema(
-        request=bodies.Acceptance, responses={200: bodies.StoredUpload, 201: bodies.StoredUpload}
+        request=bodies.Acceptance,
+        responses={200: bodies.StoredUpload, 201: bodies.StoredUpload, 202: AcceptedSerializer},
+        parameters=[PREFER],
     )
     @action(detail=True, methods=["post"])
     def store(self, request: Request, pk: int) -> Response:
@@ -102,9 +115,10 @@ class UploadViewSet(viewsets.GenericViewSet[Upload]):
 
         If the scenario or the choices have changed since that preview, the answer is 412.
         """
-        upload = waiting.find(user_of(request), pk)
-        scenario = waiting.accept(upload, parse_part(bodies.Acceptance, _body(request)).fingerprint)
-        return Response({"scenario": scenario.pk}, 200 if upload.scenario else 201)
+        upload = lifecycle.find(user_of(request), pk, even_if_stored=True)
+        previewed = parse_part(bodies.Acceptance, _body(request)).fingerprint
+        status = 200 if upload.scenario else 201
+        return Response({"scenario": lifecycle.accept(upload, previewed)}, status)
 
 
 class ScenarioExportView(views.APIView):
@@ -115,18 +129,16 @@ class ScenarioExportView(views.APIView):
 
     @extend_schema(
         operation_id="scenarios_export",
-        parameters=[OpenApiParameter("extension", location="path", enum=["json", "xlsx"])],
+        parameters=[OpenApiParameter("extension", location="path", enum=["json", "xlsx"]), PREFER],
         responses={
             (200, CONTENT_TYPES["json"]): declared.Scenario,
             (200, CONTENT_TYPES["xlsx"]): OpenApiTypes.BINARY,
+            202: AcceptedSerializer,
         },
     )
-    def get(self, request: Request, scenario_id: int, extension: str) -> HttpResponse:
+    def get(self, request: Request, scenario_id: int, extension: str) -> HttpResponseBase:
         """The scenario as a JSON file or a workbook. Both upload again unchanged."""
-        scenario = store.load(get_object_or_404(Scenario, pk=scenario_id))
-        if extension == "xlsx":
-            return download(to_workbook(scenario), scenario.name, extension)
-        return download(scenario_text(scenario.to_document()).encode(), scenario.name, extension)
+        return exports.export(get_object_or_404(Scenario, pk=scenario_id), extension)
 
 
 def _body(request: Request) -> Json:
@@ -146,11 +158,10 @@ def _summary(upload: Upload) -> Json:
     return {key: getattr(upload, key) for key in sorted(keys)} | {"scenario": upload.scenario_id}
 
 
-def _previewed(upload: Upload, status: int = 200) -> Response:
-    plan = waiting.plan(upload)
-    answer = _summary(upload) | {
-        "ready": plan.scenario is not None,
-        "fingerprint": waiting.fingerprint(upload),
-        "preview": plan.preview.model_dump(mode="json"),
-    }
-    return Response(answer, status)
+def _previewed(upload: Upload, status: int = 200) -> HttpResponseBase:
+    try:
+        previewed = lifecycle.previewed(upload)
+    except PendingError as pending:
+        return accepted(pending.task, _summary(upload))
+    answer = _summary(upload) | {"ready": not previewed.preview.obstacles}
+    return Response(answer | previewed.model_dump(mode="json"), status)

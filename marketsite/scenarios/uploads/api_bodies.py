@@ -9,6 +9,7 @@ from rest_framework import serializers
 from marketsite.market.fields import Part, Text, Whole, field
 from marketsite.scenarios.uploads.planning.options import (
     KINDS,
+    BatchOptions,
     Kind,
     Naming,
     SeriesUploadOptions,
@@ -18,11 +19,15 @@ from marketsite.scenarios.uploads.planning.options import (
 from marketsite.scenarios.uploads.planning.preview import Preview
 
 MAX_ID = 10**18
-AnyOptions = SeriesUploadOptions | TableUploadOptions | SimBenchUploadOptions | Naming
+AnyOptions = (
+    SeriesUploadOptions | BatchOptions | TableUploadOptions | SimBenchUploadOptions | Naming
+)
 
 
 class NewUploadSerializer(serializers.Serializer[Any]):
-    file = serializers.FileField()
+    file = serializers.FileField(
+        allow_empty_file=True, help_text="A file, or a zip of files. Repeat it for several."
+    )
     scenario = serializers.IntegerField(
         required=False,
         min_value=1,
@@ -57,6 +62,7 @@ class Acceptance(Part):
 class UploadSummary(BaseModel):
     id: int
     file_name: str
+    file_count: int
     size_bytes: int
     kind: Kind
     scenario: int | None
@@ -68,6 +74,20 @@ class PreviewedUpload(UploadSummary):
     ready: bool = Field(description="Whether it can be stored as it is.")
     fingerprint: str = Field(description="Stands for this preview; send it to `store/`.")
     preview: Preview
+
+
+class TaskProgress(BaseModel):
+    id: str
+    title: str
+    status: str
+    progress: float
+    message: str
+
+
+class PendingUpload(UploadSummary):
+    """Its preview is at `uploads/{id}/` once the task has ended."""
+
+    task: TaskProgress
 
 
 class StoredUpload(BaseModel):

@@ -1,7 +1,7 @@
 """Files that wait for their preview to be accepted. Web processes share no disk."""
 
 from datetime import datetime, timedelta
-from typing import Self
+from typing import Self, cast
 
 from django.conf import settings
 from django.db import models
@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from marketsite.market import limits
 from marketsite.scenarios.models import Scenario
-from marketsite.scenarios.uploads.planning.options import KINDS
+from marketsite.scenarios.uploads.planning.options import KINDS, Kind
 from marketsite.tasks.lifecycle import forget_on_delete
 
 LIFETIME = timedelta(hours=24)
@@ -20,9 +20,12 @@ class UploadQuerySet(models.QuerySet["Upload"]):
     def expired(self) -> Self:
         return self.filter(created_at__lte=timezone.now() - LIFETIME)
 
-    def waiting_for(self, user_id: int | None) -> Self:
+    def of(self, user_id: int | None) -> Self:
         own = self.filter(owner=user_id, created_at__gt=timezone.now() - LIFETIME)
-        return own.defer("content").select_related("scenario")
+        return own.exclude(kind="").select_related("scenario")
+
+    def waiting_for(self, user_id: int | None) -> Self:
+        return self.of(user_id).filter(stored_as=None)
 
 
 class Upload(models.Model):
@@ -30,10 +33,13 @@ class Upload(models.Model):
     scenario = models.ForeignKey(Scenario, models.CASCADE, null=True, related_name="+")
     file_name = models.CharField(max_length=limits.MAX_NAME_LENGTH)
     size_bytes = models.PositiveIntegerField()
-    kind = models.CharField(max_length=20, choices=list(KINDS.items()))
+    kind = models.CharField(max_length=20, blank=True)  # empty until it has been received whole
     options = models.JSONField(default=dict)
     created_at = models.DateTimeField(default=timezone.now, db_index=True)
-    content = models.BinaryField()  # last, so that SQLite reads the others without passing it
+    sent = models.JSONField(default=list)  # the name and size of each file or zip that was sent
+    file_count = models.PositiveIntegerField(default=1)  # with those in zips
+    load_bytes = models.PositiveBigIntegerField(default=0)  # about how much text there is to read
+    stored_as = models.BigIntegerField(null=True)  # a scenario's id
 
     objects = UploadQuerySet.as_manager()
 
@@ -49,6 +55,31 @@ class Upload(models.Model):
     @property
     def expires_at(self) -> datetime:
         return self.created_at + LIFETIME
+
+    @property
+    def is_batch(self) -> bool:
+        return self.file_count > 1
+
+    @property
+    def description(self) -> str:
+        return f"{self.file_count:,} files" if self.is_batch else KINDS[cast(Kind, self.kind)]
+
+
+class UploadPiece(models.Model):
+    upload = models.ForeignKey(Upload, models.CASCADE, related_name="pieces", db_index=False)
+    key = models.CharField(max_length=40)
+    number = models.PositiveIntegerField()
+    content = models.BinaryField()
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(
+                fields=("upload", "key", "number"), name="upload_piece_is_unique"
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"{self.key}, piece {self.number}"
 
 
 forget_on_delete(Upload)

@@ -2,30 +2,106 @@
 
 import json
 from collections.abc import Iterable
+from datetime import timedelta
 from itertools import groupby
 from typing import cast
 
 from marketsite.market.arrays import Json
 from marketsite.scenarios.files.part_tables import VOCABULARIES, ListName
 from marketsite.scenarios.uploads.forms import NOT_READ, ChoicesForm
-from marketsite.scenarios.uploads.planning.options import ENERGY_ROLES, PRICE_ROLES, ROLES
-from marketsite.scenarios.uploads.planning.preview import RowsSetAside, SeriesUse, TableColumn
+from marketsite.scenarios.uploads.planning.options import KINDS, ROLES
+from marketsite.scenarios.uploads.planning.preview import (
+    BatchFile,
+    HouseholdRow,
+    Preview,
+    RowsSetAside,
+    SeriesUse,
+    TableColumn,
+)
 
 RANGES_SHOWN = 40
+ROLES_ASKED_AT_ONCE = 20
+OF_A_BATCH = ("first_day", "last_day", "interval_minutes", "repeats", "fill")
 
 
-def series_rows(uses: Iterable[SeriesUse], form: ChoicesForm) -> list[Json]:
+def series_rows(uses: Iterable[SeriesUse], said_by_name: Json) -> list[Json]:
     rows = []
     for use in uses:
-        said = form.row_options["uses"].get(use.name, {})
-        roles = {
-            **(ENERGY_ROLES if use.quantity == "energy" else PRICE_ROLES),
-            "unused": ROLES["unused"],
-        }
+        said = said_by_name.get(use.name, {})
         suggestion = "Automatic" if said.get("role") else f"{ROLES[use.role]} (auto)"
-        choices = [("", suggestion), *roles.items()]
+        choices = [("", suggestion), *use.possible_roles().items()]
         rows.append({"use": use, "key": json.dumps(use.name), "said": said, "choices": choices})
     return rows
+
+
+def questions(preview: Preview, form: ChoicesForm) -> Json:
+    """The obstacles by how they are settled: with a field, a role, or by leaving a file out."""
+    open_roles = [(use, "") for use in preview.series if use.question and not use.file]
+    open_roles += [(c, each.key) for each in preview.layouts for c in each.columns if c.question]
+    layouts = {layout.key: layout for layout in preview.layouts}
+    of_layouts = [
+        {"obstacle": each, "layout": layouts[each.layout], "file_key": json.dumps(each.file)}
+        | {"field": form.layout_form(each.layout).ask(each)}
+        for each in preview.obstacles
+        if each.layout and each.option != "uses"
+    ]
+    bad = [each for each in preview.obstacles if each.file and not each.layout]
+    return {
+        "others": [
+            each
+            for each in preview.obstacles
+            if not each.file and not (each.option == "uses" and each.choices and open_roles)
+        ],
+        "roles": [
+            {"use": use, "key": json.dumps(use.name), "layout": layouts.get(key)}
+            for use, key in open_roles[:ROLES_ASKED_AT_ONCE]
+        ],
+        "layouts": of_layouts,
+        "bad_files": [{"obstacle": each, "key": json.dumps(each.file)} for each in bad],
+    }
+
+
+def layout_rows(preview: Preview, form: ChoicesForm) -> list[Json]:
+    """The layouts of series files, and of tables only where something was asked or said."""
+    rows = []
+    for layout in preview.layouts:
+        own = form.layout_form(layout.key)
+        asked = {each.option for each in preview.obstacles if each.layout == layout.key}
+        if layout.kind == "series" or asked or own.said:
+            fields = [each for each in own if each.name not in asked]
+            fields = [each for each in fields if each.name not in OF_A_BATCH or each.value()]
+            columns = series_rows(layout.columns, own.uses)
+            rows.append({"layout": layout, "fields": fields, "columns": columns})
+    return rows
+
+
+def file_rows(files: Iterable[BatchFile], form: ChoicesForm) -> list[Json]:
+    said = form.row_options.get("customers", {})
+    return [
+        {"file": file, "key": json.dumps(file.name), "said": said.get(file.name, "")}
+        | {"kind": KINDS[file.kind] if file.kind else ""}
+        for file in files
+    ]
+
+
+def household_rows(households: Iterable[HouseholdRow]) -> list[Json]:
+    rows = []
+    for household in households:
+        days = [household.demand_by_hour_kw or [], household.generation_by_hour_kw or []]
+        peak_kw = max((value for day in days for value in day), default=0)
+        demand, generation = (_chart_points(day, peak_kw) for day in days)
+        last = household.end - timedelta(seconds=1)
+        rows.append(
+            {"household": household, "demand": demand, "generation": generation, "peak_kw": peak_kw}
+            | {"first_day": str(household.start.date()), "last_day": str(last.date())}
+        )
+    return rows
+
+
+def _chart_points(by_hour_kw: list[float], peak_kw: float) -> str:
+    """For an SVG that is 24 hours wide and 100 % high."""
+    shares = (100 * max(value, 0) / (peak_kw or 1) for value in by_hour_kw)
+    return " ".join(f"{hour + 0.5},{100 - share:.0f}" for hour, share in enumerate(shares))
 
 
 def column_rows(columns: Iterable[TableColumn], form: ChoicesForm) -> list[Json]:
@@ -48,7 +124,7 @@ def column_rows(columns: Iterable[TableColumn], form: ChoicesForm) -> list[Json]
 
 def set_aside_rows(groups: Iterable[RowsSetAside]) -> list[Json]:
     return [
-        {"reason": group.reason, "count": len(group.lines), "lines": _as_ranges(group.lines)}
+        {"group": group, "count": len(group.lines), "lines": _as_ranges(group.lines)}
         for group in groups
     ]
 

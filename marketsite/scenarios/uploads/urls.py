@@ -8,5 +8,6 @@ urlpatterns = [
     path("scenarios/<int:scenario_id>/upload/", views.choose_file, name="into"),
     path("uploads/<int:upload_id>/", views.preview, name="preview"),
     path("uploads/<int:upload_id>/discard/", views.discard, name="discard"),
+    path("uploads/<int:upload_id>/chart/", views.chart_data, name="chart"),
     path("uploads/<int:upload_id>/set-aside.csv", views.rows_set_aside, name="set_aside"),
 ]

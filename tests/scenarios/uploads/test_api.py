@@ -7,14 +7,18 @@ from django.utils import timezone
 from marketsite.accounts.roles import set_roles
 from marketsite.scenarios import store
 from marketsite.scenarios.models import Scenario
-from marketsite.scenarios.uploads import waiting
-from marketsite.scenarios.uploads.models import Upload
+from marketsite.scenarios.uploads import lifecycle, pieces, unpacking
+from marketsite.scenarios.uploads.models import Upload, UploadPiece
+from marketsite.tasks.background import perform
+from marketsite.tasks.lifecycle import claim
+from marketsite.tasks.models import Task
 from tests.builders import scenario_document
 from tests.scenarios.files.simbench_sets import simbench_files, zipped
 from tests.scenarios.files.test_workbook import EVERYTHING
-from tests.scenarios.uploads.files import METERS, WITHOUT_UNIT, uploaded
+from tests.scenarios.uploads.files import METERS, WITHOUT_UNIT, series_csv, uploaded
 
 UPLOADS = "/api/v1/uploads/"
+ASYNC = {"Prefer": "respond-async"}
 
 
 def upload(client, data=METERS, **fields):
@@ -60,6 +64,60 @@ def test_a_question_is_answered_by_patching_the_options(analyst, scenario):
     assert document_of(scenario.pk)["customers"][0]["demand_kwh"] == [0.005, 0.004]
 
 
+def test_several_parts_or_a_zip_are_one_upload(analyst):
+    files = {
+        "a/meter.csv": series_csv({"Load": [5, 4]}),
+        "b/meter.csv": series_csv({"Use (kWh)": [1, 2]}),
+    }
+    parts = [uploaded(data, "meter.csv") for data in files.values()]
+    for sent, names in ((parts, ["meter", "meter (2)"]), (uploaded(zipped(files)), ["a", "b"])):
+        previewed = analyst.submit(UPLOADS, {"file": sent}).json()
+        (asked,) = previewed["preview"]["obstacles"]
+        path = f"{UPLOADS}{previewed['id']}/"
+        for said in ({"unit": "Wh"}, {"stamps": "start"}):
+            answered = analyst.patch(path, {"options": {"layouts": {asked["layout"]: said}}}).json()
+        assert (answered["file_count"], answered["ready"]) == (2, True)
+        customers = document_of(accept(analyst, answered).json()["scenario"])["customers"]
+        assert [each["name"] for each in customers] == names
+        assert [each["demand_kwh"] for each in customers] == [[0.005, 0.004], [1, 2]]
+
+
+def test_more_files_than_django_takes_by_default_come_in_but_not_more_than_the_limit(analyst):
+    def send(count):
+        parts = {"file": [uploaded(b"", f"{n}.csv") for n in range(count)]}
+        return analyst.submit(UPLOADS, parts, headers=ASYNC)
+
+    assert send(101).json()["file_count"] == 101
+    refusal = send(unpacking.MAX_FILES + 5)
+    assert (refusal.status_code, "limit of 2,000 files" in refusal.json()["detail"]) == (400, True)
+    assert Upload.objects.count() == 1
+
+
+def test_a_long_upload_is_read_by_a_worker_and_only_once(analyst, monkeypatch):
+    reads, read_series = [], pieces.read_series
+    monkeypatch.setattr(pieces, "read_series", lambda *a: reads.append(a) or read_series(*a))
+    monkeypatch.setattr(lifecycle, "LONG_BYTES", 10)
+    pending = analyst.submit(UPLOADS, {"file": uploaded(METERS)}, headers=ASYNC)
+    assert (pending.status_code, pending.json()["task"]["status"], reads) == (202, "queued", [])
+    path = f"{UPLOADS}{pending.json()['id']}/"
+    assert analyst.patch(path, {"options": {"unit": "Wh"}}).json()["ready"]
+    body = {"fingerprint": analyst.patch(path, {"options": {"role": "pv"}}).json()["fingerprint"]}
+    assert analyst.post(f"{path}store/", body, headers=ASYNC).status_code == 202
+    perform(claim())
+    stored = analyst.post(f"{path}store/", body, headers=ASYNC)
+    assert (stored.status_code, len(reads)) == (201, 1)
+    assert document_of(stored.json()["scenario"])["customers"][0]["generation_kwh"] == [
+        0.005,
+        0.004,
+    ]
+    assert [model.objects.count() for model in (Upload, UploadPiece, Task)] == [0, 0, 0]
+
+
+def test_the_loose_files_of_a_simbench_set_are_that_set(analyst):
+    parts = [uploaded(text.encode(), name) for name, text in simbench_files().items()]
+    assert analyst.submit(UPLOADS, {"file": parts}).json()["kind"] == "simbench"
+
+
 def test_a_simbench_set_is_stored_for_the_chosen_day(analyst):
     previewed = upload(analyst, zipped(simbench_files()), options='{"day": "2016-06-22"}')
     document = document_of(accept(analyst, previewed).json()["scenario"])
@@ -73,7 +131,7 @@ def test_a_scenario_changed_since_the_preview_is_a_conflict(analyst, scenario):
     before = document_of(scenario.pk)
 
     refusal = accept(analyst, previewed)
-    assert (refusal.status_code, refusal.json()["detail"]) == (412, waiting.SCENARIO_CHANGED)
+    assert (refusal.status_code, refusal.json()["detail"]) == (412, lifecycle.SCENARIO_CHANGED)
     assert document_of(scenario.pk) == before
     assert accept(analyst, analyst.get(f"{UPLOADS}{previewed['id']}/").json()).status_code == 200
     assert document_of(scenario.pk)["name"] == "Renamed"
@@ -82,14 +140,14 @@ def test_a_scenario_changed_since_the_preview_is_a_conflict(analyst, scenario):
 def test_a_change_while_the_file_is_read_is_a_conflict_that_keeps_the_upload(
     analyst, scenario, monkeypatch
 ):
-    previewed, make_plan = upload(analyst, scenario=scenario.pk), waiting.make_plan
+    previewed, make_plan = upload(analyst, scenario=scenario.pk), lifecycle.make_plan
 
     def slow_plan(*arguments):
         with store.editing(scenario.pk) as draft:
             draft.document["name"] = "Renamed"
         return make_plan(*arguments)
 
-    monkeypatch.setattr(waiting, "make_plan", slow_plan)
+    monkeypatch.setattr(lifecycle, "make_plan", slow_plan)
     assert accept(analyst, previewed).status_code == 412
     assert (len(document_of(scenario.pk)["customers"]), Upload.objects.count()) == (2, 1)
 
@@ -144,7 +202,7 @@ def test_the_limits_on_uploads_are_kept(analyst, monkeypatch):
 
     monkeypatch.setattr("marketsite.market.limits.MAX_UPLOAD_BYTES", 2**20)
     monkeypatch.setattr("marketsite.market.limits.MAX_UNPACKED_BYTES", 1000)
-    monkeypatch.setattr(waiting, "MAX_WAITING_PER_USER", 1)
+    monkeypatch.setattr(lifecycle, "MAX_WAITING_PER_USER", 1)
     assert refusal(b"x" * 2**21) == (
         400,
         "file: the file has 2.0 MB, more than the limit of 1.0 MB",

@@ -104,3 +104,22 @@ def test_an_upload_can_be_discarded(analyst):
     assert path in analyst.get("/uploads/").text
     analyst.submit(f"{path}discard/")
     assert analyst.get(path).status_code == 404
+
+
+def test_the_page_asks_before_one_file_replaces_a_series(analyst, scenario):
+    path = preview_path(analyst, scenario=scenario)
+    assert [field.name for field in analyst.get(path).context["choices"]["asked"]] == ["existing"]
+    send(analyst, path, existing="replace")
+    send(analyst, path, existing="replace", store="")
+    assert store.load(scenario).customers[0].demand_kwh == [5, 4]
+
+
+def test_folders_name_households_and_a_layouts_role_holds_for_all_its_files(analyst):
+    files = [uploaded(series_csv({"Load (kWh)": [n, 1]}), "meter.csv") for n in (2, 3)]
+    paths = ["/street/Ann/meter.csv", "/street/Bob/meter.csv"]
+    path = analyst.submit("/uploads/", {"file": files, "path": paths}).url
+    (layout,) = analyst.get(path).context["preview"].layouts
+    column = {f"{layout.key}-column": json.dumps(layout.columns[0].name)}
+    page = send(analyst, path, layout_key=layout.key, **column, **{f"{layout.key}-use": "wind"})
+    rows = page.context["preview"].households
+    assert [(row.name, row.generation_kwh) for row in rows] == [("Ann", 3), ("Bob", 4)]

@@ -7,7 +7,6 @@ from marketsite.market.errors import InputError
 from marketsite.market.validation import parse_scenario
 from marketsite.scenarios.files.spreadsheet import Table, to_xlsx
 from marketsite.scenarios.files.workbook import to_workbook
-from marketsite.scenarios.uploads.planning import remembering
 from marketsite.scenarios.uploads.planning.detection import detect_kind
 from marketsite.scenarios.uploads.planning.metering import customer_series
 from marketsite.scenarios.uploads.planning.options import OPTIONS
@@ -295,11 +294,11 @@ def test_the_price_in_the_scenarios_currency_is_preferred():
     assert stored(data, unit="per-MWh")["retailers"][0]["export_price"] == [0.1, 0.05]
 
 
-def test_a_file_is_read_again_only_when_a_reading_option_changes(monkeypatch):
-    reads, read_series = [], remembering.read_series
-    monkeypatch.setattr(remembering, "read_series", lambda *a: reads.append(a) or read_series(*a))
-    data = series_csv({"Read once": [5, 4]})
-    assert stored(data, unit="kWh")["customers"][0]["demand_kwh"] == [5, 4]
-    assert stored(data, unit="kWh", role="pv")["customers"][0]["generation_kwh"] == [5, 4]
-    assert len(reads) == 1
-    assert stored(data, unit="Wh")["customers"][0]["demand_kwh"] == [0.005, 0.004]
+def test_one_file_replaces_a_series_with_a_note_unless_told_to_ask():
+    assert "The series of Buyer are replaced." in planned(METERS, BASE).preview.notes
+    assert asked(METERS, BASE, existing="ask").option == "existing"
+
+
+def test_the_transformers_rating_can_be_given_with_any_part():
+    document = stored(METERS, transformer_kva=160)
+    assert document["grid"]["transformer"]["rating_kva"] == 160

@@ -6,6 +6,7 @@ from marketsite.scenarios.files.simbench import Terms
 
 TERMS = Terms()
 FIRST_FEEDER = "Feeder 1"
+ASSUMED_PRICES = "The prices are assumed. Edit them, or upload a price file next."
 
 
 def blank_document(name: str) -> Json:
@@ -18,7 +19,7 @@ def blank_document(name: str) -> Json:
         "interval_minutes": 15,
         "intervals": 96,
         "currency": "EUR",
-        "market": {"operator_discretion": TERMS.operator_discretion},
+        "market": {"operator_discretion": TERMS.operator_discretion, "edt_rule": "net_flow"},
         "retailers": [
             {
                 "name": "Utility",

@@ -1,6 +1,8 @@
-"""A planned scenario in words and as a chart."""
+"""A file as it was read, and a planned scenario in words and as a chart."""
 
 from collections.abc import Collection, Iterator
+from functools import reduce
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -9,18 +11,53 @@ from marketsite.market.arrays import Floats, plain
 from marketsite.market.scenario import CUSTOMER_SERIES, Customer, Scenario
 from marketsite.market.tariffs import retail_prices
 from marketsite.market.timeline import local_times, time_labels
+from marketsite.scenarios.files import cells
 from marketsite.scenarios.files.flat_fields import part_lists
 from marketsite.scenarios.files.names import listed
+from marketsite.scenarios.files.series import CHOICE_LABELS, SeriesFile, SeriesOptions
 from marketsite.scenarios.uploads.planning.placing import Span
 from marketsite.scenarios.uploads.planning.preview import Chart, Fact
 
-SETTINGS = ("name", "description", "currency", "market", "plant", "weather")
+SETTINGS = ("name", "description", "currency", "market", "plant", "weather", "grid")
+ROWS_SHOWN, COLUMNS_SHOWN = 6, 12
+
+
+def first_rows(data: bytes, options: SeriesOptions) -> list[list[str]]:
+    """So that a question about the file can be answered without opening it."""
+    tables = cells.filled_tables(cells.read_tables(data, encoding=options.encoding))
+    table = next((each for each in tables if each.name == options.sheet), tables[0])
+    rows = islice(table.rows(), ROWS_SHOWN)
+    return [[cell[:60] for cell in row[:COLUMNS_SHOWN]] for _, row in rows]
+
+
+def reading_facts(file: SeriesFile) -> dict[str, object]:
+    units = (
+        f"Running readings in {each.file_unit}"
+        if each.kind == "register"
+        else CHOICE_LABELS["unit"][each.file_unit]
+        for each in file.series
+    )
+    minutes = file.file_interval_minutes
+    return {
+        "Layout": CHOICE_LABELS["layout"][file.layout],
+        "Rows": f"{file.row_count:,}",
+        "Days in the file": f"{file.file_first_day} to {file.file_last_day}",
+        "Unit": "; ".join(dict.fromkeys(units)),
+        "Time zone": file.timezone,
+        "Interval": f"{minutes:g} minutes" if minutes else "Uneven",
+        "Stamps mark": CHOICE_LABELS["stamps"][file.stamps],
+        "Date order": file.date_order and CHOICE_LABELS["date_order"][file.date_order],
+        "Decimal mark": CHOICE_LABELS["decimal_mark"][file.decimal_mark],
+        "Encoding": file.encoding,
+        "Sheet": file.sheet,
+    }
 
 
 def chart_of(
     span: Span, currency: str, energy_kwh: dict[str, Floats], prices: dict[str, Floats]
 ) -> Chart:
     return Chart(
+        start=span.start,
         times=time_labels(local_times(span.start, span.interval_minutes, span.count)),
         timezone=str(span.start.tzinfo),
         interval_minutes=span.interval_minutes,
@@ -52,9 +89,12 @@ def _changes(before: Scenario | None, after: Scenario) -> Iterator[tuple[str, st
     if before:
         changed = [key for key in SETTINGS if getattr(before, key) != getattr(after, key)]
         yield "Also changed", ", ".join(changed)
+    if after.grid and after.grid.transformer:
+        yield "Transformer", f"{after.grid.transformer.rating_kva:g} kVA"
     for label, values in _totals_kwh(after).items():
         yield f"{label} in all", f"{values.sum():,.3f} kWh"
-    for label, values in _best_prices(after).items():
+    fee = np.asarray(after.market.lean("local_fee_per_kwh"))
+    for label, values in (_best_prices(after) | ({"Local fee": fee} if fee.any() else {})).items():
         spread = f" on average, from {values.min():.4g} to {values.max():.4g}"
         yield label, f"{values.mean():.4g} {after.currency}/kWh{spread if np.ptp(values) else ''}"
 
@@ -76,9 +116,9 @@ def _totals_kwh(
 ) -> dict[str, Floats]:
     customers = [each for each in scenario.customers if only is None or each.name in only]
     return {
-        str(Customer.model_fields[key].title): np.sum(series, axis=0)
+        str(Customer.model_fields[key].title): reduce(np.add, map(np.asarray, series))
         for key in CUSTOMER_SERIES
-        if (series := [values for each in customers if (values := getattr(each, key))])
+        if (series := [values for each in customers if (values := each.lean(key))])
     }
 
 

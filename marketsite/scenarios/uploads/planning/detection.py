@@ -1,5 +1,6 @@
 """Telling the kind of a file from its content."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import islice
 from pathlib import PurePosixPath
@@ -13,18 +14,19 @@ from marketsite.scenarios.files.workbook import is_workbook
 from marketsite.scenarios.uploads.planning.options import Kind
 
 ROWS_LOOKED_AT = COLUMNS_LOOKED_AT = 100
+JSON_LOOKED_AT = 2**20
 BLANKS_AND_BYTE_ORDER_MARKS = b" \t\r\n\0\xef\xbb\xbf\xff\xfe"
 
 
 def detect_kind(data: bytes) -> Kind:
     """An InputError for a file that no choice of options could make readable."""
     archives.check_upload_size(len(data))
-    if data[:1000].lstrip(BLANKS_AND_BYTE_ORDER_MARKS).startswith(b"{"):
+    if data[:1000].lstrip(BLANKS_AND_BYTE_ORDER_MARKS).startswith(b"{") and _has_scenario_keys(
+        data
+    ):
         return "scenario"
-    if archives.is_zip(data):
-        names = archives.member_names(archives.open_zip(data))
-        if any(PurePosixPath(n.replace("\\", "/")).name.lower() == "node.csv" for n in names):
-            return "simbench"
+    if archives.is_zip(data) and is_simbench_set(archives.member_names(archives.open_zip(data))):
+        return "simbench"
     try:
         tables = cells.read_tables(data)
     except Question:
@@ -32,6 +34,18 @@ def detect_kind(data: bytes) -> Kind:
     if is_workbook(tables):
         return "workbook"
     return _kind_of_tables(cells.filled_tables(tables))
+
+
+def is_simbench_set(file_names: Iterable[str]) -> bool:
+    paths = (PurePosixPath(name.replace("\\", "/")) for name in file_names)
+    return any(path.name.lower() == "node.csv" for path in paths)
+
+
+def _has_scenario_keys(data: bytes) -> bool:
+    """Other JSON is left to the table reader, whose refusal says what would do."""
+    head = data[:JSON_LOOKED_AT].replace(b"\0", b"")  # of UTF-16, too
+    keys = ("format", "name", "customers", "feeders", "retailers", "interval_minutes")
+    return any(f'"{key}"'.encode() in head for key in keys)
 
 
 def _kind_of_tables(tables: list[cells.Table]) -> Kind:
@@ -58,5 +72,5 @@ def _keys(table: cells.Table, list_name: ListName) -> set[str]:
         return set()
     indexes = {column.meaning.field.key: column.index for column in grid.columns if column.meaning}
     at = indexes.get("name")
-    names = [row[at] for _, row in grid.body if at is not None and at < len(row)]
+    names = [row[at] for _, row in grid.body if at is not None and at < len(row) and row[at]]
     return set() if 2 * len(set(names)) < len(names) else set(indexes)

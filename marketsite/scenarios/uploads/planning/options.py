@@ -3,18 +3,26 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from marketsite.market.fields import Name, Part, Text, field
+from marketsite.market.fields import Energy, Name, Part, Text, field
 from marketsite.scenarios.files.numbers import DecimalMark
-from marketsite.scenarios.files.series import ALIGNMENTS, CHOICE_LABELS, Markup, SeriesOptions
+from marketsite.scenarios.files.series import (
+    ALIGNMENTS,
+    CHOICE_LABELS,
+    Alignment,
+    Markup,
+    SeriesOptions,
+)
 from marketsite.scenarios.files.series.options import Day
 from marketsite.scenarios.files.simbench import Terms
 
 Kind = Literal["series", "customers", "feeders", "simbench", "workbook", "scenario"]
 Role = Literal[
     "demand", "pv", "wind", "grid-import", "grid-export",
-    "spot-price", "import-price", "export-price", "unused",
+    "spot-price", "import-price", "export-price", "local-fee", "unused",
 ]  # fmt: skip
-Placement = Literal["true-time", "days", "repeat-days", "move-scenario"]
+Placement = Literal[Alignment, "move-scenario"]
+Existing = Literal["ask", "replace", "keep", "add"]
+SpanChoice = Literal["shared", "usual", "all"]
 
 KINDS: dict[Kind, str] = {
     "series": "Meter readings or prices",
@@ -35,16 +43,46 @@ PRICE_ROLES: dict[Role, str] = {
     "spot-price": "Spot price",
     "import-price": "Import price",
     "export-price": "Export price",
+    "local-fee": "Fee on local energy",
 }
 ROLES: dict[Role, str] = {**ENERGY_ROLES, **PRICE_ROLES, "unused": "Not used"}
 WHOLE_SCENARIOS: tuple[Kind, ...] = ("simbench", "workbook", "scenario")
 PLACEMENTS = {**ALIGNMENTS, "move-scenario": "Move the scenario to the file's days"}
-LABELS: dict[str, Mapping[Any, str]] = {**CHOICE_LABELS, "role": ROLES, "alignment": PLACEMENTS}
+EXISTING: dict[Existing, str] = {
+    "ask": "Ask me",
+    "replace": "Replace them with the file's",
+    "keep": "Keep the scenario's",
+    "add": "Keep them, and add the file's as new customers",
+}
+SPANS: dict[str, str] = {
+    "shared": "The days that all households have",
+    "usual": "The days that most households have, making up the others'",
+    "all": "All days that any household has, making up what is missing",
+}
+LABELS: dict[str, Mapping[Any, str]] = {
+    **CHOICE_LABELS,
+    "role": ROLES,
+    "alignment": PLACEMENTS,
+    "existing": EXISTING,
+    "span": SPANS,
+}
 
 
 class Naming(Part):
     name: Name | None = field(
         "Name of the new scenario", None, help="Empty: taken from the file or its name."
+    )
+
+
+class PartUploadOptions(Naming):
+    """For a file that brings a part of a scenario."""
+
+    transformer_kva: Energy | None = field(
+        "Transformer rating",
+        None,
+        unit="kVA",
+        gt=0,
+        help="The most that the whole neighbourhood may draw or feed in.",
     )
 
 
@@ -57,7 +95,7 @@ class Use(Part):
     )
 
 
-class SeriesUploadOptions(Naming, Markup, SeriesOptions):
+class SeriesUploadOptions(PartUploadOptions, Markup, SeriesOptions):
     alignment: Placement | None = field(
         "Dates",
         None,
@@ -74,9 +112,32 @@ class SeriesUploadOptions(Naming, Markup, SeriesOptions):
     retailer: Name | None = field(
         "Retailer", None, help="Whose prices these are. Empty: the first. A new name adds one."
     )
+    existing: Existing | None = field(
+        "Series that the scenario has already",
+        None,
+        help="Empty: one file replaces them, and several files ask.",
+    )
 
 
-class TableUploadOptions(Naming):
+class LayoutOptions(SeriesOptions):
+    """How to read all the files of one layout."""
+
+    role: Role | None = field("Use all series as", None)
+    uses: dict[Text, Use] = field("Uses", {}, help="By the name of the layout's column.")
+
+
+class BatchOptions(SeriesUploadOptions):
+    """For several files. `unit` and `sheet` count only for those that leave them open."""
+
+    span: SpanChoice | None = field(
+        "Days to take", None, help="Where the files span different days. Empty: shared."
+    )
+    leave_out: list[Text] = field("Leave out", [], help="The names of files.")
+    customers: dict[Text, Name] = field("Customers", {}, help="By file: whose it is.")
+    layouts: dict[Text, LayoutOptions] = field("Layouts", {}, help="By the layout's key.")
+
+
+class TableUploadOptions(PartUploadOptions):
     fields: dict[Text, Text] = field(
         "Fields", {}, help='By heading, the key that a column holds, or "" to leave it out.'
     )
@@ -104,3 +165,7 @@ OPTIONS: dict[Kind, type[Naming]] = {
     "workbook": Naming,
     "scenario": Naming,
 }
+
+
+def declared_options(kind: Kind, is_batch: bool) -> type[Naming]:
+    return BatchOptions if is_batch else OPTIONS[kind]

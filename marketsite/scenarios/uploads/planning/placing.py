@@ -10,11 +10,10 @@ from marketsite.market.errors import InputError, Problem
 from marketsite.market.scenario import Scenario
 from marketsite.market.validation import check_size
 from marketsite.scenarios.files.questions import Question
-from marketsite.scenarios.files.series import SeriesFile, fit_series
+from marketsite.scenarios.files.series import SeriesFile, describe_fit, fit_series
 from marketsite.scenarios.uploads.planning.options import PLACEMENTS, SeriesUploadOptions
 
 INTERVALS_MINUTES = (15, 30, 60)
-DAYS_THAT_RUN_QUICKLY = 14
 
 
 @dataclass(frozen=True)
@@ -58,21 +57,26 @@ def place_series(
     alignment = options.alignment or "true-time"
     if scenario and alignment != "move-scenario":
         span = Span.of(scenario)
-        _check_size(owner_count, span)
+        check_span_size(owner_count, span)
+        where = (span.start, span.interval_minutes, span.count)
         try:
-            return span, fit_series(file, span.start, span.interval_minutes, span.count, alignment)
+            fitted = fit_series(file, *where, alignment)
         except Question as question:
             if question.option != "alignment":
                 raise
             if options.alignment or any(scenario.series()):
                 raise Question("", str(question), "alignment", PLACEMENTS) from None
             notes.append("The scenario has no series yet, so it moves to the file's days.")
-    span = _span_of_file(file, options, scenario.interval_minutes if scenario else None, notes)
-    _check_size(owner_count, span)
+        else:
+            notes += filter(None, [describe_fit(file, *where, alignment)])
+            return span, fitted
+    minutes = scenario.interval_minutes if scenario else fitting_interval(file.interval_minutes)
+    span = whole_days(file.start.astimezone(ZoneInfo(file.timezone)), file.end, minutes, notes)
+    check_span_size(owner_count, span)
     return span, fit_series(file, span.start, span.interval_minutes, span.count)
 
 
-def _check_size(owner_count: int, span: Span) -> None:
+def check_span_size(owner_count: int, span: Span) -> None:
     try:
         check_size(owner_count, span.count)
     except InputError as error:
@@ -81,14 +85,15 @@ def _check_size(owner_count: int, span: Span) -> None:
         raise Question("", f"{error}; choose the days", "first_day") from None
 
 
-def _span_of_file(
-    file: SeriesFile, options: SeriesUploadOptions, minutes: int | None, notes: list[str]
-) -> Span:
-    """Its whole days, or where it has none, its whole intervals."""
-    fitting = (each for each in INTERVALS_MINUTES if each >= file.interval_minutes)
-    minutes = minutes or next(fitting, INTERVALS_MINUTES[-1])
-    zone, step = ZoneInfo(file.timezone), timedelta(minutes=minutes)
-    first, last = file.start.astimezone(UTC), file.end.astimezone(UTC)
+def fitting_interval(file_minutes: int) -> int:
+    fitting = (each for each in INTERVALS_MINUTES if each >= file_minutes)
+    return next(fitting, INTERVALS_MINUTES[-1])
+
+
+def whole_days(first: datetime, last: datetime, minutes: int, notes: list[str]) -> Span:
+    """Between the two, on the clock of the first. Without a whole day, the whole intervals."""
+    zone, step = first.tzinfo, timedelta(minutes=minutes)
+    first, last = first.astimezone(UTC), last.astimezone(UTC)
 
     def midnight(moment: datetime, days_on: int = 0) -> datetime:
         day = moment.astimezone(zone).date() + timedelta(days=days_on)
@@ -102,6 +107,4 @@ def _span_of_file(
         raise InputError(Problem("", f"the file covers no whole interval of {minutes} minutes"))
     if (first, last) != (start, span.end.astimezone(UTC)):
         notes.append("What the file has of an incomplete first or last day is left out.")
-    if end - start > timedelta(days=DAYS_THAT_RUN_QUICKLY, hours=1) and not options.last_day:
-        notes.append(f"All {(end - start).days:,} days are taken; fewer days run sooner.")
     return span

@@ -16,8 +16,16 @@ from marketsite.scenarios.files.cells import read_tables
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.files.simbench import TableSet, profile_days, simbench_document
 from marketsite.scenarios.files.workbook import read_workbook
+from marketsite.scenarios.uploads.planning.applying import put_transformer
+from marketsite.scenarios.uploads.planning.batch.plan import plan_batch
 from marketsite.scenarios.uploads.planning.describing import changes, scenario_chart
-from marketsite.scenarios.uploads.planning.options import Kind, Naming, SimBenchUploadOptions
+from marketsite.scenarios.uploads.planning.options import (
+    BatchOptions,
+    Kind,
+    Naming,
+    PartUploadOptions,
+    SimBenchUploadOptions,
+)
 from marketsite.scenarios.uploads.planning.preview import Obstacle, Preview, Source
 from marketsite.scenarios.uploads.planning.series import plan_series
 from marketsite.scenarios.uploads.planning.tables import plan_table
@@ -30,7 +38,7 @@ class Plan:
     preview: Preview
     scenario: Scenario | None
 
-    def document(self) -> Json:
+    def document(self, lean: bool = False) -> Json:
         """What would be stored, or the obstacles as an InputError."""
         if self.scenario is None:
             raise InputError(
@@ -39,23 +47,31 @@ class Plan:
                     for each in self.preview.obstacles
                 ]
             )
-        return self.scenario.to_document()
+        return self.scenario.to_document(lean=lean)
 
 
 def make_plan(kind: Kind, source: Source, options: Naming) -> Plan:
     """A fault of the file is no error here, but an obstacle beside all that was understood."""
     preview = Preview()
     try:
-        scenario = PLANNERS[kind](source, options, preview)
+        if isinstance(options, BatchOptions):
+            scenario = plan_batch(source, options, preview, PLANNERS)
+        else:
+            source.report(0.05, f"Reading {source.file_name}")
+            scenario = PLANNERS[kind](source, options, preview)
+        if isinstance(options, PartUploadOptions) and options.transformer_kva:
+            put_transformer(document := scenario.to_document(lean=True), options.transformer_kva)
+            scenario = parse_scenario(document)
     except InputError as error:
-        preview.obstacles = [_obstacle(error, problem, options) for problem in error.problems]
+        preview.obstacles += (_obstacle(error, problem, options) for problem in error.problems)
         return Plan(preview, None)
+    source.report(0.95, "Checking the scenario")
     if options.name and not source.base:
         scenario = scenario.model_copy(update={"name": options.name})
     preview.changes = changes(source.base, scenario)
     if scenario.customers:
         preview.notes += scenario_warnings(Neighbourhood.from_scenario(scenario))
-    return Plan(preview, scenario)
+    return Plan(preview, None if preview.obstacles else scenario)
 
 
 def _obstacle(error: InputError, problem: Problem, options: Naming) -> Obstacle:
@@ -77,7 +93,7 @@ def _whole(scenario: Scenario, source: Source, preview: Preview) -> Scenario:
 
 
 def _plan_json(source: Source, options: Naming, preview: Preview) -> Scenario:
-    document = read_json(source.data)
+    document = read_json(source.data, lean=True)
     if isinstance(document, dict):
         document.pop("id", None)  # as in an answer of the API
     return _whole(parse_scenario(document), source, preview)

@@ -1,5 +1,6 @@
 """Tables of customers or feeders, into a new scenario or an existing one."""
 
+from marketsite.market.arrays import Json
 from marketsite.market.scenario import Scenario
 from marketsite.market.validation import parse_scenario
 from marketsite.scenarios.files import cells
@@ -8,6 +9,7 @@ from marketsite.scenarios.files.names import listed
 from marketsite.scenarios.files.part_tables import ListName, apply_table, table_grid
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.records import PER_INTERVAL, Grid
+from marketsite.scenarios.uploads.planning.applying import put_transformer
 from marketsite.scenarios.uploads.planning.blank import blank_document, without_unused_first_feeder
 from marketsite.scenarios.uploads.planning.options import TableUploadOptions
 from marketsite.scenarios.uploads.planning.preview import (
@@ -19,6 +21,7 @@ from marketsite.scenarios.uploads.planning.preview import (
 )
 
 ROWS_SHOWN = 25
+TRANSFORMER_NAMES = ("transformer", "transformator", "trafo")
 
 
 def plan_table(
@@ -34,7 +37,7 @@ def plan_table(
     if unread := [quoted(column.heading) for column in preview.columns if not column.field]:
         preview.notes.append(f"These columns are not read: {listed(unread)}.")
 
-    document = source.base.to_document() if source.base else blank_document(source.title)
+    document = source.base.to_document(lean=True) if source.base else blank_document(source.title)
     result = apply_table(document, list_name, grid, options.decimal_mark)
     preview.notes += result.notes
     lines_by_reason: dict[str, list[int]] = {}
@@ -42,10 +45,26 @@ def plan_table(
         lines_by_reason.setdefault(reason, []).append(line)
     preview.set_aside = [RowsSetAside(reason=r, lines=n) for r, n in lines_by_reason.items()]
     preview.sample = _sample(result.scenario, list_name, result.names)
-    if source.base:
-        return result.scenario
-    preview.notes.append("The scenario has no series yet. Upload a meter file into it next.")
-    return parse_scenario(without_unused_first_feeder(result.scenario.to_document()))
+    document = result.scenario.to_document(lean=True)
+    if list_name == "feeders":
+        _take_out_transformer(document, result.names, preview.notes)
+    if not source.base:
+        preview.notes.append("The scenario has no series yet. Upload a meter file into it next.")
+        document = without_unused_first_feeder(document)
+    return parse_scenario(document)
+
+
+def _take_out_transformer(document: Json, names: list[str], notes: list[str]) -> None:
+    """Among several feeders, a row called Transformer that has no customers gives the rating."""
+    used = {customer["feeder"] for customer in document["customers"]}
+    for feeder in list(document["feeders"]):
+        name, limit_kwh = feeder["name"], feeder["edt_kwh"]
+        is_transformer = name.casefold() in TRANSFORMER_NAMES and name in names and name not in used
+        if is_transformer and isinstance(limit_kwh, float) and len(document["feeders"]) > 1:
+            rating_kva = round(limit_kwh * 60 / document["interval_minutes"], 6)
+            document["feeders"].remove(feeder)
+            put_transformer(document, rating_kva)
+            notes.append(f"The row {quoted(name)} is the transformer's rating, and no feeder.")
 
 
 def _columns(grid: Grid) -> list[TableColumn]:

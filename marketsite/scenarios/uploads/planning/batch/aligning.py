@@ -1,0 +1,169 @@
+"""One timeline for households whose files differ in span or in interval."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from marketsite.market.arrays import Floats
+from marketsite.market.errors import InputError, Problem
+from marketsite.scenarios.files.names import listed
+from marketsite.scenarios.files.questions import Question
+from marketsite.scenarios.files.series import ALIGNMENTS, CHOICE_LABELS, describe_fit, fit_series
+from marketsite.scenarios.files.series.resampling import filled
+from marketsite.scenarios.uploads.planning.batch.joining import Stretch
+from marketsite.scenarios.uploads.planning.options import SPANS, BatchOptions
+from marketsite.scenarios.uploads.planning.placing import Span, fitting_interval, whole_days
+
+Cover = tuple[int, int]  # from and to, in seconds after the epoch
+
+PRICES_BY_DEFAULT = "same-weekdays"
+
+
+def cover_of(stretches: Sequence[Stretch]) -> Cover:
+    """The time for which all of a household's series have begun and none has ended."""
+    return max(each.start for each in stretches), min(each.end for each in stretches)
+
+
+def common_span(
+    households: Mapping[str, Sequence[Stretch]],
+    options: BatchOptions,
+    zone: ZoneInfo,
+    minutes: int | None,
+    notes: list[str],
+) -> Span:
+    """The scenario's days, where the files set them. `minutes` is an interval that is fixed."""
+    covers = {name: cover_of(stretches) for name, stretches in households.items()}
+    starts, ends = zip(*covers.values(), strict=True)
+    way = options.span or "shared"
+    start, end = max(starts), min(ends)
+    if way == "usual":
+        start, end = _usual(list(covers.values()))
+    elif way == "all":
+        stretches = [each for own in households.values() for each in own]
+        start, end = min(each.start for each in stretches), max(each.end for each in stretches)
+    if end <= start:
+        late, early = (
+            next(name for name, cover in covers.items() if cover[side] == moment)
+            for side, moment in enumerate((max(starts), min(ends)))
+        )
+        cause = (
+            f"the households share no day: {early} ends on {_day(min(ends), zone)}, and {late} "
+            f"begins on {_day(max(starts), zone)}; choose the days, or leave some files out"
+        )
+        raise Question("", cause, "span", {key: SPANS[key] for key in SPANS if key != way})
+    if len(set(covers.values())) > 1:
+        notes.append(_why_these_days(way, covers, (start, end), zone))
+    first, last = (datetime.fromtimestamp(each, zone) for each in (start, end))
+    if options.first_day:
+        first = max(first, datetime.combine(options.first_day, time(), zone))
+    if options.last_day:
+        last = min(last, datetime.combine(options.last_day + timedelta(days=1), time(), zone))
+    if last <= first:
+        cause = (
+            f"the files run from {_day(start, zone)} to {_day(end - 1, zone)}; choose those days"
+        )
+        raise Question("", cause, "first_day" if first.timestamp() > start else "last_day")
+    minutes = minutes or options.interval_minutes or _usual_interval(households, notes)
+    return whole_days(first, last, minutes, notes)
+
+
+def _usual(covers: list[Cover]) -> Cover:
+    """The median first and last moment, or where these span nothing, the longest cover."""
+    starts, ends = (sorted(each) for each in zip(*covers, strict=True))
+    middle = (len(covers) - 1) // 2
+    start, end = starts[middle], ends[-1 - middle]
+    if any(first <= start < end <= last for first, last in covers):
+        return start, end
+    return max(covers, key=lambda cover: (covers.count(cover), cover[1] - cover[0]))
+
+
+def _why_these_days(way: str, covers: Mapping[str, Cover], taken: Cover, zone: ZoneInfo) -> str:
+    starts, ends = zip(*covers.values(), strict=True)
+    text = (
+        f"The files span different days, between {_day(min(starts), zone)} and "
+        f"{_day(max(ends) - 1, zone)}. Taken are {SPANS[way].partition(',')[0].lower()}: "
+        f"{_day(taken[0], zone)} to {_day(taken[1] - 1, zone)}."
+    )
+    limiting = [
+        name
+        for name, (start, end) in covers.items()
+        if start == taken[0] > min(starts) or end == taken[1] < max(ends)
+    ]
+    if way == "shared":
+        text += f" They are cut short by {listed(limiting)}; choose other days to keep more."
+    return text
+
+
+def _usual_interval(households: Mapping[str, Sequence[Stretch]], notes: list[str]) -> int:
+    counts = Counter(fitting_interval(interval_minutes_of(each)) for each in households.values())
+    minutes = max(counts, key=lambda each: (counts[each], each))
+    if len(counts) > 1:
+        found = " and ".join(f"{count:,} at {each} minutes" for each, count in counts.items())
+        notes.append(f"The households differ in interval, {found}. {minutes} minutes are taken.")
+    return minutes
+
+
+def interval_minutes_of(stretches: Sequence[Stretch]) -> int:
+    return max(each.file.interval_minutes for each in stretches)
+
+
+def _day(instant: int, zone: ZoneInfo) -> str:
+    return f"{datetime.fromtimestamp(instant, zone):%Y-%m-%d}"
+
+
+@dataclass(frozen=True)
+class Fitted:
+    values: Floats
+    remarks: list[str]
+
+
+def on_span(name: str, stretch: Stretch, span: Span, options: BatchOptions) -> Fitted:
+    """At its own dates where it reaches. Otherwise it is laid on or filled up, as was chosen."""
+    start, end = int(span.start.timestamp()), int(span.end.timestamp())
+    alignment = None if options.alignment in ("true-time", "move-scenario") else options.alignment
+    touches = stretch.start < end and start < stretch.end
+    if stretch.start <= start and end <= stretch.end:
+        alignment = None
+    elif stretch.series.quantity == "price" and not (touches and options.fill):
+        alignment = alignment or PRICES_BY_DEFAULT
+    elif touches and (options.fill or not alignment):
+        alignment, stretch = None, _extended(stretch, start, end)
+    elif not alignment:
+        cause = f"has no value within {span}; choose how to lay it on, or leave it out"
+        raise Question(name, cause, "alignment", ALIGNMENTS)
+    remarks = []
+    instants = stretch.start + stretch.step_seconds * np.flatnonzero(stretch.in_gap)
+    missing = len(instants) if alignment else int(((instants >= start) & (instants < end)).sum())
+    if missing and options.fill:
+        stretch = replace(
+            stretch, values=filled(stretch.values, options.fill, stretch.step_seconds)
+        )
+        hours = missing * stretch.step_seconds / 3600
+        length = f"{hours / 24:,.0f} days" if hours >= 48 else f"{hours:g} h"
+        method = CHOICE_LABELS["fill"][options.fill].lower()
+        remarks.append(f"{length} without a value are filled {method}.")
+    file, where = stretch.as_file(name), (span.start, span.interval_minutes, span.count)
+    try:
+        values = fit_series(file, *where, alignment or "true-time")[name]
+    except Question as question:
+        if question.problems[0].place:
+            raise
+        raise Question(name, str(question), question.option, question.choices) from None
+    except InputError as error:
+        raise InputError(Problem(name, str(error))) from None
+    if alignment:
+        remarks.append(describe_fit(file, *where, alignment))
+    return Fitted(values, remarks)
+
+
+def _extended(stretch: Stretch, start: int, end: int) -> Stretch:
+    """With a gap before and after it, so that it reaches from `start` to `end`."""
+    step = stretch.step_seconds
+    first = min(stretch.start, start - (start - stretch.start) % step)
+    last = max(stretch.end, end + (stretch.end - end) % step)
+    values, in_gap = stretch.spread(first, last, step)
+    return replace(stretch, start=first, values=values, in_gap=in_gap)

@@ -1,0 +1,176 @@
+"""Which files belong to one household, and what it is called.
+
+Files go together by the meter or the name that they state, or else by their own names. Those that
+give different values for the same time are different meters, whatever they are called.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import TypeVar
+
+from marketsite.market.limits import MAX_NAME_LENGTH
+from marketsite.scenarios.files.names import Names
+from marketsite.scenarios.uploads.planning.applying import unused_name
+from marketsite.scenarios.uploads.planning.batch.file_names import FileName
+from marketsite.scenarios.uploads.planning.batch.joining import Stretch, overlapping_pairs
+from marketsite.scenarios.uploads.planning.options import Role
+from marketsite.scenarios.uploads.planning.preview import BatchFile, SeriesUse
+
+DIGITS_OF_AN_ID = 5  # many households have a "Meter 1"
+LONGEST_BREAK_SECONDS = 24 * 3600
+
+Item = TypeVar("Item")
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """What one file holds of one household."""
+
+    row: BatchFile
+    file_name: FileName
+    uses: list[SeriesUse]
+    stretches: dict[Role, Stretch]
+    said: str  # the customer that the analyst chose
+    heading: str  # the customer that the headings name
+    meter: str
+    is_whole_file: bool
+
+    @property
+    def meter_id(self) -> str:
+        return self.meter if sum(map(str.isdigit, self.meter)) >= DIGITS_OF_AN_ID else ""
+
+    @property
+    def stated(self) -> str:
+        return (self.meter_id or self.heading or self.meter).casefold()
+
+
+@dataclass
+class Meter:
+    """Shares that were found to belong together. `is_as_stated`: no other claims their name."""
+
+    shares: list[Share]
+    is_as_stated: bool = False
+    is_kept_apart: bool = False
+
+    @property
+    def roles(self) -> set[Role]:
+        return {role for share in self.shares for role in share.stretches}
+
+
+@dataclass
+class Household:
+    name: str
+    meters: list[Meter] = field(default_factory=list)
+
+    @property
+    def shares(self) -> list[Share]:
+        return [share for meter in self.meters for share in meter.shares]
+
+
+def households_of(shares: Sequence[Share], customers: Names) -> list[Household]:
+    """In the order of their files."""
+    place = {share: at for at, share in enumerate(shares)}
+    meters = sorted(_meters(shares), key=lambda meter: place[meter.shares[0]])
+    groups = list(_with_generation_beside_use(meters))
+    candidates = [list(dict.fromkeys(filter(None, _names(each, customers)))) for each in groups]
+    claims = Counter(name.casefold() for names in candidates for name in names)
+    taken = {share.said.casefold() for share in shares if share.said}
+    households: dict[str, Household] = {}
+    for group, names in zip(groups, candidates, strict=True):
+        if not (name := group[0].shares[0].said):
+            own = (each for each in names if claims[each.casefold()] == 1)
+            name = unused_name(next(own, names[0])[:MAX_NAME_LENGTH].strip(), taken)
+            taken.add(name.casefold())
+        name = customers.find(name) or name
+        households.setdefault(name.casefold(), Household(name)).meters += group
+    return list(households.values())
+
+
+def _meters(shares: Sequence[Share]) -> Iterator[Meter]:
+    for alike in grouped(shares, lambda each: (each.said.casefold(), each.stated)):
+        if alike[0].stated and not _are_different_meters(alike):
+            yield Meter(alike, is_as_stated=True)
+            continue
+        for family in grouped(alike, lambda each: each.file_name.stem_without_number.casefold()):
+            if _follow_each_other(family):
+                yield Meter(family)
+                continue
+            for namesakes in grouped(family, lambda each: each.file_name.stem.casefold()):
+                if namesakes[0].meter_id or not _contradict(namesakes):
+                    yield Meter(namesakes, is_as_stated=len(namesakes) == len(alike))
+                else:
+                    yield from (Meter([each], is_kept_apart=True) for each in namesakes)
+
+
+def _by_role(shares: Sequence[Share]) -> Iterator[list[Stretch]]:
+    for role in {role for share in shares for role in share.stretches}:
+        yield [share.stretches[role] for share in shares if role in share.stretches]
+
+
+def _pairs(shares: Sequence[Share]) -> Iterator[tuple[Stretch, Stretch]]:
+    return (pair for stretches in _by_role(shares) for pair in overlapping_pairs(stretches))
+
+
+def _contradict(shares: Sequence[Share]) -> bool:
+    return any(one.contradicts(other) for one, other in _pairs(shares))
+
+
+def _are_different_meters(shares: Sequence[Share]) -> bool:
+    """Of shares that state the same. One meter may have several channels, each in a file."""
+    if shares[0].meter_id:
+        return any(a.channels == b.channels and a.contradicts(b) for a, b in _pairs(shares))
+    return any((a.start, a.end) == (b.start, b.end) or a.contradicts(b) for a, b in _pairs(shares))
+
+
+def _follow_each_other(shares: Sequence[Share]) -> bool:
+    """Each role has several files, and each of them begins where another ends."""
+    for stretches in _by_role(shares):
+        in_order = sorted(stretches, key=lambda each: each.start)
+        breaks = [later.start - earlier.end for earlier, later in pairwise(in_order)]
+        if not breaks or not all(0 <= seconds <= LONGEST_BREAK_SECONDS for seconds in breaks):
+            return False
+    return True
+
+
+def _with_generation_beside_use(meters: list[Meter]) -> Iterator[list[Meter]]:
+    """The files "Smith load" and "Smith pv" are one household, though each has its own meter."""
+
+    def household(meter: Meter) -> Hashable:
+        first = meter.shares[0]
+        is_open = first.is_whole_file and not (first.said or (first.heading and not first.meter_id))
+        return (is_open and first.file_name.stem.casefold()) or id(meter)
+
+    for group in grouped(meters, household):
+        roles = [role for meter in group for role in meter.roles]
+        if len(roles) == len(set(roles)):
+            yield group
+        else:
+            yield from ([meter] for meter in group)
+
+
+def _names(meters: list[Meter], customers: Names) -> Iterator[str | None]:
+    """The best first. A household takes the first of them that no other could have."""
+    shares = [share for meter in meters for share in meter.shares]
+    first, file_name = shares[0], shares[0].file_name
+    stated = [first.heading] if len(meters) == 1 and meters[0].is_as_stated else []
+    if len({share.file_name.title for share in shares}) == 1:
+        own = [file_name.title]
+    elif len({share.file_name.stem for share in shares}) == 1:
+        own = [file_name.stem]
+    else:
+        own = [file_name.stem_without_number]
+    if first.is_whole_file:
+        known = [*stated, first.meter_id, *own, file_name.stem, *file_name.components]
+    else:
+        known, own = stated, [f"{each} {first.heading}".strip() for each in (*own, file_name.full)]
+    yield from (customers.find(each) for each in known if each)
+    yield from (*stated, *own, first.meter_id, file_name.full, "Household")
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return list(groups.values())

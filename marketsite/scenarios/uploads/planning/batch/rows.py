@@ -1,0 +1,90 @@
+"""A household's row in the preview."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from marketsite.market.arrays import Floats, Ints
+from marketsite.scenarios.files.names import listed
+from marketsite.scenarios.uploads.planning.batch.aligning import cover_of, interval_minutes_of
+from marketsite.scenarios.uploads.planning.batch.households import Household
+from marketsite.scenarios.uploads.planning.batch.joining import Stretch
+from marketsite.scenarios.uploads.planning.options import ROLES, Role
+from marketsite.scenarios.uploads.planning.placing import Span
+from marketsite.scenarios.uploads.planning.preview import HouseholdRow
+
+USE_ROLES = ("demand", "grid-import")
+DAY_SECONDS, HOUR_SECONDS = 86_400, 3600
+
+
+def household_row(
+    household: Household, series: Mapping[Role, Sequence[Stretch]], zone: ZoneInfo
+) -> HouseholdRow:
+    """With the figures of its own files, which stand until it fits the scenario."""
+    stretches = [each for own in series.values() for each in own]
+    start, end = cover_of(stretches)
+    row = HouseholdRow(
+        name=household.name,
+        files=list(dict.fromkeys(share.row.name for share in household.shares)),
+        start=datetime.fromtimestamp(start, zone),
+        end=datetime.fromtimestamp(end, zone),
+        interval_minutes=interval_minutes_of(stretches),
+    )
+    generates = bool(series.keys() & {"pv", "wind"})
+    for role, own in series.items():
+        for each in own if role != "grid-export" or not generates else ():
+            values = each.values if role in USE_ROLES else np.abs(each.values)
+            _count_in(row, role in USE_ROLES, values, each.start, each.step_seconds, zone)
+        if len(own) > 1:
+            files = listed(each.file_names[0] for each in own)
+            row.warnings.append(f"{ROLES[role]} is the sum of {files}, which run side by side.")
+    row.warnings += (doubt for s in household.shares for use in s.uses for doubt in use.doubts)
+    namesakes = (meter.shares[0].file_name for meter in household.meters if meter.is_kept_apart)
+    if any(each.title != each.full or not each.title for each in namesakes):
+        row.warnings.append("A file of a like name has other values, so it is another household.")
+    for meter in household.meters:
+        stems = {share.file_name.stem.casefold() for share in meter.shares}
+        if len(stems) > 1 and not meter.is_as_stated:
+            row.warnings.append("Its files are joined only because one begins where another ends.")
+    row.warnings = list(dict.fromkeys(row.warnings))
+    return row
+
+
+def show_as_stored(row: HouseholdRow, series: Mapping[str, Floats], span: Span) -> None:
+    row.demand_kwh = row.generation_kwh = row.demand_by_hour_kw = row.generation_by_hour_kw = None
+    start, zone = int(span.start.timestamp()), ZoneInfo(str(span.start.tzinfo))
+    for key, values in series.items():
+        _count_in(row, key == "demand_kwh", values, start, 60 * span.interval_minutes, zone)
+    if row.interval_minutes > span.interval_minutes:
+        row.warnings.append(
+            f"Its {row.interval_minutes}-minute values are spread evenly, which flattens its peaks."
+        )
+
+
+def _count_in(
+    row: HouseholdRow, is_use: bool, values: Floats, start: int, step_seconds: int, zone: ZoneInfo
+) -> None:
+    is_known = ~np.isnan(values)
+    hours = _clock_hours(start, step_seconds, len(values), zone)[is_known]
+    seconds = step_seconds * np.maximum(np.bincount(hours, minlength=24), 1)
+    mean_kw = np.bincount(hours, values[is_known], 24) * HOUR_SECONDS / seconds
+    total_kwh = float(values[is_known].sum())
+    if is_use:
+        row.demand_kwh = (row.demand_kwh or 0) + total_kwh
+        row.demand_by_hour_kw = (mean_kw + (row.demand_by_hour_kw or 0)).round(4).tolist()
+    else:
+        row.generation_kwh = (row.generation_kwh or 0) + total_kwh
+        row.generation_by_hour_kw = (mean_kw + (row.generation_by_hour_kw or 0)).round(4).tolist()
+
+
+@lru_cache(maxsize=4)
+def _clock_hours(start: int, step_seconds: int, count: int, zone: ZoneInfo) -> Ints:
+    """The zone's offset is looked up once a day, which is close enough for a mean day."""
+    elapsed = step_seconds * np.arange(count)
+    days = range(start, start + step_seconds * count, DAY_SECONDS)
+    offsets = [datetime.fromtimestamp(each, zone).utcoffset() for each in days]
+    offset_seconds = np.array([int(each.total_seconds()) if each else 0 for each in offsets])
+    return (start + elapsed + offset_seconds[elapsed // DAY_SECONDS]) % DAY_SECONDS // HOUR_SECONDS

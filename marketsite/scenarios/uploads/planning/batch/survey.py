@@ -1,0 +1,168 @@
+"""Reading each file of a batch. Files of one layout share their options and their questions."""
+
+import hashlib
+import io
+from collections import Counter
+from dataclasses import dataclass, field
+
+from marketsite.market import limits
+from marketsite.market.arrays import Json
+from marketsite.market.errors import InputError
+from marketsite.scenarios.files import archives
+from marketsite.scenarios.files.archives import Member
+from marketsite.scenarios.files.questions import Question
+from marketsite.scenarios.files.series import SeriesFile, SeriesOptions, layout_key
+from marketsite.scenarios.uploads.planning.describing import first_rows, reading_facts
+from marketsite.scenarios.uploads.planning.detection import detect_kind
+from marketsite.scenarios.uploads.planning.options import (
+    WHOLE_SCENARIOS,
+    BatchOptions,
+    Kind,
+    LayoutOptions,
+)
+from marketsite.scenarios.uploads.planning.preview import (
+    BatchFile,
+    Layout,
+    Obstacle,
+    Preview,
+    Source,
+    facts_of,
+)
+
+READING_SHARE = 0.9  # of the time that a preview takes
+READING_KEYS = set(SeriesOptions.model_fields)
+# Said of the whole batch, these shape the scenario, and not the reading of each file.
+SPAN_KEYS = {"first_day", "last_day", "interval_minutes"}
+# Said of the whole batch, these would overrule files that are quite clear about it.
+ONLY_IF_ASKED_KEYS = {"unit", "sheet"}
+
+
+@dataclass
+class Entry:
+    """A file that takes part. A series file that could be read has its `content`."""
+
+    member: Member
+    kind: Kind
+    row: BatchFile
+    layout: Layout
+    content: SeriesFile | None = None
+
+
+@dataclass
+class Survey:
+    source: Source
+    options: BatchOptions
+    preview: Preview
+    entries: list[Entry] = field(default_factory=list)
+    _layouts: dict[str, Layout] = field(default_factory=dict)
+    _unpacked_bytes: int = 0
+
+    def read(self) -> None:
+        base, members = self.source.base, self.source.members
+        zone = base.timezone if base and base.timezone != "UTC" else None
+        left_out = set(self.options.leave_out)
+        for number, member in enumerate(members):
+            progress = f"Reading file {number + 1:,} of {len(members):,}: {member.name}"
+            self.source.report(READING_SHARE * number / len(members), progress)
+            row = BatchFile(name=member.name, is_left_out=member.name in left_out)
+            self.preview.files.append(row)
+            if not row.is_left_out:
+                self._take(member, row, zone)
+            archives.check_unpacked_size(self._unpacked_bytes, limits.MAX_UNPACKED_BYTES)
+        if zone and not self.options.timezone:
+            note = f"Times that name no zone are read on the scenario's clock, {zone}."
+            self.preview.notes.append(note)
+        elif zone := self.zone():
+            self._read_on_one_clock(zone)
+        for entry in self.entries:
+            if entry.content and not entry.layout.understood:
+                entry.layout.understood = facts_of(reading_facts(entry.content))
+
+    def zone(self) -> str | None:
+        """That of most files, a named one before a fixed offset. None if all are in UTC."""
+        counts = Counter(each.content.timezone for each in self.entries if each.content)
+        del counts["UTC"]
+        return max(counts, key=lambda z: (not z.startswith("Etc/"), counts[z]), default=None)
+
+    def said_about(self, layout: Layout) -> LayoutOptions:
+        return self.options.layouts.get(layout.key, LayoutOptions())
+
+    def reading_options(self, layout: Layout) -> Json:
+        keys = READING_KEYS - SPAN_KEYS - ONLY_IF_ASKED_KEYS
+        of_all = self.options.model_dump(include=keys, exclude_defaults=True)
+        own = self.said_about(layout).model_dump(include=READING_KEYS, exclude_defaults=True)
+        return of_all | own
+
+    def object_to(self, row: BatchFile, error: InputError) -> None:
+        """A question goes to the file's layout; anything else only leaving it out can settle."""
+        row.problem = str(error)
+        obstacle = Obstacle(place=row.name, cause=row.problem, file=row.name)
+        if row.layout and isinstance(error, Question) and error.option in READING_KEYS:
+            obstacle.option, obstacle.choices = error.option, error.choices
+            obstacle.layout = row.layout
+        else:
+            obstacle.option = "leave_out"
+        self.preview.obstacles.append(obstacle)
+
+    def _take(self, member: Member, row: BatchFile, zone: str | None) -> None:
+        try:
+            data = member.read()
+            self._unpacked_bytes += archives.unpacked_size(io.BytesIO(data))
+            row.kind = kind = detect_kind(data)
+            if kind in WHOLE_SCENARIOS:
+                raise InputError("is a whole scenario; upload it first, and the others into it")
+            entry = Entry(member, kind, row, self._layout_of(data, kind, row))
+            self.entries.append(entry)
+            if kind != "series":
+                return
+            if any(each.layout == row.layout for each in self.preview.obstacles):
+                row.problem = "waits for the answer about its layout"
+            else:
+                entry.content = self._read_series(data, entry.layout, zone)
+        except InputError as error:
+            self.object_to(row, error)
+
+    def _layout_of(self, data: bytes, kind: Kind, row: BatchFile) -> Layout:
+        likeness = layout_key(data) if kind == "series" else row.name
+        row.layout = key = hashlib.sha256(f"{kind} {likeness}".encode()).hexdigest()[:10]
+        if key not in self._layouts:
+            layout = self._layouts[key] = Layout(key=key, kind=kind)
+            self.preview.layouts.append(layout)
+        layout = self._layouts[key]
+        layout.files.append(row.name)
+        if len(layout.files) == 1:
+            layout.first_rows = first_rows(data, SeriesOptions(**self.reading_options(layout)))
+        return layout
+
+    def _read_series(self, data: bytes, layout: Layout, zone: str | None) -> SeriesFile:
+        chosen = {"timezone": zone} | self.reading_options(layout)
+        while True:
+            try:
+                return self.source.read_series(data, SeriesOptions(**chosen))
+            except Question as question:
+                key = question.option
+                answer = getattr(self.options, key) if key in ONLY_IF_ASKED_KEYS else None
+                if answer is None or key in chosen:
+                    raise
+                chosen[key] = answer
+
+    def _read_on_one_clock(self, zone: str) -> None:
+        """Or a file that names no zone would lie an hour or two beside its neighbours."""
+        in_utc = [
+            entry
+            for entry in self.entries
+            if entry.content
+            and entry.content.timezone == "UTC"
+            and "timezone" not in self.reading_options(entry.layout)
+        ]
+        for entry in in_utc:
+            self.source.report(READING_SHARE, f"Reading {entry.row.name} on the clock of {zone}")
+            try:
+                entry.content = self._read_series(entry.member.read(), entry.layout, zone)
+            except InputError as error:
+                entry.content = None
+                if not any(each.layout == entry.layout.key for each in self.preview.obstacles):
+                    self.object_to(entry.row, error)
+        if in_utc:
+            note = f"Times that name no zone are read on the clock of the other files, {zone}."
+            self.preview.notes.append(note)

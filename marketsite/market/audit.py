@@ -5,6 +5,7 @@ They recompute from the scenario and use none of the engines' code.
 
 import numpy as np
 
+from marketsite.market.arrays import interval_blocks
 from marketsite.market.checks import TOLERANCE, require_at_most, require_equal
 from marketsite.market.device_audit import audit_operation
 from marketsite.market.outcome import Outcome
@@ -54,18 +55,21 @@ def _audit_energy(outcome: Outcome) -> None:
     }
     for label, amount_kwh in amounts.items():
         require_at_most(0, amount_kwh, f"negative {label}", names)
-    arrived_kwh = (
-        exchange.bought_kwh
-        + exchange.import_kwh
-        - exchange.market_loss_kwh
-        - exchange.plant_loss_kwh
+    supplies = (
+        *(operation.renewable_kwh, operation.generator_kwh),
+        *(exchange.bought_kwh, exchange.import_kwh, exchange.unserved_kwh),
     )
-    require_equal(
-        operation.renewable_kwh + operation.generator_kwh + arrived_kwh + exchange.unserved_kwh,
-        operation.load_kwh + operation.battery_intake_kwh + exchange.sold_kwh + exchange.export_kwh,
-        "a home's energy does not balance",
-        names,
+    uses = (
+        *(operation.load_kwh, operation.battery_intake_kwh, exchange.sold_kwh, exchange.export_kwh),
+        *(exchange.market_loss_kwh, exchange.plant_loss_kwh),
     )
+    shape, what = operation.load_kwh.shape, "a home's energy does not balance"
+    for block in interval_blocks(shape):
+        supplied_kwh, used_kwh = (
+            sum(np.broadcast_to(each, shape)[:, block] for each in side)
+            for side in (supplies, uses)
+        )
+        require_equal(supplied_kwh, used_kwh, what, names, first=block.start)
     if exchange.aggregator is None:
         require_equal(
             exchange.bought_kwh.sum(axis=0),

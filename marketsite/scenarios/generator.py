@@ -45,6 +45,7 @@ def _count(label: str, default: int, help: str) -> Any:
     return field(label, default, help=help, ge=0, le=limits.MAX_CUSTOMERS)
 
 
+Day = Annotated[date, BeforeValidator(_day)]
 TimeZone = Annotated[str, *Scenario.model_fields["timezone"].metadata]
 
 
@@ -65,7 +66,7 @@ class Recipe(Part):
     car_share: Share = field(
         "Share of homes with a car", 0.0, help="An electric one, whose daily charge may be put off."
     )
-    first_day: Annotated[date, BeforeValidator(_day)] = field(
+    first_day: Day = field(
         "First day", date(2026, 6, 21), help="The season sets sunshine and demand."
     )
     days: Whole = field("Days", 1, ge=1, le=366)

@@ -79,6 +79,7 @@ class Effects(BaseModel):
 class Retimed:
     document: Json
     effects: Effects
+    device_losses: list[str]
 
 
 def interval_count(
@@ -131,7 +132,7 @@ def retime(old: declared.Scenario, change: TimeSpanChange) -> Retimed:
         before=_totals(old),
         after=_totals(new),
     )
-    return Retimed(retimed, effects)
+    return Retimed(retimed, effects, list(_device_losses(tallies)))
 
 
 def _instant(head: Json) -> datetime:

@@ -2,13 +2,18 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 
 def local_times(start: datetime, interval_minutes: int, count: int) -> tuple[datetime, ...]:
     """When each interval begins, in the zone of `start`. Intervals are elapsed time."""
     first, step = start.astimezone(UTC), timedelta(minutes=interval_minutes)
     return tuple((first + number * step).astimezone(start.tzinfo) for number in range(count))
+
+
+def days_text(first_day: date, last_day: date) -> str:
+    first, last = (f"{day.day} {day:%b %Y}" for day in (first_day, last_day))
+    return first if first == last else f"{first} to {last}"
 
 
 def time_labels(times: Sequence[datetime]) -> list[str]:

@@ -26,8 +26,8 @@ from marketsite.runs.exports import EXTENSIONS, export_chunks
 from marketsite.runs.models import Decision, Run, RunEvent, Status
 from marketsite.runs.registry import mechanisms, result_of
 from marketsite.scenarios.api import IF_MATCH, seen_version
-from marketsite.scenarios.files.scenario_text import scenario_text
 from marketsite.scenarios.models import Scenario
+from marketsite.scenarios.responses import lean_response
 from marketsite.tasks.api import PREFER, AcceptedSerializer
 from marketsite.web.api import ID_PATTERN, body_of
 from marketsite.web.pages import CONTENT_TYPES, attachment
@@ -64,7 +64,8 @@ class RunSerializer(serializers.ModelSerializer[Run]):
         fields = (
             "id", "scenario", "scenario_name", "mechanism", "settings", "seed", "versions",
             "status", "reason", "progress", "attempt", "last_seq", "in_batch", "decision",
-            "created_by", "created_at", "started_at", "finished_at",
+            "created_by", "created_at", "started_at", "finished_at", "first_day", "last_day",
+            "cut_notes",
         )  # fmt: skip
 
 
@@ -105,7 +106,7 @@ class RunViewSet(viewsets.ReadOnlyModelViewSet[Any]):
         asked = parse_part(api_schema.RunRequest, body_of(request))
         scenario = starting.scenario_by_id(asked.scenario)
         run = starting.start_run(
-            user_of(request), scenario, asked.mechanism, asked.settings, asked.seed
+            user_of(request), scenario, asked.mechanism, asked.settings, asked.seed, days=asked
         )
         return Response(RunSerializer(run).data, status=201)
 
@@ -136,10 +137,10 @@ class RunViewSet(viewsets.ReadOnlyModelViewSet[Any]):
 
     @extend_schema(responses=OpenApiTypes.OBJECT)
     @action(detail=True)
-    def scenario(self, request: Request, pk: int) -> HttpResponse:
+    def scenario(self, request: Request, pk: int) -> HttpResponseBase:
         """The `scenario/1` as it was frozen for this run."""
         document = snapshots.document_of(self.get_object().snapshot_id)
-        return _json(scenario_text(document).encode())
+        return lean_response(document)
 
     @extend_schema(
         responses={200: api_schema.Result, 202: AcceptedSerializer}, parameters=[SUMMARY, PREFER]
@@ -273,7 +274,3 @@ def _sent(
             rest = chain([bytes(start)], chunks)
             return StreamedResponse(rest, content_type=content_type, headers=headers)
     return HttpResponse(bytes(start), content_type=content_type, headers=headers)
-
-
-def _json(text: bytes) -> HttpResponse:
-    return HttpResponse(text, content_type=CONTENT_TYPES["json"])

@@ -6,12 +6,13 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from marketsite.market import limits
 from marketsite.market.arrays import Json
-from marketsite.market.fields import Name, Part, Whole, field
+from marketsite.market.fields import Name, Whole, field
 from marketsite.market.kpis import KPIS
 from marketsite.market.results.common import PUBLISHED
 from marketsite.market.results.schema import schema_of
 from marketsite.market.simulation import DEFAULT_SEED
 from marketsite.runs.registry import SCREENS, mechanisms
+from marketsite.scenarios.days import Days
 
 _KPI_KEYS: Json = {
     key: {"type": ["number", "null"], "title": kpi.label, "description": kpi.meaning}
@@ -28,7 +29,7 @@ def _add_mechanisms(schema: Json) -> None:
     ]
 
 
-class RunRequest(Part):
+class RunRequest(Days):
     model_config = ConfigDict(json_schema_extra=_add_mechanisms)
 
     scenario: Whole = field("Scenario", help="Its id.", ge=1, le=2**63 - 1)

@@ -9,6 +9,7 @@ from django.db.models.functions import Now
 from django.urls import reverse
 
 from marketsite.market import limits
+from marketsite.market.timeline import days_text
 from marketsite.scenarios.models import Scenario
 
 
@@ -53,6 +54,10 @@ class Run(models.Model):
     scenario = models.ForeignKey(Scenario, models.SET_NULL, null=True, related_name="runs")
     scenario_name = models.CharField(max_length=limits.MAX_NAME_LENGTH)
     scenario_revision = models.PositiveIntegerField(null=True)
+    # Of a run that covers only some of its scenario's days, with what that did to devices.
+    first_day = models.DateField(null=True)
+    last_day = models.DateField(null=True)
+    cut_notes = models.JSONField(default=list)
     snapshot = models.ForeignKey(Snapshot, models.PROTECT, related_name="runs")
     mechanism = models.CharField(max_length=100)
     settings = models.JSONField()
@@ -83,6 +88,11 @@ class Run(models.Model):
 
     def get_absolute_url(self) -> str:
         return reverse("runs:detail", args=[self.pk])
+
+    @property
+    def days(self) -> str:
+        """Empty for a run on its scenario's whole span."""
+        return days_text(self.first_day, self.last_day) if self.first_day and self.last_day else ""
 
     @property
     def is_active(self) -> bool:

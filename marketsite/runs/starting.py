@@ -8,6 +8,7 @@ from django.conf import settings as site_settings
 from django.contrib.auth.models import User
 from django.db import IntegrityError, transaction
 
+from marketsite.market import limits
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.mechanism import RunSize
 from marketsite.market.memory import require_fit
@@ -16,6 +17,7 @@ from marketsite.runs import deletion, lifecycle, snapshots
 from marketsite.runs.models import Run, Status
 from marketsite.runs.registry import mechanism_named
 from marketsite.scenarios import store
+from marketsite.scenarios.days import Days, Excerpt
 from marketsite.scenarios.models import Scenario
 from marketsite.web.refusals import RefusalError, TooManyError
 
@@ -55,21 +57,43 @@ def draft_again(user: User, earlier: Run) -> Run:
     run = draft_run(user, earlier.mechanism, earlier.settings, earlier.seed)
     run.scenario_id, run.scenario_name = earlier.scenario_id, earlier.scenario_name
     run.scenario_revision, run.snapshot_id = earlier.scenario_revision, earlier.snapshot_id
+    run.first_day, run.last_day = earlier.first_day, earlier.last_day
+    run.cut_notes = earlier.cut_notes
     return run
 
 
 def start_run(
-    user: User, scenario: Scenario, mechanism: str, settings: Any = None, seed: int = DEFAULT_SEED
+    user: User,
+    scenario: Scenario,
+    mechanism: str,
+    settings: Any = None,
+    seed: int = DEFAULT_SEED,
+    days: Days | None = None,
 ) -> Run:
     run = draft_run(user, mechanism, settings, seed)
-    size = RunSize(scenario.customers.count(), scenario.intervals, scenario.feeders.count())
+    excerpt = Excerpt.of(scenario, days or Days())
+    size = RunSize(scenario.customers.count(), excerpt.interval_count, scenario.feeders.count())
     _require_fit(run, size, scenario.interval_minutes)
-    earlier = scenario.runs.filter(scenario_revision=scenario.revision).first()
-    run.snapshot_id = earlier.snapshot_id if earlier else snapshots.freeze(store.load(scenario)).pk
-    run.scenario, run.scenario_name = scenario, scenario.name
-    run.scenario_revision = scenario.revision
+    _freeze(run, scenario, excerpt if excerpt.interval_count < scenario.intervals else None)
+    days_named = f" · {run.days}" if run.days else ""
+    run.scenario_name = scenario.name[: limits.MAX_NAME_LENGTH - len(days_named)] + days_named
+    run.scenario, run.scenario_revision = scenario, scenario.revision
     with cleaning_up([run.snapshot_id]):
         return _submit_within_cap(run)
+
+
+def _freeze(run: Run, scenario: Scenario, excerpt: Excerpt | None) -> None:
+    """Runs on the same days of one revision share a snapshot."""
+    if excerpt:
+        run.first_day, run.last_day = excerpt.first_day, excerpt.last_day
+    alike = scenario.runs.filter(first_day=run.first_day, last_day=run.last_day)
+    if earlier := alike.filter(scenario_revision=scenario.revision).first():
+        run.snapshot_id, run.cut_notes = earlier.snapshot_id, earlier.cut_notes
+        return
+    checked = store.load(scenario)
+    if excerpt:
+        checked, run.cut_notes = excerpt.cut_from(checked)
+    run.snapshot_id = snapshots.freeze(checked).pk
 
 
 def retry_run(user: User, ended: Run) -> Run:

@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import django_filters
+from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
@@ -19,6 +20,7 @@ from marketsite.market.fields import Part
 from marketsite.scenarios import rows, store
 from marketsite.scenarios.deletion import delete_scenario
 from marketsite.scenarios.models import Scenario
+from marketsite.scenarios.responses import lean_response
 from marketsite.web.api import ID_PATTERN, body_of, merge_patch
 
 IF_MATCH = OpenApiParameter(
@@ -96,19 +98,19 @@ class ScenarioViewSet(mixins.ListModelMixin, viewsets.GenericViewSet[Scenario]):
     permission_classes = (writing_requires(Right.EDIT),)
     lookup_value_regex = ID_PATTERN
 
-    def retrieve(self, request: Request, pk: int) -> Response:
+    def retrieve(self, request: Request, pk: int) -> HttpResponseBase:
         return self._answer(get_object_or_404(Scenario, pk=pk))
 
-    def create(self, request: Request) -> Response:
+    def create(self, request: Request) -> HttpResponseBase:
         return self._answer(store.create(_body(request)), status=201)
 
-    def update(self, request: Request, pk: int) -> Response:
+    def update(self, request: Request, pk: int) -> HttpResponseBase:
         with store.editing(pk) as draft:
             require_match(request, draft.scenario.revision)
             draft.document = _body(request)
         return self._answer(draft.scenario)
 
-    def partial_update(self, request: Request, pk: int) -> Response:
+    def partial_update(self, request: Request, pk: int) -> HttpResponseBase:
         with store.editing(pk) as draft:
             require_match(request, draft.scenario.revision)
             if body_of(request).get("customers"):  # their series may set a new length
@@ -124,9 +126,9 @@ class ScenarioViewSet(mixins.ListModelMixin, viewsets.GenericViewSet[Scenario]):
         headers = {"Runs-Kept": ", ".join(map(str, kept[:200]))} if kept else {}
         return Response(status=204, headers=headers)
 
-    def _answer(self, scenario: Scenario, status: int = 200) -> Response:
-        document = {"id": scenario.pk, **store.load(scenario).to_document()}
-        return Response(document, status, headers={"ETag": f'"{scenario.revision}"'})
+    def _answer(self, scenario: Scenario, status: int = 200) -> HttpResponseBase:
+        document = {"id": scenario.pk, **store.load(scenario).to_document(lean=True)}
+        return lean_response(document, status, headers={"ETag": f'"{scenario.revision}"'})
 
 
 class PartViewSet(viewsets.GenericViewSet[Any]):
@@ -141,19 +143,20 @@ class PartViewSet(viewsets.GenericViewSet[Any]):
         scenario = get_object_or_404(Scenario, pk=self.kwargs["scenario_id"])
         return rows.parts_of(scenario, self.list_name)
 
-    def list(self, request: Request, scenario_id: int) -> Response:
+    def list(self, request: Request, scenario_id: int) -> HttpResponseBase:
         page = self.paginate_queryset(self.filter_queryset(self.get_queryset())) or []
-        return self.get_paginated_response([{"id": r.pk, **rows.part_document(r)} for r in page])
+        parts = [{"id": row.pk, **rows.part_document(row)} for row in page]
+        return lean_response(self.get_paginated_response(parts).data)
 
-    def retrieve(self, request: Request, scenario_id: int, pk: int) -> Response:
+    def retrieve(self, request: Request, scenario_id: int, pk: int) -> HttpResponseBase:
         return self._answer(pk=pk)
 
-    def create(self, request: Request, scenario_id: int) -> Response:
+    def create(self, request: Request, scenario_id: int) -> HttpResponseBase:
         with store.editing(scenario_id) as draft:
             draft.put(self.list_name, None, _body(request))
         return self._answer(status=201, name=body_of(request)["name"].strip())
 
-    def update(self, request: Request, scenario_id: int, pk: int) -> Response:
+    def update(self, request: Request, scenario_id: int, pk: int) -> HttpResponseBase:
         with store.editing(scenario_id) as draft:
             current = self._unchanged_part(draft)
             is_patch = request.method == "PATCH"
@@ -161,7 +164,7 @@ class PartViewSet(viewsets.GenericViewSet[Any]):
             draft.put(self.list_name, int(pk), part)
         return self._answer(pk=pk)
 
-    def partial_update(self, request: Request, scenario_id: int, pk: int) -> Response:
+    def partial_update(self, request: Request, scenario_id: int, pk: int) -> HttpResponseBase:
         return self.update(request, scenario_id, pk)
 
     def destroy(self, request: Request, scenario_id: int, pk: int) -> Response:
@@ -175,11 +178,11 @@ class PartViewSet(viewsets.GenericViewSet[Any]):
         require_match(self.request, store.fingerprint(part))
         return part
 
-    def _answer(self, status: int = 200, **lookup: Any) -> Response:
+    def _answer(self, status: int = 200, **lookup: Any) -> HttpResponseBase:
         row = get_object_or_404(self.get_queryset(), **lookup)
         part = rows.part_document(row)
         headers = {"ETag": f'"{store.fingerprint(part)}"'}
-        return Response({"id": row.pk, **part}, status, headers=headers)
+        return lean_response({"id": row.pk, **part}, status, headers=headers)
 
 
 @_documented(declared.Retailer)

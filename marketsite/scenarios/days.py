@@ -43,10 +43,6 @@ class Excerpt:
             raise refusal("last_day", f"must not be before the first day, {first_day}")
         return cls(first_day, last_day, _start_of(scenario, first), count)
 
-    def __str__(self) -> str:
-        first, last = (f"{day.day} {day:%b %Y}" for day in (self.first_day, self.last_day))
-        return first if first == last else f"{first} to {last}"
-
     def cut_from(self, whole: declared.Scenario) -> tuple[declared.Scenario, list[str]]:
         """The shorter scenario, and in words what became of devices at its two ends."""
         hours = self.interval_count * whole.interval_minutes / 60

@@ -26,7 +26,7 @@ class JsonParser(parsers.JSONParser):
         media_type: str | None = None,
         parser_context: Mapping[str, Any] | None = None,
     ) -> Any:
-        document = read_json(stream.read())
+        document = read_json(stream.read(), lean=True)
         if not isinstance(document, dict):
             raise InputError("the body must be a JSON object")
         return document

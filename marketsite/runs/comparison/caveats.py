@@ -62,7 +62,8 @@ def _version(entry: Entry, current_revision: int) -> str:
     revision = entry.run.scenario_revision
     if revision is None:
         return "a study's variation"
-    return "the current revision" if revision == current_revision else f"revision {revision}"
+    version = "the current revision" if revision == current_revision else f"revision {revision}"
+    return f"{entry.run.days} of {version}" if entry.run.days else version
 
 
 def _currencies(entries: Sequence[Entry]) -> Iterator[Caveat]:

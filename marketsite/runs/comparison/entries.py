@@ -129,6 +129,8 @@ def changed_settings(run: Run) -> list[str]:
 
 def _newest_picks(scenario: Scenario) -> list[str]:
     usable = scenario.runs.filter(in_batch=False, status__in=[Status.FINISHED, *ACTIVE_STATUSES])
+    if latest := usable.first():  # runs over other days do not compare with it
+        usable = usable.filter(first_day=latest.first_day, last_day=latest.last_day)
     newest = dict(usable.order_by().values_list("mechanism").annotate(Max("pk")))
     return [str(newest[name]) for name in SCREENS if name in newest][:MAX_ENTRIES]
 

@@ -1,16 +1,19 @@
 """Starting a run from the browser."""
 
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
 from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.errors import InputError
+from marketsite.market.fields import parse_part
+from marketsite.market.timeline import days_text
 from marketsite.runs.api_schema import RunRequest
 from marketsite.runs.preselection import preselected_settings
 from marketsite.runs.registry import SCREENS, mechanisms
 from marketsite.runs.starting import start_run
 from marketsite.scenarios import examples
+from marketsite.scenarios.days import Days, days_of
 from marketsite.scenarios.models import Scenario
 from marketsite.web.forms import PartForm
 
@@ -32,19 +35,22 @@ def new_run(request: HttpRequest, scenario_id: int) -> HttpResponse:
         for each in mechanisms()
     }
     form, seed_form = forms[chosen], PartForm(RunRequest, posted, keys=["seed"])
-    if form.is_valid() and seed_form.is_valid():
+    days_form = _days_form(scenario, posted)
+    if form.is_valid() and seed_form.is_valid() and days_form.is_valid():
         try:
-            user = user_of(request)
-            return redirect(
-                start_run(user, scenario, chosen, form.document(), **seed_form.document())
-            )
+            asked = seed_form.document() | {"days": parse_part(Days, days_form.document())}
+            return redirect(start_run(user_of(request), scenario, chosen, form.document(), **asked))
         except InputError as error:
-            (seed_form if error.problems[0].path == ("seed",) else form).add_problems(error)
+            key = next(iter(error.problems[0].path), None)
+            blamed = next((each for each in (seed_form, days_form) if key in each.fields), form)
+            blamed.add_problems(error)
     context = {
         "scenario": scenario,
         "chosen": chosen,
         "choices": [(each, forms[each.name]) for each in mechanisms()],
         "seed_form": seed_form,
+        "days_form": days_form,
+        "days": days_text(*days_of(scenario)),
     }
     return render(request, "runs/new.html", context)
 
@@ -60,6 +66,17 @@ def run_example(request: HttpRequest) -> HttpResponse:
     return redirect(
         start_run(user_of(request), scenario, example.mechanism, dict(example.settings))
     )
+
+
+def _days_form(scenario: Scenario, posted: QueryDict | None) -> PartForm:
+    """Without fields for a scenario of one day."""
+    first_day, last_day = days_of(scenario)
+    whole = {"first_day": first_day, "last_day": last_day}
+    form = PartForm(Days, posted, keys=whole if first_day < last_day else (), initial=whole)
+    for field in form.fields.values():
+        field.widget.attrs |= {"min": first_day.isoformat(), "max": last_day.isoformat()}
+        field.help_text = ""
+    return form
 
 
 def _chosen_mechanism(request: HttpRequest, scenario: Scenario) -> str:

@@ -32,7 +32,7 @@ def scenario_in(data: bytes) -> tuple[Scenario, list[str]]:
         if not is_workbook(tables := read_tables(data)):
             raise InputError("is no scenario's workbook, as it lacks the sheets of one")
         return read_workbook(tables)
-    document = read_json(data)
+    document = read_json(data, lean=True)
     if isinstance(document, dict):
         document.pop("id", None)  # as saved from the REST route
     return parse_scenario(document), []

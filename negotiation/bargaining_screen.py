@@ -1,24 +1,24 @@
 """The Negotiation run screen: how did they agree, and what did it bring?"""
 
-from collections.abc import Iterator
 from functools import reduce
 from operator import getitem
 
 import numpy as np
 from django.http import HttpRequest
 
-from marketsite.market.alone import operate_alone
-from marketsite.market.arrays import Json, plain
+from marketsite.market.arrays import Floats, Json, plain
 from marketsite.market.mechanism import SINGLE_LABEL
-from marketsite.market.neighbourhood import Neighbourhood
-from marketsite.runs.exports import start_times
+from marketsite.market.results.common import Bills, Customers, Meters, Totals
+from marketsite.market.thinning import Span
 from marketsite.runs.registry import Screen, register
-from marketsite.runs.results import StoredResult
+from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.scenarios.examples import Example, register_example
-from marketsite.scenarios.files.spreadsheet import Table
+from marketsite.web.charts import span_of
 from marketsite.web.pages import query_index
+from negotiation.bargaining import tables
 from negotiation.bargaining.mechanism import FIGURES, NEGOTIATION
 from negotiation.examples.paper_homes import cloudy, sunny
+from negotiation.screen_parts import gain_parts, marks, net_flow, peak_change
 
 # The paper's metrics by their keys: two compare with a baseline, and five stand by themselves.
 RELATIVE_METRICS = ("peak_reduction", "cost_benefit")
@@ -30,7 +30,6 @@ OWN_METRICS = (
     "self_supply_ratio",
 )
 BASELINES = ("alone", "idle_batteries")
-TALK_COLUMNS = ("rounds", "agreed_share", "power_kw", "price_share")
 
 
 def install() -> None:
@@ -39,8 +38,7 @@ def install() -> None:
             NEGOTIATION,
             run_template="negotiation/bargaining.html",
             run_context=run_context,
-            data={"talks": talks, "home": home},
-            outcome_tables=outcome_tables,
+            data={"load": load, "talks": talks, "home": home},
         )
     )
     register_example(Example("prosumers-sunny", sunny, NEGOTIATION.name))
@@ -48,61 +46,42 @@ def install() -> None:
 
 
 def run_context(request: HttpRequest, result: StoredResult) -> Json:
-    outcome, neighbourhood = result.outcome(SINGLE_LABEL), result.neighbourhood
-    import_kw = np.array(outcome["grid_kwh"]) / neighbourhood.interval_hours
-    busiest = int(import_kw.argmax())
-    baselines, is_paced = outcome["baselines"], result.run.settings["policy"] == "paced"
-    shown = [*BASELINES, "look_ahead"] if is_paced else BASELINES
-    first_home = _most_equipped(outcome["customers"])
+    outcome, is_paced = result.open(SINGLE_LABEL), result.run.settings["policy"] == "paced"
+    summary, whole = outcome.summary, Span(0, result.axes.interval_count)
+    busiest = int(outcome.read(Totals).net_flow_kwh.argmax())
+    first_home = int(outcome.read(tables.HomeRecords).device_count.argmax())
     return {
-        "outcome": outcome,
+        "outcome": summary,
         "is_paced": is_paced,
-        "names": neighbourhood.names,
+        "names": result.axes.customers,
         "first_home": first_home,
-        "agreed_count": sum(outcome["agreed"]),
-        "peak_change": _peak_change(outcome),
-        "steps": _steps(outcome, is_paced),
-        "relative_metrics": [_relative_metric(outcome, key) for key in RELATIVE_METRICS],
-        "own_metrics": [_own_metric(outcome, key) for key in OWN_METRICS],
-        "page_data": plain(
-            {
-                "load": {
-                    "import_kw": import_kw,
-                    **{f"{name}_kw": baselines[name]["import_kw"] for name in shown},
-                    "limit_kw": outcome["peak_limit"]["kw"],
-                    "without_deal": np.flatnonzero(np.logical_not(outcome["agreed"])),
-                },
-                "batteries": _batteries(neighbourhood, outcome["customers"], slice(None)),
-                "talks": {"interval": busiest, "talks": outcome["talks"][busiest]},
-                "home": _home(neighbourhood, outcome, first_home),
-            }
-        ),
+        "interval_count": whole.length,
+        "agreed_count": int(outcome.read(tables.Agreements).agreed.sum()),
+        "peak_change": peak_change(outcome),
+        "gain": gain_parts(outcome),
+        "steps": _steps(summary, is_paced),
+        "relative_metrics": [_relative_metric(summary, key) for key in RELATIVE_METRICS],
+        "own_metrics": [_own_metric(summary, key) for key in OWN_METRICS],
+        "page_data": {
+            "load": _load(outcome, whole),
+            "talks": _talks(outcome, busiest),
+            "home": _home(outcome, first_home, whole),
+        },
     }
+
+
+def load(request: HttpRequest, result: StoredResult) -> Json:
+    return _load(result.open(SINGLE_LABEL), span_of(request, result.axes.interval_count))
 
 
 def talks(request: HttpRequest, result: StoredResult) -> Json:
-    interval = query_index(request, "interval", result.neighbourhood.interval_count)
-    return {"interval": interval, "talks": result.outcome(SINGLE_LABEL)["talks"][interval]}
+    interval = query_index(request, "interval", result.axes.interval_count)
+    return _talks(result.open(SINGLE_LABEL), interval)
 
 
 def home(request: HttpRequest, result: StoredResult) -> Json:
-    index = query_index(request, "home", result.neighbourhood.customer_count)
-    return plain(_home(result.neighbourhood, result.outcome(SINGLE_LABEL), index))
-
-
-def _most_equipped(customers: list[Json]) -> int:
-    devices = [len(c["appliances"]) + bool(c["cooling"]) + ("battery_kwh" in c) for c in customers]
-    return int(np.argmax(devices))
-
-
-def _peak_change(outcome: Json) -> Json:
-    """Against homes alone. A change that would read as 0.0 % is none."""
-    peak_kw, alone_kw = outcome["metrics"]["peak_kw"], outcome["baselines"]["alone"]["peak_kw"]
-    is_same = abs(peak_kw - alone_kw) <= 5e-4 * alone_kw
-    return {
-        "direction": "same" if is_same else "down" if peak_kw < alone_kw else "up",
-        "share": abs(peak_kw / alone_kw - 1) if alone_kw else None,
-    }
+    index = query_index(request, "home", len(result.axes.customers))
+    return _home(result.open(SINGLE_LABEL), index, span_of(request, result.axes.interval_count))
 
 
 def _steps(outcome: Json, is_paced: bool) -> list[Json]:
@@ -134,48 +113,78 @@ def _own_metric(outcome: Json, key: str) -> Json:
     return {"kpi": FIGURES[f"metrics.{key}"], "values": [value, *baselines]}
 
 
-def _batteries(neighbourhood: Neighbourhood, customers: list[Json], chosen: slice) -> Json | None:
-    stored_kwh = [each["battery_kwh"] for each in customers[chosen] if "battery_kwh" in each]
-    if not stored_kwh:
+def _load(outcome: StoredOutcome, span: Span) -> Json:
+    totals, baselines, agreements = (
+        outcome.read(Totals, intervals=span.slice),
+        outcome.read(tables.Baselines, intervals=span.slice),
+        outcome.read(tables.Agreements, intervals=span.slice),
+    )
+    import_kw = totals.net_flow_kwh / outcome.axes.interval_hours
+    is_paced = outcome.result.run.settings["policy"] == "paced"
+    most_kwh = outcome.read(Customers).battery_max_kwh.sum()
+    return {
+        "import_kw": span.peaks(import_kw),
+        "alone_kw": span.peaks(baselines.alone_kw),
+        "idle_batteries_kw": span.peaks(baselines.idle_batteries_kw),
+        "look_ahead_kw": span.peaks(baselines.look_ahead_kw) if is_paced else None,
+        "limit_kw": outcome.summary["peak_limit"]["kw"],
+        "transformer_kw": net_flow(outcome, span)["limit_kw"],
+        "without_deal": marks(span, ~agreements.agreed, import_kw),
+        "batteries": _batteries(span, totals.stored_kwh, totals.stored_alone_kwh, most_kwh),
+    }
+
+
+def _talks(outcome: StoredOutcome, interval: int) -> Json:
+    table = outcome.read(tables.TalksTable, intervals=interval)
+    row = {each.name: getattr(table, each.name)[0] for each in table.layout.columns if each.place}
+    return {"interval": interval, "talks": plain(row)}
+
+
+def _batteries(span: Span, stored_kwh: Floats, alone_kwh: Floats, most_kwh: float) -> Json | None:
+    if not most_kwh:
         return None
-    return {
-        "stored_kwh": np.sum(stored_kwh, axis=0)[1:],
-        "alone_kwh": operate_alone(neighbourhood).battery_kwh[chosen, 1:].sum(axis=0),
-        "most_kwh": neighbourhood.batteries.max_kwh[chosen].sum(),
-    }
+    levels = {"stored_kwh": span.peaks(stored_kwh), "alone_kwh": span.peaks(alone_kwh)}
+    return levels | {"most_kwh": float(most_kwh)}
 
 
-def _home(neighbourhood: Neighbourhood, outcome: Json, index: int) -> Json:
-    customer, hours = outcome["customers"][index], neighbourhood.interval_hours
-    unit = neighbourhood.scenario.customers[index].air_conditioner
-    return {
-        **{key: customer[key] for key in ("bill", "bill_alone", "refund", "appliances", "cooling")},
-        "room_range_c": unit and [unit.min_c, unit.max_c],
-        "import_kw": -np.array(customer["net_kwh"]) / hours,
-        "alone_kw": -operate_alone(neighbourhood).net_kwh[index] / hours,
-        "batteries": _batteries(neighbourhood, outcome["customers"], slice(index, index + 1)),
-    }
-
-
-def outcome_tables(result: StoredResult, outcome: Json) -> Iterator[Table]:
-    starts = start_times(result)
-    yield Table(
-        "Talks",
-        ["interval", "start", *TALK_COLUMNS, "nash_distance"],
-        (
-            [interval, start, *map(each.get, TALK_COLUMNS), (each["nash"] or {}).get("distance")]
-            for interval, (start, each) in enumerate(zip(starts, outcome["talks"], strict=True))
-        ),
+def _home(outcome: StoredOutcome, index: int, span: Span) -> Json:
+    hours, bills = outcome.axes.interval_hours, outcome.read(Bills, rows=index)
+    meter = outcome.read(Meters, rows=index, intervals=span.slice)
+    records = outcome.read(tables.HomeRecords, rows=index)
+    room_c = outcome.read(tables.RoomTemperatures, rows=index, intervals=span.slice).room_c[0]
+    stored_kwh, alone_kwh, batteries = meter.battery_kwh[0], meter.battery_alone_kwh[0], None
+    if stored_kwh is not None and alone_kwh is not None:
+        most_kwh = outcome.read(Customers, rows=index).battery_max_kwh[0]
+        batteries = _batteries(span, stored_kwh[1:], alone_kwh[1:], most_kwh)
+    transfers = outcome.rows(tables.Transfers)[index] if outcome.has(tables.Transfers) else {}
+    return plain(
+        {
+            "bill": bills.bill[0],
+            "bill_alone": bills.bill_alone[0],
+            "refund": records.refund[0],
+            "transfers": transfers,
+            "has_schedule": bool(records.appliances[0]) or room_c is not None,
+            **_schedule(records, span),
+            "room_c": None if room_c is None else span.peaks(room_c[1:]),
+            "room_range_c": records.room_range_c[0],
+            "import_kw": span.peaks(-meter.net_kwh[0] / hours),
+            "alone_kw": span.peaks(-meter.net_alone_kwh[0] / hours),
+            "batteries": batteries,
+        }
     )
-    yield Table(
-        "Appliances",
-        ["customer", "appliance", "interval", "start", "power_kw"],
-        (
-            [customer.name, appliance.name, interval, starts[interval], power_kw]
-            for customer, ran in zip(
-                result.neighbourhood.scenario.customers, outcome["customers"], strict=True
-            )
-            for appliance, schedule in zip(customer.appliances, ran["appliances"], strict=True)
-            for interval, power_kw in zip(schedule["intervals"], appliance.power_kw, strict=True)
-        ),
-    )
+
+
+def _schedule(records: tables.HomeRecords, span: Span) -> Json:
+    """Within the span, if that is short enough to show single intervals."""
+    if span.bucket_length > 1:
+        return {"appliances": None, "cooling": None}
+    cooling, appliances = records.cooling[0], records.appliances[0]
+    cooled = np.intersect1d(cooling["intervals"], range(span.first, span.last)) if cooling else None
+    return {
+        "appliances": [
+            each
+            for each in appliances
+            if each["start"] < span.last and each["deadline"] > span.first
+        ],
+        "cooling": None if cooled is None else {"intervals": cooled},
+    }

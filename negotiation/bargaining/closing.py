@@ -22,6 +22,8 @@ def towards_limits(
 ) -> Floats:
     """Every home of a feeder gives the same fraction of the room that it has."""
     excess_kw = limits.excess_kw(seating.group_sums(power_kw))
+    if not np.count_nonzero(excess_kw):
+        return power_kw
     room_kw = np.where(excess_kw[seating.group] < 0, highest_kw, lowest_kw) - power_kw
     group_room_kw = np.maximum(np.abs(seating.group_sums(room_kw)), SLACK_KW)
     return power_kw + np.minimum(np.abs(excess_kw) / group_room_kw, 1)[seating.group] * room_kw
@@ -38,7 +40,9 @@ def out_of_gaps(
     if not len(queue):
         return below_kw
     height = (power_kw - below_kw)[queue] / gap_kw[queue]
-    queue = queue[np.lexsort((-height.round(DECIMALS), seating.group[queue]))]
+    queue = queue[
+        np.lexsort((flexibility.turns[queue], -height.round(DECIMALS), seating.group[queue]))
+    ]
     queue_group = seating.group[queue]
     first = np.searchsorted(queue_group, queue_group)
     place = np.arange(1, len(queue) + 1) - first

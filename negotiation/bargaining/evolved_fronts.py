@@ -11,7 +11,7 @@ from pymoo.optimize import minimize
 from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 from pymoo.util.ref_dirs import get_reference_directions
 
-from marketsite.market.arrays import Floats
+from marketsite.market.arrays import Floats, Ints
 from negotiation.bargaining.flexibility import Flexibility
 from negotiation.bargaining.fronts import balancing_factors, volume_and_burden_kw
 from negotiation.bargaining.offers import NEGOTIABLE_SPREAD
@@ -29,7 +29,9 @@ class _Genes(Problem):  # type: ignore[misc]
 
 
 class EvolvedFronts:
-    def __init__(self, points: int, generations: int, seed: int) -> None:
+    def __init__(self, points: int, generations: int, seed: int, turn: Ints | None = None) -> None:
+        """`turn` says which gene is each home's; by default they go in order."""
+        self.turn = turn
         self.points, self.generations, self.seed = points, generations, seed
         self.directions = get_reference_directions("das-dennis", 2, n_partitions=points - 1)
         # Homes in the same state have the same front.
@@ -44,6 +46,10 @@ class EvolvedFronts:
 
     def of_aggregator(self, opening_kw: Floats) -> Floats:
         """One gene for each home scales its opening. The search starts with both ends known."""
+        turn = np.arange(len(opening_kw)) if self.turn is None else self.turn
+        return self._search_aggregator(opening_kw[turn.argsort()])[:, turn]
+
+    def _search_aggregator(self, opening_kw: Floats) -> Floats:
         balanced = balancing_factors(opening_kw)
         if (balanced == 1).all():
             return np.tile(opening_kw, (self.points, 1))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsite.market.arrays import Floats, Ints
+from negotiation.bargaining.offers import clipped
 
 SLACK_KW = 1e-7
 GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread evenly between whole numbers
@@ -19,6 +20,11 @@ class Flexibility:
     surplus_kw: Floats
     charge_kw: Floats
     discharge_kw: Floats
+    turn: Ints | None = None  # each home's place where they tie; by default their order
+
+    @property
+    def turns(self) -> Ints:
+        return np.arange(len(self.charge_kw)) if self.turn is None else self.turn
 
     @property
     def all_off_kw(self) -> Floats:
@@ -38,17 +44,19 @@ class Flexibility:
 
     @property
     def self_consuming_kw(self) -> Floats:
-        return self.all_on_kw - np.clip(self.all_on_kw, -self.discharge_kw, self.charge_kw)
+        return self.all_on_kw - clipped(self.all_on_kw, -self.discharge_kw, self.charge_kw)
 
     def neighbours(self, power_kw: Floats) -> tuple[Floats, Floats]:
         """The reachable powers just below and above; they are equal outside a gap.
 
         The last axis of `power_kw` runs over the homes.
         """
-        power_kw = np.clip(power_kw, self.lowest_kw, self.highest_kw)
+        power_kw = clipped(power_kw, self.lowest_kw, self.highest_kw)
+        if self.surplus_kw.shape[1] == 1:
+            return power_kw, power_kw.copy()
         below_kw, above_kw = np.full_like(power_kw, -np.inf), np.full_like(power_kw, np.inf)
         for surplus_kw in self.surplus_kw.T:
-            in_band = np.clip(power_kw, surplus_kw - self.charge_kw, surplus_kw + self.discharge_kw)
+            in_band = clipped(power_kw, surplus_kw - self.charge_kw, surplus_kw + self.discharge_kw)
             np.maximum(below_kw, in_band, out=below_kw, where=in_band <= power_kw + SLACK_KW)
             np.minimum(above_kw, in_band, out=above_kw, where=in_band >= power_kw - SLACK_KW)
         return below_kw, above_kw
@@ -61,7 +69,7 @@ class Flexibility:
         """Rounding for homes that cannot agree on turns. Each has a threshold of its own, which
         changes with time, so that they do not all wait and then all start."""
         below_kw, above_kw = self.neighbours(power_kw)
-        threshold = (0.5 + GOLDEN_RATIO * (np.arange(len(power_kw)) + interval)) % 1
+        threshold = (0.5 + GOLDEN_RATIO * (self.turns + interval)) % 1
         return np.where(power_kw - below_kw > threshold * (above_kw - below_kw), above_kw, below_kw)
 
     def loads_on(self, power_kw: Floats) -> Ints:

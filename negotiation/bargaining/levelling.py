@@ -5,6 +5,7 @@ from collections import deque
 import numpy as np
 
 from marketsite.market.arrays import Floats
+from negotiation.bargaining.offers import mean
 
 BUYING_KW = 1e-6
 RISE_LASTS_HOURS = 8.0  # an evening and the first half of the night
@@ -24,11 +25,11 @@ class Leveller:
         self.buyer_share: deque[float] = deque(maxlen=2 * self.per_hour + 1)
 
     def hear(self, opening_kw: Floats) -> None:
-        self.buying_kw.append(float(np.maximum(-opening_kw, 0).mean()))
-        self.buyer_share.append(float((opening_kw < -BUYING_KW).mean()))
+        self.buying_kw.append(mean(np.maximum(-opening_kw, 0)))
+        self.buyer_share.append(np.count_nonzero(opening_kw < -BUYING_KW) / len(opening_kw))
 
     def remember(self, deal_kw: Floats) -> None:
-        self.recent_peak_kw = max(self.recent_peak_kw, -float(deal_kw.mean())) * self.fading
+        self.recent_peak_kw = max(self.recent_peak_kw, -mean(deal_kw)) * self.fading
 
     @property
     def level_kw(self) -> float:
@@ -64,5 +65,5 @@ class Leveller:
 def filled_to(level_kw: float, opening_kw: Floats) -> Floats:
     """The openings, with the buyers asked for more in equal parts. Nobody is asked for less."""
     is_buying = opening_kw < -BUYING_KW
-    missing_kw = max(level_kw + opening_kw.mean(), 0) * len(opening_kw)
+    missing_kw = max(level_kw + mean(opening_kw), 0) * len(opening_kw)
     return opening_kw - is_buying * missing_kw / max(is_buying.sum(), 1)

@@ -1,20 +1,24 @@
 """One interval of the market: homes take stock, both sides talk, and the deal is carried out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from marketsite.market.arrays import Flags, Floats
 from marketsite.market.neighbourhood import Neighbourhood
 from negotiation.bargaining.closing import close
+from negotiation.bargaining.deadlines import within_means
 from negotiation.bargaining.fronts import Fronts, knee
 from negotiation.bargaining.homes import Homes, Requests
+from negotiation.bargaining.jobs import Jobs
 from negotiation.bargaining.levelling import Leveller, filled_to
 from negotiation.bargaining.offers import Limits, Offer, Seating
 from negotiation.bargaining.policies import PacedPolicy, PaperPolicy
+from negotiation.bargaining.prices import Prices
 from negotiation.bargaining.protocol import Draft, negotiate, ratifies
 from negotiation.bargaining.settings import NegotiationSettings
 from negotiation.bargaining.sides import AggregatorSide, HomesSide, Mandate
+from negotiation.bargaining.storing import RentedStorage
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +43,22 @@ class Talks:
 
 class Market:
     def __init__(
-        self, neighbourhood: Neighbourhood, settings: NegotiationSettings, fronts: Fronts
+        self,
+        neighbourhood: Neighbourhood,
+        settings: NegotiationSettings,
+        fronts: Fronts,
+        is_protected: Flags | None = None,
     ) -> None:
         self.settings = settings
         self.fronts = fronts
         self.is_paced = settings.policy == "paced"
-        self.homes = Homes(neighbourhood, coasting=self.is_paced and settings.coasting)
+        self.prices = Prices(neighbourhood, settings.wholesale_discount)
+        jobs = Jobs.of(neighbourhood)
+        if settings.puts_bills_first:
+            jobs = within_means(jobs, self.prices)
+        self.homes = Homes(neighbourhood, self.is_paced and settings.coasting, jobs, is_protected)
+        # Owners are paid through the guarantee, so without that none rents out its battery.
+        self.storage = RentedStorage(self.homes, self.prices) if settings.has_guarantee else None
         self.policy = PacedPolicy(self.homes) if self.is_paced else PaperPolicy()
         self.leveller = Leveller(neighbourhood.interval_hours, settings.level_kw)
         self.seating = Seating.of(neighbourhood.feeder_index, is_joint=settings.talks == "vpp")
@@ -60,8 +74,13 @@ class Market:
         """`limits` replace the feeders' own."""
         situation = self._open(interval)
         talks = self._talk(situation, limits or self.limits(interval))
+        dealt_kw = talks.deal.power_kw * talks.agreed
+        self.policy.remember(talks.deal, self.prices.share_of_spread(dealt_kw, interval))
+        if self.storage:
+            flexibility = situation.requests.flexibility
+            deal = self.storage.steer(interval, talks.deal, flexibility, talks.agreed)
+            talks = replace(talks, deal=deal)
         self.homes.dispatch(situation.requests, talks.deal.power_kw)
-        self.policy.remember(talks.deal)
         self.leveller.remember(talks.deal.power_kw)
         return situation, talks
 

@@ -3,8 +3,9 @@
 from marketsite.market.kpis import Kpi
 from marketsite.market.mechanism import Mechanism
 from negotiation.bargaining.audit import audit_negotiation
-from negotiation.bargaining.run import run
+from negotiation.bargaining.run import memory_mb, run
 from negotiation.bargaining.settings import NegotiationSettings
+from negotiation.bargaining.tables import TABLES, NegotiationDetails
 
 FIGURES = {
     "metrics.against_alone.peak_reduction": Kpi(
@@ -79,6 +80,12 @@ FIGURES = {
     "refunds.total": Kpi(
         "Refunds", "¤", "lower", "What the aggregator paid back so that no home is worse off."
     ),
+    "protected_homes": Kpi(
+        "Protected homes",
+        "",
+        "lower",
+        "Homes that run their devices as they would alone, as no refund could cover them.",
+    ),
 }
 
 NEGOTIATION = Mechanism(
@@ -90,4 +97,7 @@ NEGOTIATION = Mechanism(
     run=run,
     audit=audit_negotiation,
     figures=FIGURES,
+    tables=TABLES,
+    details=NegotiationDetails,
+    memory_mb=memory_mb,
 )

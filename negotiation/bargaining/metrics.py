@@ -6,11 +6,12 @@ from typing import Self
 import numpy as np
 
 from marketsite.market.alone import operate_alone
-from marketsite.market.arrays import Floats, Json, ratio
+from marketsite.market.arrays import Floats, ratio
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.operation import Operation
-from negotiation.bargaining.billing import mid_price, price_at
+from marketsite.market.settlement import retail_cost
 from negotiation.bargaining.homes import Homes, cooling_hours
+from negotiation.bargaining.tables import AgainstBaseline, CaseFigures, Waiting
 
 NO_IMPORT_KW = 1e-9
 
@@ -19,21 +20,22 @@ NO_IMPORT_KW = 1e-9
 class Case:
     """One way of running and billing the homes."""
 
-    operation: Operation
     import_kw: Floats  # the neighbourhood's, net, per interval
-    cost: Floats  # per home: its bill, less the worth of energy stored, plus that of cooling lost
+    cost: Floats  # per home: its bill, less the value of energy stored, plus that of cooling lost
+    self_load_ratio: float | None
+    self_supply_ratio: float | None
 
     @classmethod
     def of(cls, neighbourhood: Neighbourhood, operation: Operation, bill: Floats) -> Self:
         stored_kwh = operation.battery_kwh[:, -1] - operation.battery_kwh[:, 0]
-        worth = stored_kwh * neighbourhood.batteries.efficiency * mid_price(neighbourhood).mean()
+        stored_value = stored_kwh * neighbourhood.batteries.value_per_kwh
         import_kw = -operation.net_kwh.sum(axis=0) / neighbourhood.interval_hours
-        return cls(operation, import_kw, bill - worth - operation.use_value_gain)
+        cost = bill - stored_value - operation.use_value_gain
+        return cls(import_kw, cost, *_own_supply_ratios(operation))
 
     @classmethod
     def at_retail(cls, neighbourhood: Neighbourhood, operation: Operation) -> Self:
-        net_kwh = operation.net_kwh
-        bill = -(net_kwh * price_at(neighbourhood, 0.0, net_kwh > 0)).sum(axis=1)
+        bill = retail_cost(neighbourhood, -operation.net_kwh).sum(axis=1)
         return cls.of(neighbourhood, operation, bill)
 
     @property
@@ -41,30 +43,35 @@ class Case:
         highest_kw = float(self.import_kw.max())
         return highest_kw if highest_kw > NO_IMPORT_KW else 0.0
 
-    def summary(self) -> Json:
-        operation = self.operation
-        load_kwh, intake_kwh = operation.load_kwh, operation.battery_intake_kwh
-        charge_kwh, discharge_kwh = np.maximum(intake_kwh, 0), np.maximum(-intake_kwh, 0)
-        own_to_load_kwh = np.minimum(operation.renewable_kwh, load_kwh)
-        own_to_battery_kwh = np.minimum(operation.renewable_kwh - own_to_load_kwh, charge_kwh)
-        battery_to_load_kwh = np.minimum(discharge_kwh, load_kwh - own_to_load_kwh)
+    def summary(self) -> CaseFigures:
         mean_import_kw = np.maximum(self.import_kw, 0).mean()
         return {
             "peak_kw": self.peak_kw,
             "peak_kw_per_home": self.peak_kw / len(self.cost),
             "cost": self.cost.sum(),
             "peak_to_average": ratio(self.peak_kw, mean_import_kw) if self.peak_kw else None,
-            "self_load_ratio": ratio((own_to_load_kwh + battery_to_load_kwh).sum(), load_kwh.sum()),
-            "self_supply_ratio": ratio(
-                (own_to_load_kwh + own_to_battery_kwh).sum(), (load_kwh + charge_kwh).sum()
-            ),
+            "self_load_ratio": self.self_load_ratio,
+            "self_supply_ratio": self.self_supply_ratio,
         }
 
-    def against(self, baseline: "Case") -> Json:
+    def against(self, baseline: "Case") -> AgainstBaseline:
         return {
             "peak_reduction": ratio(baseline.peak_kw - self.peak_kw, baseline.peak_kw),
             "cost_benefit": ratio((baseline.cost - self.cost).sum(), np.abs(baseline.cost).sum()),
         }
+
+
+def _own_supply_ratios(operation: Operation) -> tuple[float | None, float | None]:
+    """SLR and SSR."""
+    load_kwh, intake_kwh = operation.load_kwh, operation.battery_intake_kwh
+    charge_kwh = np.maximum(intake_kwh, 0)
+    own_to_load_kwh = np.minimum(operation.renewable_kwh, load_kwh)
+    own_to_battery_kwh = np.minimum(operation.renewable_kwh - own_to_load_kwh, charge_kwh).sum()
+    battery_to_load_kwh = np.minimum(charge_kwh - intake_kwh, load_kwh - own_to_load_kwh).sum()
+    return (
+        ratio(own_to_load_kwh.sum() + battery_to_load_kwh, load_kwh.sum()),
+        ratio(own_to_load_kwh.sum() + own_to_battery_kwh, load_kwh.sum() + charge_kwh.sum()),
+    )
 
 
 def baselines(neighbourhood: Neighbourhood) -> tuple[Case, Case]:
@@ -78,7 +85,9 @@ def baselines(neighbourhood: Neighbourhood) -> tuple[Case, Case]:
     return Case.at_retail(neighbourhood, idle), Case.at_retail(neighbourhood, alone)
 
 
-def gains(alone: Case, look_ahead: Case, at_retail: Case, negotiated: Case) -> Json:
+def gains(
+    alone: Case, look_ahead: Case, at_retail: Case, negotiated: Case
+) -> dict[str, dict[str, float]]:
     """The steps from homes alone to the outcome. Positive is better."""
     return {
         "peak_kw": {
@@ -93,7 +102,7 @@ def gains(alone: Case, look_ahead: Case, at_retail: Case, negotiated: Case) -> J
     }
 
 
-def waiting(homes: Homes) -> Json:
+def waiting(homes: Homes) -> Waiting:
     """What shifting cost the homes in time and warmth."""
     jobs, hours = homes.jobs, homes.neighbourhood.interval_hours
     finish = homes.step_interval[jobs.first_step + jobs.length - 1] + 1

@@ -1,7 +1,7 @@
 """The Nash bargaining point of an interval, which only an onlooker who knows both sides can find.
 
 Every efficient deal maximises a weighted sum of the two utilities. The Nash point is the one at
-which each side's weight times its gain is the same.
+which each side's weight times its gain is the same, which a bracketed secant search finds.
 """
 
 from dataclasses import dataclass
@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsite.market.arrays import Flags, Floats
-from negotiation.bargaining.offers import Offer
+from negotiation.bargaining.offers import Offer, clipped
 from negotiation.bargaining.sides import AggregatorSide, HomesSide
 
-BISECTIONS = 16
+MAX_SECANT_STEPS = 30
+PRICE_ONLY_SLOPE = 1.25
+SOLVED_TILT = 1e-5
 MAX_NEWTON_STEPS = 50
 SOLVED_KW = 1e-7
 
@@ -28,15 +30,24 @@ class NashPoint:
 
 def nash_point(homes: HomesSide, aggregator: AggregatorSide) -> NashPoint:
     frontier = _Frontier(homes, aggregator)
-    homes_weight, step = np.full_like(homes.reservation, 0.5), 0.25
-    for _ in range(BISECTIONS):
-        offer = frontier.at(homes_weight)
+    low, high = np.zeros(len(homes.reservation)), np.ones(len(homes.reservation))
+    weight, last = high / 2, None
+    for _ in range(MAX_SECANT_STEPS):
+        offer = frontier.at(weight)
         homes_utility, aggregator_utility = homes.utility(offer), aggregator.utility(offer)
         homes_gain = homes_utility - homes.reservation
         aggregator_gain = aggregator_utility - aggregator.reservation
-        favours_homes = homes_weight * homes_gain > (1 - homes_weight) * aggregator_gain
-        homes_weight = homes_weight + np.where(favours_homes, -step, step)
-        step /= 2
+        tilt = weight * homes_gain - (1 - weight) * aggregator_gain
+        low, high = np.where(tilt > 0, low, weight), np.where(tilt > 0, weight, high)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # The first slope is that of talks over the price alone.
+            slope = (tilt - last[1]) / (weight - last[0]) if last else PRICE_ONLY_SLOPE
+            guess = weight - tilt / slope
+        is_open = (np.abs(tilt) > SOLVED_TILT) & (high - low > SOLVED_TILT)
+        if not np.count_nonzero(is_open):
+            break
+        guess = np.where((low < guess) & (guess < high), guess, (low + high) / 2)
+        last, weight = (weight, tilt), np.where(is_open, guess, weight)
     exists = (homes_gain > 0) & (aggregator_gain > 0) & frontier.can_keep_limits
     return NashPoint(homes_utility, aggregator_utility, exists)
 
@@ -57,13 +68,13 @@ class _Frontier:
             for values in (theirs.ideal_to, theirs.lowest, theirs.highest, theirs.weight)
         )
         free_kw = seating.group_means(ideal - earliest)
-        wanted_kw = np.clip(seating.group_means(ideal) - goal, 0, free_kw)
+        wanted_kw = clipped(seating.group_means(ideal) - goal, 0, free_kw)
         used = wanted_kw / np.maximum(free_kw, SOLVED_KW)
         self.start_kw = ideal - used[seating.group] * (ideal - earliest)
 
         start_mean_kw = seating.group_means(self.start_kw)
         self.gap_kw = np.abs(goal - start_mean_kw)
-        self.required_kw = np.abs(np.clip(start_mean_kw, least, most) - start_mean_kw)
+        self.required_kw = np.abs(clipped(start_mean_kw, least, most) - start_mean_kw)
         self.direction = np.sign(goal - start_mean_kw)[seating.group]
         self.room_kw = np.abs(np.where(self.direction > 0, highest, lowest) - self.start_kw)
         self.ease = 1 / np.where(weight > 0, weight, np.inf)
@@ -74,7 +85,7 @@ class _Frontier:
     def at(self, homes_weight: Floats) -> Offer:
         seating = self.seating
         urge = self.goal_weight * (1 - homes_weight) / homes_weight
-        pull = np.zeros_like(self.gap_kw)
+        pull = np.zeros(len(self.gap_kw))
         # The mean move is concave in the pull, so Newton's steps from 0 never overshoot.
         for _ in range(MAX_NEWTON_STEPS):
             move_kw = np.minimum(pull[seating.group] * self.ease, self.room_kw)
@@ -86,5 +97,5 @@ class _Frontier:
             if (step * slope).max() < SOLVED_KW:
                 break
             pull += step
-        price_share = homes_weight * np.ones_like(move_kw)
+        price_share = homes_weight * np.ones(len(move_kw))
         return Offer(self.start_kw + self.direction * move_kw, price_share)

@@ -7,13 +7,29 @@ import numpy as np
 
 from marketsite.market.arrays import Flags, Floats, Ints
 
-# Of the spread between the import and export price, what a price share of 1 wins for a home.
+# Of the spread between the import and export price, what a price share of 1 wins for a home in
+# the paper, whose grid prices are better than the retailer's by as much.
 NEGOTIABLE_SPREAD = 0.3
+
+
+def clipped(value: Floats, lowest: Floats | float, highest: Floats | float) -> Floats:
+    """np.clip, which on the short arrays of one interval takes three times as long."""
+    return np.minimum(np.maximum(value, lowest), highest)
+
+
+def dots(one: Floats, other: Floats | Flags) -> Floats:
+    """Of each column of one with that of the other."""
+    return np.vecdot(one.T, other.T)
+
+
+def mean(values: Floats) -> float:
+    """Likewise for np.mean."""
+    return values.item() if len(values) == 1 else float(values.sum()) / len(values)
 
 
 @dataclass(frozen=True, eq=False)
 class Offer:
-    """One entry per home. A price share of 0 is the retailer's price and 1 the grid's."""
+    """One entry per home. A price share of 0 is the retailer's price, and 1 the best on offer."""
 
     power_kw: Floats
     price_share: Floats
@@ -26,6 +42,8 @@ class Offer:
 
     def where(self, keep: Flags, other: "Offer") -> "Offer":
         """`keep` has one entry per talk."""
+        if np.count_nonzero(keep) == len(keep):
+            return self
         return Offer(
             np.where(keep, self.power_kw, other.power_kw),
             np.where(keep, self.price_share, other.price_share),
@@ -52,11 +70,10 @@ class Seating:
 
     def by_talk(self, *parts: Floats) -> Floats:
         """Stack arrays over homes or groups so that each talk has a column."""
-        shape = (-1, 1) if self.is_joint else (1, -1)
-        return np.concatenate([part.reshape(shape) for part in parts])
+        return np.concatenate(parts)[:, None] if self.is_joint else np.array(parts)
 
     def group_sums(self, by_home: Floats) -> Floats:
-        return np.bincount(self.group, by_home).astype(float)
+        return np.bincount(self.group, by_home).astype(float, copy=False)
 
     def group_means(self, by_home: Floats) -> Floats:
         return self.group_sums(by_home) / self.group_size
@@ -76,7 +93,7 @@ class Limits:
 
     def excess_kw(self, total_kw: Floats) -> Floats:
         """Positive above the highest power, negative below the lowest."""
-        return total_kw - np.clip(total_kw, self.lowest_kw, self.highest_kw)
+        return total_kw - clipped(total_kw, self.lowest_kw, self.highest_kw)
 
     def including(self, total_kw: Floats) -> "Limits":
         return Limits(np.minimum(self.lowest_kw, total_kw), np.maximum(self.highest_kw, total_kw))

@@ -9,7 +9,7 @@ from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Floats
 from negotiation.bargaining.forecast import Forecast
 from negotiation.bargaining.homes import Homes, Requests
-from negotiation.bargaining.offers import NEGOTIABLE_SPREAD, Offer
+from negotiation.bargaining.offers import NEGOTIABLE_SPREAD, Offer, clipped
 from negotiation.bargaining.sides import Mandate
 
 # A kWh bought in vain is taken to cost at most this many times the spread between the prices.
@@ -25,7 +25,7 @@ class PaperPolicy:
         ideal_kw = np.where(flexibility.all_off_kw >= 0, highest_kw, lowest_kw)
         return Mandate(lowest_kw, highest_kw, ideal_kw, ideal_kw, flexibility.self_consuming_kw)
 
-    def remember(self, deal: Offer) -> None:
+    def remember(self, deal: Offer, room: float = NEGOTIABLE_SPREAD) -> None:
         """It has no memory."""
 
 
@@ -53,19 +53,20 @@ class PacedPolicy:
         stake_kw[self.homes.jobs.owner[requests.jobs]] = np.inf
         most_kw = np.minimum(-flexibility.all_on_kw, np.maximum(stake_kw, lacking_kw[:, 0]))
         ideal_kw, earliest_kw = (
-            np.clip(-np.maximum(np.minimum(buying_kw, most_kw), 0), lowest_kw, highest_kw)
+            clipped(-np.maximum(np.minimum(buying_kw, most_kw), 0), lowest_kw, highest_kw)
             for buying_kw in (pace_kw, lacking_kw.max(axis=1))
         )
         return Mandate(
             lowest_kw=earliest_kw,
-            highest_kw=np.clip(np.maximum(flexibility.all_off_kw, 0), ideal_kw, highest_kw),
+            highest_kw=clipped(np.maximum(flexibility.all_off_kw, 0), ideal_kw, highest_kw),
             earliest_kw=earliest_kw,
             ideal_kw=ideal_kw,
             fallback_kw=ideal_kw,
         )
 
-    def remember(self, deal: Offer) -> None:
-        spreads_won_kw = NEGOTIABLE_SPREAD * deal.price_share * np.abs(deal.power_kw)
+    def remember(self, deal: Offer, room: float = NEGOTIABLE_SPREAD) -> None:
+        """`room` is the share of the spread that a price share of 1 would have won."""
+        spreads_won_kw = room * deal.price_share * np.abs(deal.power_kw)
         bought_kw = np.maximum(-deal.power_kw, 0)
         self.allowance_kwh += (spreads_won_kw / SPREADS_AT_RISK - bought_kw) * self.hours
 
@@ -77,13 +78,11 @@ class PacedPolicy:
         intervals_left = self.homes.neighbourhood.interval_count - interval
         reach = min(self.forecast.per_day, intervals_left)
         reserve_kw = RESERVE_FACTOR * self.forecast.mean_demand_kw * reach
-        spare_kw = np.maximum(self._usable_kw(interval) - reserve_kw, 0)
-        spare_kw[self.homes.jobs.owner] = spare_kw[self.homes.rooms.owner] = 0
-        return spare_kw
+        return np.maximum(self._usable_kw(interval) - reserve_kw, 0) * ~self.homes.has_appliances
 
     def _usable_kw(self, interval: int) -> Floats:
         batteries = self.homes.neighbourhood.batteries
-        stored_kwh = self.homes.battery_kwh[:, interval] - batteries.min_kwh
+        stored_kwh = self.homes.battery_kwh[:, interval] - batteries.min_kwh - self.homes.rented_kwh
         return stored_kwh * batteries.efficiency / self.hours
 
     def _lacking_kw(self, requests: Requests) -> Floats:
@@ -97,5 +96,8 @@ class PacedPolicy:
         reach = min(self.forecast.per_day, neighbourhood.interval_count - interval)
         need_kw = self.forecast.net_demand_kw(reach)
         need_kw[homes.rooms.owner[requests.rooms], 0] += homes.rooms.power_kw[requests.rooms]
-        due_kw = homes.jobs.due_kw(interval, homes.steps_done, len(need_kw), reach)
-        return need_kw.cumsum(axis=1) + due_kw - self._usable_kw(interval)[:, None]
+        need_kw[:, 0] -= self._usable_kw(interval)
+        lacking_kw = need_kw.T.cumsum(axis=0).T  # the forecast lies in memory by time
+        if len(requests.jobs):
+            lacking_kw += homes.jobs.due_kw(interval, homes.steps_done, len(need_kw), reach)
+        return lacking_kw

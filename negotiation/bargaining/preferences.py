@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsite.market.arrays import Floats
+from negotiation.bargaining.offers import clipped, dots
 
-BISECTIONS = 40
-LOG_PULL_RANGE = 20.0
+MAX_NEWTON_STEPS = 60
+PRECISION = 1e-10  # relative, in the utility that is given up
+LEAST_SLACK = 1e-24
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,25 +27,49 @@ class Preferences:
     stiffness: Floats  # how fast a coordinate is pulled to its ideal, compared with a price
 
     def utility(self, point: Floats) -> Floats:
-        shortfall = point - np.clip(point, self.ideal_from, self.ideal_to)
-        return 1 - (self.weight * shortfall**2).sum(axis=0)
+        shortfall = point - clipped(point, self.ideal_from, self.ideal_to)
+        return 1 - dots(self.weight * shortfall, shortfall)
 
     def project(self, point: Floats, level: Floats) -> Floats:
-        """The nearest point within bounds whose utility is at least `level`."""
-        ideal = np.clip(point, self.ideal_from, self.ideal_to)
+        """The nearest point within bounds whose utility is at least `level`.
+
+        With μ the multiplier of that constraint, each coordinate ends at
+
+            ideal + (point − ideal) / (1 + μ × stiffness)
+
+        or at its bound. Each one found at its bound lowers μ, which can only bring more there.
+        """
+        ideal = clipped(point, self.ideal_from, self.ideal_to)
+        in_bounds = clipped(point, self.lowest, self.highest)
+        loss_in_bounds = self.weight * (in_bounds - ideal) ** 2
+        slack = np.maximum(1 - level, LEAST_SLACK)
+        falls_short = loss_in_bounds.sum(axis=0) > slack
+        if not np.count_nonzero(falls_short):
+            return in_bounds
         away = point - ideal
-        square = self.weight * away**2
-        square_at_bound = self.weight * (np.clip(point, self.lowest, self.highest) - ideal) ** 2
+        free_loss = self.weight * away**2 * falls_short
+        while True:
+            kept = self._kept_shares(free_loss, slack)
+            is_at_bound = free_loss * kept**2 > loss_in_bounds
+            if not np.count_nonzero(is_at_bound):
+                return clipped(ideal + away * kept, self.lowest, self.highest)
+            free_loss = free_loss * ~is_at_bound
+            slack = np.maximum(slack - dots(loss_in_bounds, is_at_bound), LEAST_SLACK)
 
-        def is_enough(pull: Floats) -> Floats:
-            pulled = square / (1 + pull * self.stiffness) ** 2
-            return np.minimum(pulled, square_at_bound).sum(axis=0) <= 1 - level
+    def _kept_shares(self, loss: Floats, slack: Floats) -> Floats:
+        """1 / (1 + μ × stiffness), for the least μ ≥ 0 that shrinks the summed loss to `slack`.
 
-        pull = np.zeros_like(level)
-        if not (needs_no_pull := is_enough(pull)).all():
-            log_pull, step = np.full_like(level, LOG_PULL_RANGE), LOG_PULL_RANGE
-            for _ in range(BISECTIONS):
-                log_pull -= step * is_enough(np.exp(log_pull - step))
-                step /= 2
-            pull = np.where(needs_no_pull, 0, np.exp(log_pull))
-        return np.clip(ideal + away / (1 + pull * self.stiffness), self.lowest, self.highest)
+        The reciprocal of its root is concave and nearly linear in μ, so Newton's steps on that
+        never overshoot, and few are needed.
+        """
+        stiff_loss, multiplier, kept = loss * self.stiffness, 0.0, np.ones(loss.shape)
+        for _ in range(MAX_NEWTON_STEPS):
+            square = kept * kept
+            total = dots(loss, square)
+            excess = np.maximum(np.sqrt(total / slack) - 1, 0)
+            if not np.count_nonzero(excess > PRECISION):
+                break
+            slope = dots(stiff_loss, square * kept)
+            multiplier = multiplier + excess * total / np.maximum(slope, np.finfo(float).tiny)
+            kept = 1 / (1 + multiplier * self.stiffness)
+        return kept

@@ -1,19 +1,19 @@
 """Alternating offers with time-dependent and reactive concession."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from marketsite.market.arrays import Flags, Floats, Ints
-from negotiation.bargaining.offers import Offer, Seating
+from negotiation.bargaining.offers import Offer, Seating, dots, mean
 from negotiation.bargaining.settings import NegotiationSettings
 from negotiation.bargaining.sides import Side
 
 RATIFY_TOLERANCE = 1e-9
 
 
-@dataclass(frozen=True)
-class Move:
+class Move(NamedTuple):
     """An offer in brief. In bilateral talks, all but the total power are means over the talks."""
 
     round: int
@@ -57,8 +57,8 @@ class Negotiator:
         self._note(round_number, seen)
 
     def _note(self, round_number: int, seen: Floats) -> None:
-        power_kw, price_share = self.offer.power_kw.sum(), self.offer.price_share.mean()
-        self.moves.append(Move(round_number, power_kw, price_share, self.level.mean(), seen.mean()))
+        means = map(mean, (self.offer.price_share, self.level, seen))
+        self.moves.append(Move(round_number, self.offer.power_kw.sum(), *means))
 
 
 def negotiate(
@@ -79,7 +79,7 @@ def negotiate(
         rounds += is_open
         apart = distance(homes.offer, aggregator.offer, seating, settings.power_scale_kw)
         is_open &= apart >= settings.tolerance
-        if not is_open.any():
+        if not np.count_nonzero(is_open):
             break
     price_share = (homes.offer.price_share + aggregator.offer.price_share) / 2
     offer = Offer(homes.offer.power_kw, price_share)
@@ -91,7 +91,7 @@ def distance(one: Offer, other: Offer, seating: Seating, power_scale_kw: float) 
     differences = seating.by_talk(
         (one.power_kw - other.power_kw) / power_scale_kw, one.price_share - other.price_share
     )
-    return np.sqrt((differences**2).sum(axis=0) / seating.homes_per_talk) / 2
+    return np.sqrt(dots(differences, differences) / seating.homes_per_talk) / 2
 
 
 def ratifies(side: Side, deal: Offer) -> Flags:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from marketsite.market.arrays import Floats
+from marketsite.market.arrays import Flags, Floats
 from marketsite.market.neighbourhood import Neighbourhood
 from negotiation.bargaining.closing import close, out_of_gaps, towards_limits
 from negotiation.bargaining.flexibility import SLACK_KW, Flexibility
@@ -29,7 +29,8 @@ class GuardedMarket:
         neighbourhood = unlimited.homes.neighbourhood
         self.unlimited = unlimited
         self.seating, self.limit_kw = unlimited.seating, unlimited.limit_kw
-        self.homes = Homes(neighbourhood, unlimited.homes.coasting)
+        self.storage = unlimited.storage
+        self.homes = unlimited.homes.copy_at_start()
         self.policy = PacedPolicy(self.homes)
         self.leveller = Leveller(neighbourhood.interval_hours, fixed_level_kw=0)
         self.as_one_feeder = Seating.of(np.zeros_like(self.seating.group), is_joint=True)
@@ -51,7 +52,9 @@ class GuardedMarket:
             power_kw = self._relieved(power_kw, requests, mandate, limits)
         power_kw = self._under_ceiling(power_kw, flexibility)
         self.homes.dispatch(requests, power_kw)
-        self.policy.remember(talks.deal)  # what a limit forces on a home is not its own bet
+        # What a limit forces on a home is not its own bet.
+        dealt_kw = talks.deal.power_kw * talks.agreed
+        self.policy.remember(talks.deal, self.unlimited.prices.share_of_spread(dealt_kw, interval))
         return situation, replace(talks, deal=Offer(power_kw, talks.deal.price_share))
 
     def _play_unlimited(self, interval: int) -> tuple[Situation, Talks]:
@@ -150,10 +153,27 @@ class GuardedMarket:
 
 
 def market_for(
-    neighbourhood: Neighbourhood, settings: NegotiationSettings, fronts: Fronts
+    neighbourhood: Neighbourhood,
+    settings: NegotiationSettings,
+    fronts: Fronts,
+    is_protected: Flags | None = None,
 ) -> Market | GuardedMarket:
-    market = Market(neighbourhood, settings, fronts)
-    rules = settings.policy, settings.talks, settings.feeder_limits
-    if rules == ("paced", "vpp", "no_rebound") and np.isfinite(neighbourhood.edt_kwh).any():
+    market = Market(neighbourhood, settings, fronts, is_protected)
+    if (settings.policy, settings.talks, settings.feeder_limits) != ("paced", "vpp", "no_rebound"):
+        return market
+    if _can_reach_a_limit(market.homes):
         return GuardedMarket(market)
+    market.limit_kw = np.broadcast_to(np.inf, market.limit_kw.shape)
     return market
+
+
+def _can_reach_a_limit(homes: Homes) -> bool:
+    """Whether any feeder would be overloaded with all of its devices on at once."""
+    neighbourhood, jobs, rooms = homes.neighbourhood, homes.jobs, homes.rooms
+    by_feeder, batteries = neighbourhood.sum_by_feeder, neighbourhood.batteries
+    devices_kw = np.maximum(batteries.charge_kw, batteries.discharge_kw)
+    devices_kw[rooms.owner] += rooms.power_kw
+    np.add.at(devices_kw, np.repeat(jobs.owner, jobs.length), jobs.step_kw)
+    fixed_kwh = np.abs(by_feeder(homes.renewable_kwh) - by_feeder(neighbourhood.demand_kwh))
+    most_kwh = fixed_kwh + by_feeder(devices_kw)[:, None] * neighbourhood.interval_hours
+    return bool((most_kwh > neighbourhood.edt_kwh).any())

@@ -1,76 +1,112 @@
-"""A whole run: every interval in turn, then the bills and the comparisons."""
+"""A whole run: the talks and bills, then the comparisons, as an outcome."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
-from marketsite.market.arrays import Json, ratio
+from marketsite.market.arrays import Floats
 from marketsite.market.errors import InputError, Problem
-from marketsite.market.mechanism import SINGLE_LABEL, Report, Result
+from marketsite.market.mechanism import SINGLE_LABEL, Report, Result, RunSize
 from marketsite.market.neighbourhood import Neighbourhood
-from marketsite.market.operation import Operation
 from marketsite.market.outcome import Outcome
+from marketsite.market.results.totals import Charges
 from marketsite.market.settlement import settle
-from negotiation.bargaining import metrics, peak_limit
-from negotiation.bargaining.billing import Bills, bill, with_lost_cooling_valued
+from negotiation.bargaining import metrics, peak_limit, tables
 from negotiation.bargaining.fronts import ExactFronts, Fronts
 from negotiation.bargaining.homes import Homes
 from negotiation.bargaining.metrics import Case
-from negotiation.bargaining.minutes import Minutes
-from negotiation.bargaining.offers import Offer
-from negotiation.bargaining.policies import PacedPolicy
-from negotiation.bargaining.rebound import market_for
+from negotiation.bargaining.play import BASELINE_ENDS, Played, paced_without_talks, play
 from negotiation.bargaining.settings import NegotiationSettings
+from negotiation.self_steering import gain_without_market
+from negotiation.turns import turns_by_name
 
-TALKS_SHARE_OF_PROGRESS = 0.9
 MAX_NSGA_EVALUATIONS = 4_000 * 21 * 50  # the paper's 100 homes over 36 hours fit
 
-
-@dataclass(frozen=True, eq=False)
-class Played:
-    homes: Homes
-    minutes: Minutes
-    operation: Operation
-    bills: Bills
+Value = TypeVar("Value")
 
 
 def run(
     neighbourhood: Neighbourhood, settings: NegotiationSettings, seed: int, report: Report
 ) -> Result:
-    played = _play(neighbourhood, settings, seed, report)
-    report.progress(TALKS_SHARE_OF_PROGRESS, "Comparing with the baselines")
-    details = {
-        **_talks_details(played.minutes),
-        **_comparisons(played, settings),
-        "missed_deadlines": metrics.missed_deadlines(played.homes),
-        "refunds": {
-            "total": played.bills.refund.sum(),
-            "customers": np.count_nonzero(played.bills.refund),
+    played = play(neighbourhood, settings, _fronts(neighbourhood, settings, seed), report)
+    homes, log, operation, bills = played.homes, played.log, played.operation, played.bills
+    idle, alone = metrics.baselines(neighbourhood)
+    look_ahead, own_gain = alone, 0.0
+    if settings.policy == "paced":
+        look_ahead, own_gain = _looking_ahead(neighbourhood, settings, report)
+    paid = settle(neighbourhood, operation, bills.exchange).bill
+    negotiated = Case.of(neighbourhood, operation, paid)
+    distance = log.nash[-1, ~np.isnan(log.nash[-1])]
+    details: tables.NegotiationDetails = {
+        "mean_rounds": log.rounds.mean(),
+        "agreed_share": log.agreed.mean(),
+        "nash_distance": {
+            "mean": distance.mean() if len(distance) else None,
+            "max": max(distance, default=None),
         },
-        "peak_limit": _peak_limit(played.homes, settings, report),
+        "metrics": {
+            **negotiated.summary(),
+            **metrics.waiting(homes),
+            "against_idle_batteries": negotiated.against(idle),
+            "against_alone": negotiated.against(alone),
+        },
+        "baselines": {
+            "idle_batteries": idle.summary(),
+            "alone": alone.summary(),
+            "look_ahead": look_ahead.summary(),
+        },
+        "gains": metrics.gains(
+            alone, look_ahead, Case.at_retail(neighbourhood, operation), negotiated
+        ),
+        "gain_without_market": own_gain,
+        "missed_deadlines": metrics.missed_deadlines(homes),
+        "refunds": _payments(bills.refund),
+        "storage_payments": _payments(bills.storage_payment),
+        "protected_homes": int(homes.is_protected.sum()),
+        "peak_limit": _peak_limit(homes, settings, report),
     }
+    own_tables = (
+        log.table(),
+        tables.Agreements(rounds=log.rounds, agreed=np.count_nonzero(~log.agreed, axis=0) == 0),
+        tables.Baselines(
+            idle_batteries_kw=idle.import_kw,
+            alone_kw=alone.import_kw,
+            look_ahead_kw=look_ahead.import_kw,
+        ),
+        tables.HomePrices(price=bills.price),
+        _home_records(played),
+        tables.Transfers(
+            protected=homes.is_protected,
+            storage_payment=bills.storage_payment,
+            turn_payment=bills.turn_payment,
+        ),
+        tables.RoomTemperatures(room_c=_by_home(homes, list(homes.room_c))),
+        tables.ApplianceRuns.of(neighbourhood, homes.step_interval),
+    )
+    charges = Charges(refund=bills.paid_back)
     outcome = Outcome(
-        neighbourhood, played.operation, played.bills.exchange, details, _home_details(played)
+        neighbourhood, operation, bills.exchange, details, tables=own_tables, charges=charges
     )
     report.progress(1.0, "Finished")
     return Result({SINGLE_LABEL: outcome})
 
 
-def _play(
-    neighbourhood: Neighbourhood, settings: NegotiationSettings, seed: int, report: Report
-) -> Played:
-    market = market_for(neighbourhood, settings, _fronts(neighbourhood, settings, seed))
-    minutes, count = Minutes(neighbourhood), neighbourhood.interval_count
-    alone_kw = metrics.baselines(neighbourhood)[1].import_kw
-    for interval in range(count):
-        done = TALKS_SHARE_OF_PROGRESS * interval / count
-        report.progress(done, f"Negotiating interval {interval + 1} of {count}")
-        minutes.take(*market.play(interval))
-        report.chart("offers", lambda: minutes.live(alone_kw), final=interval == count - 1)
-    operation = with_lost_cooling_valued(neighbourhood, market.homes.operation())
-    guarantee = settings.policy == "paced" and settings.bill_guarantee
-    bills = bill(neighbourhood, operation, minutes.price_share, minutes.agreed, guarantee)
-    return Played(market.homes, minutes, operation, bills)
+def memory_mb(size: RunSize, settings: NegotiationSettings) -> float:
+    """Fitted to the runs of `benchmarks.negotiation`."""
+    fronts = 5 * settings.front_points * size.customers
+    return 200 + (8 * (28 * size.customers * size.intervals + fronts) + 2500 * size.intervals) / 1e6
+
+
+def _payments(by_home: Floats) -> tables.Payments:
+    return {"total": by_home.sum(), "customers": int(np.count_nonzero(by_home))}
+
+
+def _looking_ahead(
+    neighbourhood: Neighbourhood, settings: NegotiationSettings, report: Report
+) -> tuple[Case, float]:
+    operation = paced_without_talks(neighbourhood, settings, report)
+    return Case.at_retail(neighbourhood, operation), gain_without_market(neighbourhood, operation)
 
 
 def _fronts(neighbourhood: Neighbourhood, settings: NegotiationSettings, seed: int) -> Fronts:
@@ -87,68 +123,15 @@ def _fronts(neighbourhood: Neighbourhood, settings: NegotiationSettings, seed: i
         raise InputError(Problem("settings, fronts", cause, ("fronts",)))
     from negotiation.bargaining.evolved_fronts import EvolvedFronts  # pymoo is slow to import
 
-    return EvolvedFronts(settings.front_points, settings.generations, seed)
+    turn = turns_by_name(neighbourhood.names)
+    return EvolvedFronts(settings.front_points, settings.generations, seed, turn)
 
 
-def _talks_details(minutes: Minutes) -> Json:
-    rounds = [talks["rounds"] for talks in minutes.intervals]
-    distances = [talks["nash"]["distance"] for talks in minutes.intervals if talks["nash"]]
-    return {
-        "rounds": rounds,
-        "agreed": minutes.agreed.all(axis=0),
-        "mean_rounds": np.mean(rounds),
-        "agreed_share": minutes.agreed.mean(),
-        "nash_distance": {
-            "mean": ratio(sum(distances), len(distances)),
-            "max": max(distances, default=None),
-        },
-        "talks": minutes.intervals,
-    }
-
-
-def _comparisons(played: Played, settings: NegotiationSettings) -> Json:
-    neighbourhood, operation = played.homes.neighbourhood, played.operation
-    idle, alone = metrics.baselines(neighbourhood)
-    paid = settle(neighbourhood, operation, played.bills.exchange).bill
-    negotiated = Case.of(neighbourhood, operation, paid)
-    look_ahead = alone
-    if settings.policy == "paced":
-        look_ahead = Case.at_retail(neighbourhood, _paced_without_talks(neighbourhood, settings))
-    cases = {"idle_batteries": idle, "alone": alone, "look_ahead": look_ahead}
-    return {
-        "metrics": {
-            **negotiated.summary(),
-            **metrics.waiting(played.homes),
-            "against_idle_batteries": negotiated.against(idle),
-            "against_alone": negotiated.against(alone),
-        },
-        "baselines": {
-            name: {**case.summary(), "import_kw": case.import_kw} for name, case in cases.items()
-        },
-        "gains": metrics.gains(
-            alone, look_ahead, Case.at_retail(neighbourhood, operation), negotiated
-        ),
-    }
-
-
-def _paced_without_talks(neighbourhood: Neighbourhood, settings: NegotiationSettings) -> Operation:
-    homes = Homes(neighbourhood, settings.coasting)
-    policy = PacedPolicy(homes)
-    for interval in range(neighbourhood.interval_count):
-        requests = homes.requests(interval)
-        flexibility = requests.flexibility
-        mandate = policy.mandate(requests, flexibility.lowest_kw, flexibility.highest_kw)
-        power_kw = flexibility.staggered(mandate.ideal_kw, interval)
-        homes.dispatch(requests, power_kw)
-        policy.remember(Offer(power_kw, np.zeros_like(power_kw)))
-    return with_lost_cooling_valued(neighbourhood, homes.operation())
-
-
-def _peak_limit(homes: Homes, settings: NegotiationSettings, report: Report) -> Json:
+def _peak_limit(homes: Homes, settings: NegotiationSettings, report: Report) -> tables.PeakLimit:
     neighbourhood, jobs, rooms = homes.neighbourhood, homes.jobs, homes.rooms
     skipped = peak_limit.reason_to_skip(neighbourhood, jobs, rooms, settings.peak_limit)
     if skipped is None:
-        report.progress((1 + TALKS_SHARE_OF_PROGRESS) / 2, "Finding the lowest possible peak")
+        report.progress(BASELINE_ENDS, "Finding the lowest possible peak")
         peak_kw = peak_limit.lowest_peak_kw(neighbourhood, jobs, rooms, homes.room_c)
         if peak_kw is not None:
             per_home_kw = peak_kw / neighbourhood.customer_count
@@ -156,27 +139,31 @@ def _peak_limit(homes: Homes, settings: NegotiationSettings, report: Report) -> 
     return {"kw": None, "kw_per_home": None, "skipped": skipped or "The solver found no solution."}
 
 
-def _home_details(played: Played) -> Json:
+def _home_records(played: Played) -> tables.HomeRecords:
     homes = played.homes
-    customers = homes.neighbourhood.scenario.customers
     steps = iter(np.split(homes.step_interval, homes.jobs.first_step[1:]))
-    cooling: list[Json | None] = [None] * len(customers)
-    for owner, is_on, room_c in zip(homes.rooms.owner, homes.is_cooling, homes.room_c, strict=True):
-        cooling[owner] = {"intervals": np.flatnonzero(is_on), "room_c": room_c}
-    return {
-        "price": played.bills.price,
-        "refund": played.bills.refund,
-        "appliances": [
+    ranges_c, device_count = tables.equipment_of(homes.neighbourhood)
+    cooling = [tables.Cooling(intervals=np.flatnonzero(on).tolist()) for on in homes.is_cooling]
+    return tables.HomeRecords(
+        refund=played.bills.refund,
+        appliances=[
             [
                 {
                     "name": appliance.name,
                     "start": appliance.start,
                     "deadline": appliance.deadline,
-                    "intervals": next(steps),
+                    "intervals": next(steps).tolist(),
                 }
                 for appliance in customer.appliances
             ]
-            for customer in customers
+            for customer in homes.neighbourhood.scenario.customers
         ],
-        "cooling": cooling,
-    }
+        cooling=_by_home(homes, cooling),
+        room_range_c=ranges_c,
+        device_count=device_count,
+    )
+
+
+def _by_home(homes: Homes, by_room: Sequence[Value]) -> list[Value | None]:
+    of_owner = dict(zip(homes.rooms.owner.tolist(), by_room, strict=True))
+    return [of_owner.get(index) for index in range(homes.neighbourhood.customer_count)]

@@ -29,7 +29,16 @@ class NegotiationSettings(Settings):
         "Bill guarantee",
         True,
         help="Under the paced policy, the aggregator refunds from its margin any home that ends "
-        "up worse off than alone.",
+        "up behind its bill alone, and moves loads into dearer hours only as far as it can pay.",
+    )
+    wholesale_discount: float = field(
+        "Wholesale discount",
+        0.3,
+        ge=0,
+        le=0.5,
+        help="How much better than the retailer's prices the aggregator buys and sells upstream, "
+        "as a share of the spread between them. 0.3 is the paper's; use 0 if it has no such "
+        "contract. It counts in savings, but not in the gain.",
     )
     coasting: bool = field(
         "Let rooms coast",
@@ -109,3 +118,12 @@ class NegotiationSettings(Settings):
         expert=True,
         help="A central plan with perfect foresight, for comparison. auto: only where it is quick.",
     )
+
+    @property
+    def has_guarantee(self) -> bool:
+        return self.policy == "paced" and self.bill_guarantee
+
+    @property
+    def puts_bills_first(self) -> bool:
+        """Whether devices give way to the guarantee. Strict feeder limits come before it."""
+        return self.has_guarantee and self.feeder_limits != "strict"

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from marketsite.market.arrays import Floats
-from negotiation.bargaining.offers import Limits, Offer, Seating
+from negotiation.bargaining.offers import Limits, Offer, Seating, clipped
 from negotiation.bargaining.preferences import Preferences
 
 NO_WIDTH_KW = 1e-9
@@ -40,7 +40,7 @@ class HomesSide:
 
     def __init__(self, mandate: Mandate, seating: Seating, power_scale_kw: float) -> None:
         self.seating = seating
-        ones, zeros = np.ones_like(mandate.ideal_kw), np.zeros_like(mandate.ideal_kw)
+        ones, zeros = np.ones(len(seating.group)), np.zeros(len(seating.group))
         width_kw = mandate.highest_kw - mandate.lowest_kw
         per_square_kw = 1 / np.where(width_kw > NO_WIDTH_KW, width_kw, np.inf) ** 2
         self.preferences = Preferences(
@@ -59,7 +59,8 @@ class HomesSide:
 
     def counter(self, offer: Offer, level: Floats) -> Offer:
         point = self.seating.by_talk(offer.power_kw, offer.price_share)
-        return Offer(*self.preferences.project(point, level).reshape(2, -1))
+        point = self.preferences.project(point, level).reshape(2, -1)
+        return Offer(point[0], point[1])
 
 
 class AggregatorSide:
@@ -74,11 +75,11 @@ class AggregatorSide:
         power_scale_kw: float,
     ) -> None:
         self.seating = seating
-        ones, zeros = np.ones_like(target_kw), np.zeros_like(target_kw)
+        ones, zeros = np.ones(len(target_kw)), np.zeros(len(target_kw))
         lowest_kw = limits.lowest_kw / seating.group_size
         highest_kw = limits.highest_kw / seating.group_size
-        goal_kw = np.clip(seating.group_means(target_kw), lowest_kw, highest_kw)
-        opened_kw = np.clip(seating.group_means(homes_opening.power_kw), lowest_kw, highest_kw)
+        goal_kw = clipped(seating.group_means(target_kw), lowest_kw, highest_kw)
+        opened_kw = clipped(seating.group_means(homes_opening.power_kw), lowest_kw, highest_kw)
         share = seating.group_size / seating.homes_per_talk
         gap_kw = np.sqrt(seating.by_talk(share * (goal_kw - opened_kw) ** 2).sum(axis=0))
         per_square_kw = np.ones_like(share) / np.maximum(gap_kw, LEAST_AGGREGATOR_SCALE_KW) ** 2
@@ -99,8 +100,8 @@ class AggregatorSide:
 
     def counter(self, offer: Offer, level: Floats) -> Offer:
         point = self.preferences.project(self._point(offer), level).ravel()
-        mean_kw, price_share = np.split(point, [len(self.seating.group_size)])
-        return Offer(self._shifted(offer.power_kw, mean_kw), price_share)
+        groups = len(self.seating.group_size)
+        return Offer(self._shifted(offer.power_kw, point[:groups]), point[groups:])
 
     def _point(self, offer: Offer) -> Floats:
         return self.seating.by_talk(self.seating.group_means(offer.power_kw), offer.price_share)

@@ -1,10 +1,14 @@
 // The Negotiation run screen: live talks, then looking into any interval or home.
+import { frame, timeLabel } from "../js/clock.js";
 import { followRun, isLive } from "../js/live.js";
-import { byId, formatNumber, pageData, runDataLoader } from "../js/page.js";
+import { byId, formatNumber, pageData, runDataLoader, runDataUrl } from "../js/page.js";
+import { followSpan, zoomToDayOf } from "../js/spans.js";
 import { drawBatteries, drawHomeLoad, drawLoad, drawRoom, drawSchedule, markInterval } from "./bargaining_charts.js";
 import { drawConcession, drawFronts, drawOffers, pricesAt } from "./bargaining_talks.js";
+import { fitSlider, labelSlider } from "./shared.js";
 
-const { times, currency } = pageData.frame ?? {};
+const { currency } = frame;
+const slider = byId("interval-slider");
 
 function describeTalks({ rounds, agreed_share, power_kw, price_share, ...prices }) {
   const flow = `The neighbourhood ${power_kw > 0 ? "exports" : "imports"} ${formatNumber(Math.abs(power_kw))} kW.`;
@@ -16,19 +20,17 @@ function describeTalks({ rounds, agreed_share, power_kw, price_share, ...prices 
 }
 
 function showTalks({ interval, talks }) {
-  byId("talks-summary").textContent = `At ${times[interval]}: ${describeTalks(talks)}`;
+  byId("talks-summary").textContent = `At ${timeLabel(interval)}: ${describeTalks(talks)}`;
   drawOffers(talks);
   drawConcession(talks);
 }
 
 function letReaderChooseInterval(first) {
-  const slider = byId("interval-slider");
-
   function show(chosen) {
     showTalks(chosen);
     drawFronts(chosen.talks);
     markInterval(chosen.interval);
-    if (slider) byId("interval-shown").value = slider.ariaValueText = times[chosen.interval];
+    labelSlider(slider, chosen.interval);
   }
 
   show(first);
@@ -36,7 +38,9 @@ function letReaderChooseInterval(first) {
   const load = runDataLoader("talks", show);
   slider.addEventListener("input", () => load({ interval: slider.value }));
   byId("load-chart").on("plotly_click", ({ points }) => {
-    slider.value = times.indexOf(points[0].x);
+    const interval = Math.round(points[0].x);
+    if (points[0].data.meta?.width > 1) return zoomToDayOf(interval);
+    slider.value = interval;
     load({ interval: slider.value });
     byId("talks").scrollIntoView({ block: "nearest" });
   });
@@ -45,26 +49,39 @@ function letReaderChooseInterval(first) {
 function showHome(home) {
   const money = (value) => `${formatNumber(Math.abs(value), Math.abs(value) < 1 ? 3 : 2)} ${currency}`;
   const [pays, wouldPay] = [home.bill < 0 ? "earns" : "pays", home.bill_alone < 0 ? "earn" : "pay"];
-  const refund = home.refund ? `, after a refund of ${money(home.refund)}` : "";
-  byId("home-bill").textContent = `It ${pays} ${money(home.bill)}${refund}. Alone it would ${wouldPay} ${money(home.bill_alone)}.`;
+  const { storage_payment, turn_payment } = home.transfers;
+  const parts = [
+    home.refund && `a refund of ${money(home.refund)}`,
+    storage_payment && `${money(storage_payment)} for the use of its battery`,
+    turn_payment && `${money(turn_payment)} ${turn_payment > 0 ? "from" : "to"} equal homes that it takes turns with`,
+  ].filter(Boolean);
+  const after = parts.length ? `, after ${parts.join(" and ")}` : "";
+  const protection = home.transfers.protected ? " It is protected, so its devices run as they would alone." : "";
+  byId("home-bill").textContent = `It ${pays} ${money(home.bill)}${after}. Alone it would ${wouldPay} ${money(home.bill_alone)}.${protection}`;
 
-  const hasSchedule = home.appliances.length > 0 || home.cooling !== null;
-  byId("schedule-note").textContent = hasSchedule
-    ? "Each may run from its wished start until its deadline."
-    : "This home has no appliance that can be shifted.";
-  byId("schedule-chart").hidden = !hasSchedule;
+  const isShown = home.has_schedule && home.appliances !== null;
+  byId("schedule-note").textContent = !home.has_schedule
+    ? "This home has no appliance that can be shifted."
+    : isShown ? "Each may run from its wished start until its deadline." : "Choose a day above to see when its appliances ran.";
+  byId("schedule-chart").hidden = !isShown;
   byId("home-battery").hidden = !home.batteries;
-  byId("room").hidden = !home.cooling;
+  byId("room").hidden = !home.room_c;
   drawHomeLoad(home);
-  if (hasSchedule) drawSchedule(home);
+  if (isShown) drawSchedule(home);
   if (home.batteries) drawBatteries("home-battery-chart", home.batteries);
-  if (home.cooling) drawRoom(home);
+  if (home.room_c) drawRoom(home);
 }
 
 function letReaderChooseHome(first) {
-  const load = runDataLoader("home", showHome);
-  byId("home-choice").addEventListener("change", ({ target }) => load({ home: target.value }));
-  showHome(first);
+  const choice = byId("home-choice");
+  const load = followSpan(runDataUrl("home"), showHome, first, { home: choice.value });
+  choice.addEventListener("change", () => load({ home: choice.value }));
+}
+
+function showLoad(load) {
+  drawLoad(load);
+  if (load.batteries) drawBatteries("battery-chart", load.batteries);
+  fitSlider(slider);
 }
 
 if (isLive) {
@@ -76,7 +93,7 @@ if (isLive) {
   });
 } else if (pageData.load) {
   await drawLoad(pageData.load);
-  if (pageData.batteries) drawBatteries("battery-chart", pageData.batteries);
+  followSpan(runDataUrl("load"), showLoad, pageData.load);
   letReaderChooseInterval(pageData.talks);
   letReaderChooseHome(pageData.home);
 }

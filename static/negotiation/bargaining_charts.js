@@ -1,40 +1,32 @@
 // The Negotiation run screen's charts over time.
-import { COLORS, axis, draw, drawOverTime, escapeText, faint, timeAxis, timeLine } from "../js/charts.js";
-import { byId, pageData } from "../js/page.js";
+import { COLORS, axis, draw, drawOverTime, escapeText, faint, levelLine, limitLines, timeAxis, timeLine } from "../js/charts.js";
+import { frame, timeLabel } from "../js/clock.js";
+import { byId } from "../js/page.js";
+import { crosses } from "./shared.js";
 
-const times = pageData.frame?.times ?? [];
 const LONGEST_LABEL = 18;
+let shapes = [];
 
 const negotiatedLine = (values) => timeLine("Negotiated", values, COLORS.market, { width: 3 });
 const aloneLine = (values) => timeLine("Alone", values, COLORS.baseline);
-const levelLine = (name, level, more = {}) =>
-  timeLine(name, times.map(() => level), COLORS.ink, { dash: "dash", width: 1 }, { hoverinfo: "skip", ...more });
 
-/** A live event holds only some `intervals`, and only the first two series. */
-export function drawLoad({ import_kw, alone_kw, idle_batteries_kw, look_ahead_kw, limit_kw, without_deal, intervals }) {
-  const lines = [negotiatedLine(import_kw), aloneLine(alone_kw)];
-  if (intervals) for (const line of lines) line.x = intervals.slice(0, line.y.length).map((interval) => times[interval]);
-  if (idle_batteries_kw) lines.push(timeLine("Idle batteries", idle_batteries_kw, COLORS.baseline, { dash: "dot", width: 1.5 }));
-  if (look_ahead_kw) lines.push(timeLine("Looking ahead only", look_ahead_kw, COLORS.sky, { width: 1.5 }));
-  if (typeof limit_kw === "number") lines.push(levelLine("Lowest possible peak", limit_kw));
-  if (without_deal?.length) {
-    lines.push({
-      type: "scatter",
-      mode: "markers",
-      name: "Talks failed",
-      x: without_deal.map((interval) => times[interval]),
-      y: without_deal.map((interval) => import_kw[interval]),
-      marker: { color: COLORS.alert, symbol: "x", size: 9 },
-      hoverinfo: "name",
-    });
+/** A live event holds only the first two series. A thinned span has room for no more either. */
+export function drawLoad({ import_kw, alone_kw, idle_batteries_kw, look_ahead_kw, limit_kw, transformer_kw, without_deal }) {
+  const lines = [{ ...negotiatedLine(import_kw), zorder: 1 }, aloneLine(alone_kw)];
+  if (import_kw.kind !== "peaks") {
+    if (idle_batteries_kw) lines.push(timeLine("Idle batteries", idle_batteries_kw, COLORS.baseline, { dash: "dot", width: 1.5 }));
+    if (look_ahead_kw) lines.push(timeLine("Looking ahead only", look_ahead_kw, COLORS.sky, { width: 1.5 }));
   }
-  lines[0].zorder = 1;
-  return drawOverTime("load-chart", lines, "Net import (kW)");
+  if (typeof limit_kw === "number") lines.push(levelLine("Lowest possible peak", limit_kw));
+  if (transformer_kw) lines.push(...limitLines("Transformer's limit", transformer_kw, [import_kw, alone_kw]));
+  if (without_deal) lines.push(crosses("Talks failed", without_deal));
+  return drawOverTime("load-chart", lines, "Net import (kW)", { shapes });
 }
 
 export function markInterval(interval) {
   const band = { type: "rect", yref: "paper", y0: 0, y1: 1, layer: "below", line: { width: 0 }, fillcolor: faint(COLORS.market) };
-  Plotly.relayout(byId("load-chart"), { shapes: [{ ...band, x0: interval - 0.5, x1: interval + 0.5 }] });
+  shapes = [{ ...band, x0: interval - 0.5, x1: interval + 0.5 }];
+  Plotly.relayout(byId("load-chart"), { shapes });
 }
 
 export function drawBatteries(id, { stored_kwh, alone_kwh, most_kwh }) {
@@ -45,11 +37,11 @@ export function drawBatteries(id, { stored_kwh, alone_kwh, most_kwh }) {
 export const drawHomeLoad = ({ import_kw, alone_kw }) =>
   drawOverTime("home-load-chart", [negotiatedLine(import_kw), aloneLine(alone_kw)], "Net import (kW)");
 
-export function drawRoom({ cooling, room_range_c: [lowest, highest] }) {
+export function drawRoom({ room_c, room_range_c: [lowest, highest] }) {
   const lines = [
-    timeLine("At the end of the interval", cooling.room_c.slice(1), COLORS.market, { width: 3 }),
-    levelLine("Allowed in its cooling hours", highest, { legendgroup: "range" }),
-    levelLine("", lowest, { legendgroup: "range", showlegend: false }),
+    timeLine("At the end of the interval", room_c, COLORS.market, { width: 3 }),
+    levelLine("Allowed in its cooling hours", highest, COLORS.ink, { legendgroup: "range" }),
+    levelLine("", lowest, COLORS.ink, { legendgroup: "range", showlegend: false }),
   ];
   drawOverTime("room-chart", lines, "Temperature (°C)");
 }
@@ -66,7 +58,7 @@ export function drawSchedule({ appliances, cooling }) {
     y: spans.map(([row]) => names.indexOf(row.name)),
     base: spans.map(([, from]) => from - 0.5),
     x: spans.map(([, from, until]) => until - from),
-    hovertext: spans.map(([row, from, until]) => `${escapeText(row.name)}: ${times[from]} to ${times[until] ?? "the end"}`),
+    hovertext: spans.map(([row, from, until]) => `${escapeText(row.name)}: ${timeLabel(from)} to ${until < frame.intervals ? timeLabel(until) : "the end"}`),
     hovertemplate: "%{hovertext}",
     marker: { color },
   });

@@ -1,3 +1,4 @@
+import csv
 import io
 import json
 import re
@@ -6,10 +7,9 @@ import pytest
 from django.core.management import call_command
 from django.urls import reverse
 
-from negotiation.bargaining_screen import outcome_tables
 from negotiation.examples.paper_homes import paper_homes
-from tests.builders import customer, scenario_document
-from tests.negotiation.bargaining.builders import worked_example
+from tests.builders import case_document, customer, scenario_document
+from tests.negotiation.bargaining.builders import job, worked_example
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def data(client, page, name, **query):
 def test_a_sound_run_says_so_and_shows_all_seven_metrics(opened):
     page = opened(paper_homes(10))
     text = words(page)
-    assert re.search(r"They agreed in every interval\. The peak is [\d.]+ % lower", text)
+    assert re.search(r"They agreed in every interval\. The peak import is [\d.]+ % lower", text)
     assert "No home is worse off than alone." in text
     for metric in ("PDR", "PCB", "PAR", "AOD", "FUR", "SLR", "SSR"):
         assert f"{metric}: " in text
@@ -62,10 +62,10 @@ def test_failed_talks_overload_and_a_skipped_limit_are_explained(opened):
     page = opened(document, max_rounds=2, peak_limit="never")
     text = words(page)
     assert "They agreed in 0 of 2 intervals." in text
-    assert "The peak is the same" in text
+    assert "The peak import is the same" in text
     assert "Feeders carry 2.00 kWh more than their limits" in text
     assert "Not worked out. It was switched off." in text
-    assert page.context["page_data"]["load"]["without_deal"] == [0, 1]
+    assert page.context["page_data"]["load"]["without_deal"] == [3, 1]
 
 
 def test_any_interval_and_home_can_be_fetched(opened, operator):
@@ -81,11 +81,47 @@ def test_any_interval_and_home_can_be_fetched(opened, operator):
     assert data(operator, page, "home", home="B").status_code == 400
 
 
-def test_talks_and_appliances_can_be_downloaded(opened):
-    context = opened(worked_example(), policy="paper").context
-    talks, appliances = outcome_tables(context["result"], context["outcome"])
-    assert next(iter(talks.rows))[2:5] == [9, 1, -2]
-    assert [[*row[:3], row[4]] for row in appliances.rows] == [["B", "EV", 0, 6]]
+def test_talks_and_appliances_can_be_downloaded(opened, operator):
+    run = opened(worked_example(), policy="paper").context["run"]
+
+    def rows(name):
+        response = operator.get(reverse("api:run-table", args=[run.pk, "result", name, "csv"]))
+        return list(csv.reader(io.StringIO(response.getvalue().decode("utf-8-sig"))))
+
+    talks, appliances = rows("talks"), rows("appliances")
+    assert talks[0] == [
+        "interval",
+        "start",
+        "rounds",
+        "agreed_share",
+        "power_kw",
+        "price_share",
+        "nash_distance",
+    ]
+    assert list(map(float, talks[1][2:5])) == [9, 1, -2]
+    assert appliances[0] == ["customer", "appliance", "interval", "start", "power_kw"]
+    assert [[*row[:3], float(row[4])] for row in appliances[1:]] == [["B", "EV", "0", 6]]
+
+
+def test_the_wholesale_discount_stands_apart_from_the_gain(opened):
+    text = words(opened(case_document("figures/negotiation-discount")))
+    assert "Gain0.00 EUR" in text
+    assert "include a wholesale discount of 0.204 EUR" in text
+
+
+def test_the_page_leads_with_the_load_on_the_transformer(opened):
+    homes = [customer(generation_kwh=[30.0, 0], appliances=[job([1], 0, 1)])]
+    text = words(opened(scenario_document(homes, grid={"transformer": {"rating_kva": 20}})))
+    assert text.index("Transformer145.0 %") < text.index("They agreed")
+    assert "The transformer carries 9.00 kWh more than its rating allows." in text
+
+
+def test_a_part_of_the_span_can_be_fetched(opened, operator):
+    home = customer(demand_kwh=[1.0, 2, 3, 4], appliances=[job([5], 0, 1), job([6], 2, 3)])
+    page = opened(scenario_document([home]))
+    assert data(operator, page, "load", first=1, last=3).json()["import_kw"]["values"] == [2, 9]
+    shown = data(operator, page, "home", home=0, first=1, last=3).json()
+    assert [each["intervals"] for each in shown["appliances"]] == [[2]]
 
 
 def test_rest_and_simulate_give_the_same_result(finished_run, operator, tmp_path):

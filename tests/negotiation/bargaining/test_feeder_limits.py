@@ -62,7 +62,20 @@ def test_a_neighbours_spare_energy_relieves_the_feeder(rule):
 
 def test_a_neighbours_battery_takes_what_the_feeder_cannot_export():
     homes = [customer("Farm", generation_kwh=[5]), customer("Store", battery=battery(10))]
-    assert column(result_of(street(homes, 3)), "net_kwh")[:, 0] == pytest.approx([5, -2])
+    result = result_of(street(homes, 3), feeder_limits="strict")
+    assert column(result, "net_kwh")[:, 0] == pytest.approx([5, -2])
+
+
+def test_by_default_it_does_so_only_if_the_aggregator_can_pay_for_that():
+    homes = [customer("Farm", generation_kwh=[5]), customer("Store", battery=battery(10))]
+    assert result_of(street(homes, 3))["overload_kwh"] == pytest.approx(2)
+    homes = [
+        customer("Farm", generation_kwh=[5, 3, 3], demand_kwh=[0, 6, 6]),
+        customer("Store", battery=battery(10, initial_kwh=0)),
+    ]
+    result = result_of(street(homes, 3))
+    assert result["overload_kwh"] == 0
+    assert (column(result, "bill") <= column(result, "bill_alone")).all()
 
 
 @pytest.mark.parametrize("policy", ["paced", "paper"])

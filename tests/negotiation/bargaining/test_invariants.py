@@ -96,8 +96,8 @@ def test_deadlines_rooms_and_the_peak_limit_hold_and_the_audit_passes(case):
             assert max(home["cooling"]["room_c"][unit["start"] + 1 : unit["deadline"] + 1]) <= 28
 
 
-@pytest.mark.parametrize("case", CASES[::2], ids=str)
-def test_other_prices_change_no_power(case):
+@pytest.mark.parametrize("case", [each for each in CASES[::2] if "paper" in each[2]], ids=str)
+def test_under_the_papers_policy_other_prices_change_no_power(case):
     seed, minutes, variant = case
     document = random_street(seed, minutes) | {"retailers": tariff(0.9, -0.2)}
     before_kw = np.column_stack([talks.deal.power_kw for _, talks in played(case)[1]])

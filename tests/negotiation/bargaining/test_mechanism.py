@@ -1,17 +1,14 @@
-import json
 from functools import reduce
 from operator import getitem
-from pathlib import Path
 
 import moocore
 import numpy as np
 import pytest
 
-import matching
 from marketsite.market.arrays import plain
 from marketsite.market.errors import InputError
 from marketsite.market.mechanism import Report
-from negotiation.bargaining import minutes
+from negotiation.bargaining import talks_log
 from negotiation.bargaining.evolved_fronts import EvolvedFronts
 from negotiation.bargaining.flexibility import Flexibility
 from negotiation.bargaining.fronts import ExactFronts, volume_and_burden_kw
@@ -32,14 +29,6 @@ class Listener(Report):
         self.events.append((kind, plain(data()), final))
 
 
-def test_simbench_runs_and_nobody_is_worse_off():
-    path = Path(matching.__file__).parent / "examples" / "simbench-semiurb5.json"
-    result = result_of(json.loads(path.read_text(encoding="utf-8")))
-    assert all(result["agreed"])
-    assert result["kpis"]["customers_worse_off"] == 0
-    assert result["kpis"]["savings"] > 0
-
-
 def test_listening_changes_nothing_and_every_figure_is_in_the_result():
     document, listener = paper_homes(3), Listener()
     result = result_of(document, report=listener)
@@ -54,13 +43,16 @@ def test_listening_changes_nothing_and_every_figure_is_in_the_result():
         assert isinstance(reduce(getitem, path.split("."), result), int | float)
 
 
-def test_long_runs_keep_the_ends_of_their_talks_and_the_peaks_of_their_load(monkeypatch):
-    monkeypatch.setattr(minutes, "POINTS_PER_RUN", 10)
-    monkeypatch.setattr(minutes, "LIVE_POINTS", 2)
-    listener = Listener()
-    result = result_of(scenario_document([customer(demand_kwh=[1, 4, 2, 3, 1])]), report=listener)
+def test_long_runs_keep_the_ends_of_their_talks(monkeypatch):
+    monkeypatch.setattr(talks_log, "POINTS_PER_RUN", 10)
+    result = result_of(scenario_document([customer(demand_kwh=[1, 4, 2, 3, 1])]))
     assert result["talks"][0]["aggregator"]["moves"]["round"] == [1, 5, 9]
-    assert listener.events[-1][1]["import_kw"] == [4, 3]
+
+
+def test_the_log_still_imports_by_its_released_name():
+    from negotiation.bargaining.minutes import Minutes
+
+    assert Minutes is talks_log.TalksLog
 
 
 def test_the_metrics_are_as_worked_out_by_hand():

@@ -91,8 +91,8 @@ def test_the_aggregator_refunds_a_home_that_pacing_cost_money():
     )
 
 
-def test_refunds_stop_at_the_aggregators_margin():
-    result = result_of(dearer_later(0.0001))
+def test_with_strict_limits_refunds_stop_at_the_aggregators_margin():
+    result = result_of(dearer_later(0.0001), feeder_limits="strict")
     assert result["refunds"]["total"] > 0
     assert result["ledger"]["aggregator"] == pytest.approx(0, abs=1e-12)
     assert result["kpis"]["customers_worse_off"] == 1

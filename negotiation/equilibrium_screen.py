@@ -1,30 +1,27 @@
 """The Equilibrium run screen: is the outcome stable, and is it fair?"""
 
-from collections.abc import Iterator
-from operator import itemgetter
-
 import numpy as np
 from django.http import HttpRequest
 
-from marketsite.market.arrays import Floats, Json, plain, spaced_indices
-from marketsite.market.kpis import WORSE_OFF_TOLERANCE
+from marketsite.market.arrays import Json, plain, spaced_indices
 from marketsite.market.mechanism import SINGLE_LABEL
-from marketsite.market.neighbourhood import Neighbourhood
-from marketsite.runs.exports import start_times
+from marketsite.market.results.common import Bills, Customers, Prices, Totals
+from marketsite.market.settlement import WORSE_OFF_TOLERANCE
+from marketsite.market.thinning import Span
+from marketsite.market.timeline import time_labels
 from marketsite.runs.registry import Screen, register
-from marketsite.runs.results import StoredResult
+from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.scenarios.examples import Example, register_example
-from marketsite.scenarios.files.spreadsheet import Table
+from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of, query_index, search_text
+from negotiation.equilibrium import tables
 from negotiation.equilibrium.deviation import STABLE_GAIN
-from negotiation.equilibrium.live import course_of, slowest_interval
+from negotiation.equilibrium.live import course, slowest
 from negotiation.equilibrium.mechanism import EQUILIBRIUM
 from negotiation.examples.three_homes import three_homes
+from negotiation.screen_parts import gain_parts, marks, net_flow, peak_change
 
 HOMES_CHARTED = 300
-PAYOFF_KEYS = ("payoff", "payoff_alone", "generating_payoff", "consuming_payoff", "pinned")
-DISPATCH_KEYS = ("load_kwh", "renewable_kwh", "generator_kwh", "net_kwh", "local_kwh", "own_price")
-STABILITY_KEYS = ("iterations", "converged", "settled", "deviation_gain", "switching_gain")
 
 
 def install() -> None:
@@ -33,155 +30,149 @@ def install() -> None:
             EQUILIBRIUM,
             run_template="negotiation/equilibrium.html",
             run_context=run_context,
-            data={"dispatch": dispatch, "convergence": convergence},
+            data={"market": market, "dispatch": dispatch, "convergence": convergence},
             outcome_template="negotiation/equilibrium_outcome.html",
-            outcome_tables=outcome_tables,
         )
     )
     register_example(Example("three-homes", three_homes, EQUILIBRIUM.name))
 
 
 def run_context(request: HttpRequest, result: StoredResult) -> Json:
-    outcome, neighbourhood = result.outcome(SINGLE_LABEL), result.neighbourhood
-    homes, totals = _ranked_homes(outcome), outcome["total_payoff"]
+    outcome, whole = result.open(SINGLE_LABEL), Span(0, result.axes.interval_count)
+    homes, stability = _ranked_homes(outcome), outcome.read(tables.Stability)
     wanted = search_text(request).casefold()
     found = [home for home in homes if wanted in home["name"].casefold()]
-    charted = spaced_indices(len(homes), HOMES_CHARTED)
+    flags = page_of(request, outcome.read(tables.Flagged).interval.tolist(), "flags")
     return {
-        "outcome": outcome,
+        "outcome": outcome.summary,
         "is_ica": result.run.settings["algorithm"] == "ica",
-        "names": neighbourhood.names,
+        "names": result.axes.customers,
+        "interval_count": whole.length,
         "homes": page_of(request, found, "homes"),
         "gaining_count": sum(home["gain"] > WORSE_OFF_TOLERANCE for home in homes),
         "losing_count": sum(home["loses"] for home in homes),
-        "total_gain": totals["market"] - totals["alone"],
-        "flags": page_of(request, _flags(outcome, result.frame["times"]), "flags"),
+        "peak_change": peak_change(outcome),
+        "gain": gain_parts(outcome),
+        "flags": flags,
+        "flag_rows": _flag_rows(outcome, stability, list(flags)),
+        "has_converged": stability.converged.all(),
+        "has_settled": stability.settled.all(),
         "stable_gain": STABLE_GAIN,
-        "largest_switching_gain": max(outcome["switching_gain"]),
-        "page_data": plain(
-            {
-                "prices": {
-                    "market_price": outcome["market_price"],
-                    "import_price": neighbourhood.import_price,
-                    "export_price": neighbourhood.export_price,
-                },
-                "algorithm": result.run.settings["algorithm"],
-                "course": course_of(outcome["residuals"], slowest_interval(outcome["residuals"])),
-                "deviation_gain": outcome["deviation_gain"],
-                "stable_gain": STABLE_GAIN,
-                "flagged_intervals": outcome["flagged_intervals"],
-                "homes": [homes[rank] for rank in charted],
-                "payoff_by_interval": outcome["payoff_by_interval"],
-                "dispatch": _dispatch(neighbourhood, outcome, None),
-            }
-        ),
+        "largest_switching_gain": stability.switching_gain.max(),
+        "page_data": {
+            "market": _market(outcome, whole),
+            "algorithm": result.run.settings["algorithm"],
+            "course": _course(outcome, slowest(stability.iterations, stability.last_residual)),
+            "stable_gain": STABLE_GAIN,
+            "homes": [homes[rank] for rank in spaced_indices(len(homes), HOMES_CHARTED)],
+            "dispatch": _dispatch(outcome, None, whole),
+        },
     }
+
+
+def market(request: HttpRequest, result: StoredResult) -> Json:
+    return _market(result.open(SINGLE_LABEL), span_of(request, result.axes.interval_count))
 
 
 def dispatch(request: HttpRequest, result: StoredResult) -> Json:
-    neighbourhood = result.neighbourhood
-    home = query_index(request, "home", neighbourhood.customer_count)
-    return plain(_dispatch(neighbourhood, result.outcome(SINGLE_LABEL), home))
+    """Without `home`, that of all homes together."""
+    axes = result.axes
+    home = query_index(request, "home", len(axes.customers)) if request.GET.get("home") else None
+    return _dispatch(result.open(SINGLE_LABEL), home, span_of(request, axes.interval_count))
 
 
 def convergence(request: HttpRequest, result: StoredResult) -> Json:
-    interval = query_index(request, "interval", result.neighbourhood.interval_count)
-    return course_of(result.outcome(SINGLE_LABEL)["residuals"], interval)
+    interval = query_index(request, "interval", result.axes.interval_count)
+    return _course(result.open(SINGLE_LABEL), interval)
 
 
-def _ranked_homes(outcome: Json) -> list[Json]:
+def _course(outcome: StoredOutcome, interval: int) -> Json:
+    return course(interval, outcome.read(tables.Stability, intervals=interval).residuals[0])
+
+
+def _ranked_homes(outcome: StoredOutcome) -> list[Json]:
     """Those who gain least come first."""
 
-    def row(index: int, home: Json) -> Json:
+    def row(home: Json, saving: float) -> Json:
         gain = home["payoff"] - home["payoff_alone"]
-        loses = min(gain, home["saving"]) < -WORSE_OFF_TOLERANCE
-        shown = {key: home[key] for key in ("name", "saving", *PAYOFF_KEYS)}
-        return shown | {"index": index, "gain": gain, "loses": loses}
+        loses = min(gain, saving) < -WORSE_OFF_TOLERANCE
+        return home | {"name": home["customer"], "saving": saving, "gain": gain, "loses": loses}
 
-    return sorted((row(*each) for each in enumerate(outcome["customers"])), key=itemgetter("gain"))
+    rows = map(row, outcome.rows(tables.Payoffs), outcome.read(Bills).saving.tolist())
+    return sorted(rows, key=lambda home: home["gain"])
 
 
-def _flags(outcome: Json, times: list[str]) -> list[Json]:
+def _flag_rows(
+    outcome: StoredOutcome, stability: tables.Stability, flagged: list[int]
+) -> list[Json]:
+    if not flagged:
+        return []
+    # The run's first and last times tell the labels whether they need a date.
+    wanted = (0, *flagged, outcome.axes.interval_count - 1)
+    times = time_labels([outcome.axes.times(slice(at, at + 1))[0] for at in dict.fromkeys(wanted)])
+    label_of = dict(zip(dict.fromkeys(wanted), times, strict=True))
     return [
-        {"time": times[interval]} | {key: outcome[key][interval] for key in STABILITY_KEYS}
-        for interval in outcome["flagged_intervals"]
+        {"time": label_of[at]}
+        | {key: getattr(stability, key)[at] for key in stability.layout.downloads}
+        for at in flagged
     ]
 
 
-def _dispatch(neighbourhood: Neighbourhood, outcome: Json, home: int | None) -> Json:
+def _market(outcome: StoredOutcome, span: Span) -> Json:
+    prices = outcome.read(Prices, intervals=span.slice)
+    gain = outcome.read(tables.Stability, intervals=span.slice).deviation_gain
+    players = outcome.read(tables.PlayerPayoffs, intervals=span.slice)
+    is_flagged = np.isin(range(span.first, span.last), outcome.read(tables.Flagged).interval)
+    return {
+        "flow": net_flow(outcome, span),
+        "prices": {
+            "market_price": span.peaks(prices.market_price),
+            "import_price": span.peaks(prices.import_price),
+            "export_price": span.peaks(prices.export_price),
+            "flagged": marks(span, is_flagged, prices.market_price),
+        },
+        "deviations": {"gain": span.peaks(gain), "flagged": marks(span, is_flagged, gain)},
+        "players": {
+            "generating": span.peaks(players.generating),
+            "consuming": span.peaks(players.consuming),
+            "retailers": span.peaks(players.retailers),
+        },
+    }
+
+
+def _dispatch(outcome: StoredOutcome, home: int | None, span: Span) -> Json:
     """One home's energy flows and state of charge, or with None those of all together."""
-    chosen = slice(None) if home is None else slice(home, home + 1)
-    customers, zeros = outcome["customers"][chosen], [0.0] * neighbourhood.interval_count
-
-    def series(key: str) -> Floats:
-        return np.array([each[key] or zeros for each in customers])
-
-    load_kwh, net_kwh, local_kwh = series("load_kwh"), series("net_kwh"), series("local_kwh")
-    made_kwh = {"renewables": series("renewable_kwh"), "generator": series("generator_kwh")}
-    into_home_kwh = made_kwh | {
-        "battery": net_kwh + load_kwh - sum(made_kwh.values()),
-        "neighbours": -local_kwh.sum(axis=0, keepdims=True),  # it cancels among all homes
-        "retailer": local_kwh - net_kwh,
-    }
+    if home is None:
+        supply, rows = outcome.read(tables.Supply, intervals=span.slice), slice(None)
+        stored_kwh = outcome.read(Totals, intervals=span.slice).stored_kwh
+    else:
+        own, rows = (
+            outcome.read(tables.DispatchTable, rows=home, intervals=span.slice),
+            slice(home, home + 1),
+        )
+        supply, levels = tables.Supply.of(own), own.stored_after_kwh[0]
+        stored_kwh = np.zeros(span.length) if levels is None else levels
+    batteries, charge = outcome.read(Customers, rows=rows), None
+    if capacity_kwh := batteries.battery_capacity_kwh.sum():
+        charge = {
+            "capacity_kwh": capacity_kwh,
+            "share": span.peaks(stored_kwh / capacity_kwh),
+            "least_share": batteries.battery_min_kwh.sum() / capacity_kwh,
+            "most_share": batteries.battery_max_kwh.sum() / capacity_kwh,
+        }
     return {
-        "load_kwh": load_kwh.sum(axis=0),
-        "in_kwh": {key: np.maximum(kwh, 0).sum(axis=0) for key, kwh in into_home_kwh.items()},
-        "out_kwh": {key: np.minimum(kwh, 0).sum(axis=0) for key, kwh in into_home_kwh.items()},
-        "charge": _state_of_charge(neighbourhood, customers, chosen),
+        "load_kwh": span.means(supply.load_kwh),
+        "in_kwh": {
+            "renewables": span.means(supply.renewable_kwh),
+            "generator": span.means(supply.generator_kwh),
+            "battery": span.means(supply.discharged_kwh),
+            "neighbours": span.means(np.maximum(supply.local_kwh, 0)),
+            "retailer": span.means(supply.imported_kwh),
+        },
+        "out_kwh": {
+            "battery": span.means(supply.charged_kwh),
+            "neighbours": span.means(np.minimum(supply.local_kwh, 0)),
+            "retailer": span.means(supply.exported_kwh),
+        },
+        "charge": plain(charge),
     }
-
-
-def _state_of_charge(
-    neighbourhood: Neighbourhood, customers: list[Json], chosen: slice
-) -> Json | None:
-    batteries = neighbourhood.batteries
-    owners = neighbourhood.scenario.customers[chosen]
-    capacity_kwh = sum(each.battery.capacity_kwh for each in owners if each.battery)
-    if not capacity_kwh:
-        return None
-    stored_kwh = np.sum([each["battery_kwh"] for each in customers if "battery_kwh" in each], 0)
-    return {
-        "capacity_kwh": capacity_kwh,
-        "share": stored_kwh / capacity_kwh,
-        "least_share": batteries.min_kwh[chosen].sum() / capacity_kwh,
-        "most_share": batteries.max_kwh[chosen].sum() / capacity_kwh,
-    }
-
-
-def outcome_tables(result: StoredResult, outcome: Json) -> Iterator[Table]:
-    starts, customers, trades = start_times(result), outcome["customers"], outcome["trades"]
-    names, prices = result.neighbourhood.names, outcome["market_price"]
-    columns = (trades[key] for key in ("interval", "seller", "buyer", "kwh"))
-    yield Table(
-        "Trades",
-        ["interval", "start", "seller", "buyer", "kwh", "price"],
-        (
-            [interval, starts[interval], names[seller], names[buyer], kwh, prices[interval]]
-            for interval, seller, buyer, kwh in zip(*columns, strict=True)
-        ),
-    )
-    yield Table(
-        "Payoffs",
-        ["customer", *PAYOFF_KEYS],
-        ([each["name"], *map(each.get, PAYOFF_KEYS)] for each in customers),
-    )
-    yield Table(
-        "Dispatch",
-        ["interval", "start", "customer", *DISPATCH_KEYS, "stored_after_kwh"],
-        (
-            [
-                interval,
-                start,
-                each["name"],
-                *(each[key] and each[key][interval] for key in DISPATCH_KEYS),
-                each["battery_kwh"][interval + 1] if "battery_kwh" in each else None,
-            ]
-            for interval, start in enumerate(starts)
-            for each in customers
-        ),
-    )
-    yield Table(
-        "Stability",
-        ["interval", "start", *STABILITY_KEYS],
-        zip(range(len(starts)), starts, *(outcome[key] for key in STABILITY_KEYS), strict=True),
-    )

@@ -22,26 +22,36 @@ def expected_imbalance_kw(
     scenarios: list[Game], is_on: Flags, is_free: Flags
 ) -> tuple[Floats, Floats]:
     """Each home's mean surplus and shortage, when it schedules itself in every scenario."""
-    count, games = len(scenarios), Game.side_by_side(scenarios)
-    games = games.with_generators(
-        commit_alone(games, np.tile(is_on, count), np.tile(is_free, count))
-    )
+    count, games = len(scenarios), scenarios[0]
+    if count > 1:
+        games = Game.side_by_side(scenarios)
+        is_on, is_free = np.tile(is_on, count), np.tile(is_free, count)
+    games = games.with_generators(commit_alone(games, is_on, is_free))
     surplus_kw = np.maximum(games.net_kw(games.supply_kw(games.export_price)), 0)
     shortage_kw = np.maximum(-games.net_kw(games.supply_kw(games.import_price)), 0)
-    return surplus_kw.reshape(count, -1).mean(axis=0), shortage_kw.reshape(count, -1).mean(axis=0)
+    return (
+        surplus_kw.reshape(count, -1).sum(axis=0) / count,
+        shortage_kw.reshape(count, -1).sum(axis=0) / count,
+    )
 
 
 def commit_in_market(
-    game: Game, is_on: Flags, is_free: Flags, slope: float, max_passes: int
+    game: Game,
+    is_on: Flags,
+    is_free: Flags,
+    slope: float,
+    max_passes: int,
+    turn: Ints | None = None,
 ) -> tuple[Flags, bool]:
     """Owners switch in turn, cheapest fuel first, while that pays once the market has cleared
-    again. Returns the states, and whether they settled."""
+    again. `turn` orders equal fuel costs. Returns the states, and whether they settled."""
     if not is_free.any():
         return is_on, True
     choices = _Choices(game, is_free)
     is_on = choices.best_alone(is_on)
     board = _Switchboard(Market(Curves.of(game.with_generators(is_on)), slope), choices, is_on)
-    turns = game.cost_per_kwh[GENERATOR, choices.owners].argsort(kind="stable").tolist()
+    on_ties = choices.owners if turn is None else turn[choices.owners]
+    turns = np.lexsort((on_ties, game.cost_per_kwh[GENERATOR, choices.owners])).tolist()
     is_settled = board.settle(turns, max_passes)
     is_on[choices.owners] = board.is_on
     return is_on, is_settled
@@ -68,6 +78,7 @@ class _Seller:
     """One home's curve in plain floats, which are quicker than arrays for one price at a time."""
 
     slope: float
+    fee: float
     quote: list[float]
     net_kw: list[float]
     own_price: list[float]
@@ -86,6 +97,7 @@ class _Seller:
     def payoff(self, price: float) -> float:
         sale_kw, knot = self.sale_kw(price), max(bisect_right(self.quote, price) - 1, 0)
         # The own price is the cost of a further kW, and is linear from the knot to here.
+        price += self.fee * (sale_kw < 0)
         mean_own_price = (self.own_price[knot] + price - self.slope * sale_kw) / 2
         cost = self.running_cost[knot] + (sale_kw - self.net_kw[knot]) * mean_own_price
         return price * sale_kw - cost
@@ -100,16 +112,18 @@ class _Switchboard:
     def __init__(self, market: Market, choices: _Choices, is_on: Flags) -> None:
         owners, curves = Market(choices.curves, market.slope), choices.curves
         prices, total_kw = market.total_sales_kw()
-        self._grid = np.union1d(prices, owners.bends()[0])
-        self._total_kw = np.interp(self._grid, prices, total_kw)
+        self._prices = np.union1d(prices, owners.bends()[0])
+        self._total_kw = np.interp(self._prices, prices, total_kw)
         self._tolerance_kw = market.tolerance_kw()
-        self._price = balancing_price(self._grid.data, self._total_kw.item, self._tolerance_kw)
+        self._price = balancing_price(self._prices.data, self._total_kw.item, self._tolerance_kw)
 
-        running_cost = choices.game.running_cost(curves.power_kw)
+        game = choices.game
+        retail_kw = game.net_kw(curves.power_kw) - curves.net_kw
+        running_cost = game.running_cost(curves.power_kw) - game.retail_income(retail_kw)
         tables = (
             each.T.tolist() for each in (owners.quote, curves.net_kw, curves.price, running_cost)
         )
-        sellers = [_Seller(market.slope, *rows) for rows in zip(*tables, strict=True)]
+        sellers = [_Seller(market.slope, game.fee, *rows) for rows in zip(*tables, strict=True)]
         count = len(choices.owners)
         self._off_and_on = list(zip(sellers[:count], sellers[count:], strict=True))
         self.is_on: list[bool] = is_on[choices.owners].tolist()
@@ -133,7 +147,7 @@ class _Switchboard:
 
     def _price_if_switching_pays(self, owner: int) -> float | None:
         present, switched = self._present_and_switched(owner)
-        prices, total_kw = self._grid.data, self._total_kw.data
+        prices, total_kw = self._prices.data, self._total_kw.data
 
         def total_after_kw(index: int) -> float:
             price = prices[index]
@@ -144,10 +158,10 @@ class _Switchboard:
 
     def _switch(self, owner: int, price: float) -> None:
         present, switched = self._present_and_switched(owner)
-        floor, ceiling = self._grid.item(0), self._grid.item(-1)
+        floor, ceiling = self._prices.item(0), self._prices.item(-1)
         bends = [each for each in {*present.quote, *switched.quote} if floor < each < ceiling]
         prices = [floor, *sorted(bends), ceiling]
         change_kw = [switched.sale_kw(each) - present.sale_kw(each) for each in prices]
-        self._total_kw += np.interp(self._grid, prices, change_kw)
+        self._total_kw += np.interp(self._prices, prices, change_kw)
         self._price = price
         self.is_on[owner] = not self.is_on[owner]

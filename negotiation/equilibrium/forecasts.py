@@ -25,35 +25,41 @@ class UncertainSeries:
 
     def levels_kwh(self, interval: int) -> Floats:
         """The low, middle and high level of each customer."""
-        factor = np.maximum(1 + LEVELS[:, None] * self.error, 0)
-        levels_kwh = np.minimum(factor * self.forecast_kwh[:, interval], self.rating_kwh)
-        return np.where(levels_kwh < self.cut_in_kwh, 0.0, levels_kwh)
+        return self._levels_kwh(self.forecast_kwh[:, interval], LEVELS[:, None])
 
     def expected_kwh(self) -> Floats:
-        expected_kwh = np.empty_like(self.forecast_kwh)
-        for interval in range(expected_kwh.shape[1]):
-            low, middle, high = self.levels_kwh(interval)
-            # Written so that a series without errors keeps its digits.
-            expected_kwh[:, interval] = middle + ((low - middle) + (high - middle)) / 3
-        return expected_kwh
+        if not (self.error.any() or np.isfinite(self.rating_kwh).any() or np.any(self.cut_in_kwh)):
+            return self.forecast_kwh
+        low, middle, high = (self._levels_kwh(self.forecast_kwh.T, level).T for level in LEVELS)
+        # Written so that a series without errors keeps its digits.
+        return middle + ((low - middle) + (high - middle)) / 3
+
+    def _levels_kwh(self, forecast_kwh: Floats, level: Floats) -> Floats:
+        """The last axis runs over the customers."""
+        factor = np.maximum(1 + level * self.error, 0)
+        levels_kwh = np.minimum(factor * forecast_kwh, self.rating_kwh)
+        return np.where(levels_kwh < self.cut_in_kwh, 0.0, levels_kwh)
 
 
 class Forecasts:
     """A neighbourhood's demand, wind and PV, the last two scaled by `renewables_factor`."""
 
     def __init__(self, neighbourhood: Neighbourhood, renewables_factor: float = 1.0) -> None:
+        def scaled(energy_kwh: Floats) -> Floats:
+            return energy_kwh if renewables_factor == 1 else energy_kwh * renewables_factor
+
         column = partial(device_column, neighbourhood.scenario, "forecast")
         hours = neighbourhood.interval_hours
         self._neighbourhood = neighbourhood
         self._demand = UncertainSeries(neighbourhood.demand_kwh, column("demand_error"))
         self._wind = UncertainSeries(
-            neighbourhood.wind_kwh * renewables_factor,
+            scaled(neighbourhood.wind_kwh),
             column("wind_error"),
             column("wind_rating_kw", np.inf) * hours,
             column("wind_cut_in_kw") * hours,
         )
         self._pv = UncertainSeries(
-            neighbourhood.pv_kwh * renewables_factor,
+            scaled(neighbourhood.pv_kwh),
             column("pv_error"),
             column("pv_rating_kw", np.inf) * hours,
         )
@@ -62,12 +68,11 @@ class Forecasts:
     @cached_property
     def expected(self) -> Neighbourhood:
         """The neighbourhood with expected series. The market and its baselines all meet these."""
-        return replace(
-            self._neighbourhood,
-            demand_kwh=self._demand.expected_kwh(),
-            wind_kwh=self._wind.expected_kwh(),
-            pv_kwh=self._pv.expected_kwh(),
-        )
+        given = self._neighbourhood
+        demand, wind, pv = (each.expected_kwh() for each in (self._demand, self._wind, self._pv))
+        if demand is given.demand_kwh and wind is given.wind_kwh and pv is given.pv_kwh:
+            return given
+        return replace(given, demand_kwh=demand, wind_kwh=wind, pv_kwh=pv)
 
     def scenarios_kwh(self, interval: int) -> list[tuple[Floats, Floats]]:
         """Demand and renewables in each of the equally likely scenarios."""

@@ -19,8 +19,26 @@ BATTERY = slice(CHARGE, DISCHARGE + 1)
 _BY_HOME = ("fixed_load_kw", "cost_per_kwh", "cost_per_kw2h", "low_kw", "high_kw", "cost_on")
 
 
+class Tariff:
+    """One interval's prices. The export price is at most the import price, and the fee at most
+    their difference. At that difference the price band is empty."""
+
+    export_price: float
+    import_price: float
+    fee: float  # per kWh bought from neighbours, on top of their price
+
+    @property
+    def highest_price(self) -> float:
+        """Between neighbours."""
+        return max(self.import_price - self.fee, self.export_price)
+
+    @property
+    def can_trade(self) -> bool:
+        return self.fee < self.import_price - self.export_price
+
+
 @dataclass(frozen=True, eq=False)
-class Game:
+class Game(Tariff):
     export_price: float
     import_price: float
     fixed_load_kw: Floats
@@ -29,6 +47,7 @@ class Game:
     low_kw: Floats
     high_kw: Floats
     cost_on: Floats  # per hour
+    fee: float = 0.0
 
     @property
     def home_count(self) -> int:
@@ -45,12 +64,13 @@ class Game:
         return self._with_arrays(lambda key: getattr(self, key).take(homes, axis=-1))
 
     def _with_arrays(self, array: Callable[[str], Floats]) -> Self:
-        return type(self)(
-            self.export_price, self.import_price, **{key: array(key) for key in _BY_HOME}
-        )
+        arrays = {key: array(key) for key in _BY_HOME}
+        return type(self)(self.export_price, self.import_price, fee=self.fee, **arrays)
 
     def with_generators(self, is_on: Flags) -> Self:
         """A game is built with every generator on; this switches the others off."""
+        if not (np.count_nonzero(self.high_kw[GENERATOR]) or np.count_nonzero(self.cost_on)):
+            return self
         low_kw, high_kw = self.low_kw.copy(), self.high_kw.copy()
         low_kw[GENERATOR] *= is_on
         high_kw[GENERATOR] *= is_on
@@ -64,7 +84,7 @@ class Game:
             self.cost_per_kwh + 2 * self.cost_per_kw2h * self.high_kw,
         )
 
-    def supply_kw(self, price: float) -> Floats:
+    def supply_kw(self, price: Floats | float) -> Floats:
         """Each device's best power at a price; the highest, where it makes no difference."""
         first, last = self.ramp_prices
         share = share_of_way(price, first, last)
@@ -82,10 +102,13 @@ class Game:
     def retail_income(self, surplus_kw: Floats) -> Floats:
         return surplus_kw * np.where(surplus_kw > 0, self.export_price, self.import_price)
 
-    def payoff(self, power_kw: Floats, local_kw: Floats | float = 0.0, price: float = 0) -> Floats:
+    def payoff(
+        self, power_kw: Floats, local_kw: Floats | float = 0.0, price: Floats | float = 0
+    ) -> Floats:
         """Per home and hour, selling `local_kw` to neighbours and the rest to the retailer."""
         retail_income = self.retail_income(self.net_kw(power_kw) - local_kw)
-        return price * local_kw + retail_income - self.running_cost(power_kw)
+        local_income = price * local_kw + self.fee * np.minimum(local_kw, 0)
+        return local_income + retail_income - self.running_cost(power_kw)
 
 
 def share_of_way(value: Floats | float, start: Floats, end: Floats) -> Floats:

@@ -15,8 +15,7 @@ import numpy as np
 
 from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Flags
-from marketsite.market.kpis import WORSE_OFF_TOLERANCE
-from marketsite.market.settlement import settle
+from marketsite.market.settlement import WORSE_OFF_TOLERANCE, settle
 from negotiation.equilibrium.flows import exchange_of, operation_of
 from negotiation.equilibrium.homes import Homes
 from negotiation.equilibrium.horizon import Commitments, Schedule, run_horizon
@@ -24,8 +23,7 @@ from negotiation.equilibrium.intervals import settle_alone
 
 
 def is_below_alone(market: Schedule, alone: Schedule) -> Flags:
-    rounding = 1e-12 * np.abs(alone.payoff).sum(axis=1)
-    return (alone.payoff - market.payoff).sum(axis=1) > WORSE_OFF_TOLERANCE + rounding
+    return alone.payoff - market.payoff > WORSE_OFF_TOLERANCE + 1e-12 * alone.turnover
 
 
 def guard_against_losses(

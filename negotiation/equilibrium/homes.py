@@ -17,6 +17,7 @@ from negotiation.equilibrium.game import (
     RESPONSIVE_USE,
     Game,
 )
+from negotiation.turns import turns_by_name
 
 LEAST_USE_VALUE = 0.01  # per kWh, for tariffs whose mean import price is about zero or below
 NEGLIGIBLE_KW = 1e-12
@@ -29,7 +30,14 @@ class Homes:
         self.forecasts = Forecasts(neighbourhood, renewables_factor)
         self.neighbourhood = expected = self.forecasts.expected
         # This market does not steer appliances and cooling, so they run as they would alone.
-        self._unsteered_kwh = operate_alone(expected).load_kwh - expected.demand_kwh
+        self._usual_load_kwh = operate_alone(expected).load_kwh
+        self.turn = turns_by_name(expected.names)
+        self._fee = np.minimum(
+            expected.local_fee, expected.import_price - expected.planning_export_price
+        )
+        # What an export earns above the price that homes plan with.
+        self.export_premium = expected.export_price - expected.planning_export_price
+        self._is_curtailing_a_loss = (self.export_premium > 0) & (expected.export_price >= 0)
 
         default_value = max(2 * float(expected.import_price.mean()), LEAST_USE_VALUE)
         responsive_load = partial(device_column, expected.scenario, "responsive_load")
@@ -50,6 +58,11 @@ class Homes:
         cost[DISCHARGE] = batteries.value_per_kwh / batteries.efficiency + discharge_margin
         cost[GENERATOR] = self.fuel_per_kwh
 
+        self.has_device = np.ones(cost.shape, dtype=bool)
+        self.has_device[RESPONSIVE_USE] = self.responsive_share > 0
+        self.has_device[CHARGE] = self.has_device[DISCHARGE] = batteries.present
+        self.has_device[GENERATOR] = self.has_generator
+
     def expected_game(self, interval: int, stored_kwh: Floats) -> Game:
         expected = self.neighbourhood
         renewable_kwh = expected.pv_kwh[:, interval] + expected.wind_kwh[:, interval]
@@ -67,7 +80,9 @@ class Homes:
         return self.neighbourhood.demand_kwh * share / (1 + share / 2)
 
     def fixed_load_kwh(self) -> Floats:
-        return self._unsteered_kwh + self.neighbourhood.demand_kwh - self.responsive_room_kwh() / 2
+        if not self.responsive_share.any():
+            return self._usual_load_kwh
+        return self._usual_load_kwh - self.responsive_room_kwh() / 2
 
     def _game(
         self, interval: int, stored_kwh: Floats, demand_kwh: Floats, renewable_kwh: Floats
@@ -79,6 +94,8 @@ class Homes:
 
         low_kw, high_kw, cost_per_kw2h = np.zeros((3, *self._cost_per_kwh.shape))
         high_kw[RENEWABLES] = renewable_kwh / hours
+        if self._is_curtailing_a_loss[interval]:
+            low_kw[RENEWABLES] = high_kw[RENEWABLES]
         low_kw[RESPONSIVE_USE] = -responsive_kw
         low_kw[CHARGE] = -batteries.charge_room_kw(stored_kwh, hours)
         high_kw[DISCHARGE] = batteries.discharge_room_kw(stored_kwh, hours)
@@ -88,13 +105,15 @@ class Homes:
             self.use_value / np.maximum(responsive_kw, NEGLIGIBLE_KW) / 2
         )
         cost_per_kw2h[GENERATOR] = self.fuel_per_kw2h
+        unsteered_kwh = self._usual_load_kwh[:, interval] - neighbourhood.demand_kwh[:, interval]
         return Game(
-            export_price=float(neighbourhood.export_price[interval]),
+            export_price=float(neighbourhood.planning_export_price[interval]),
             import_price=float(neighbourhood.import_price[interval]),
-            fixed_load_kw=base_load_kw + self._unsteered_kwh[:, interval] / hours,
+            fixed_load_kw=base_load_kw + unsteered_kwh / hours,
             cost_per_kwh=self._cost_per_kwh,
             cost_per_kw2h=cost_per_kw2h,
             low_kw=low_kw,
             high_kw=high_kw,
             cost_on=self.cost_on,
+            fee=float(self._fee[interval]),
         )

@@ -1,10 +1,11 @@
 """The imperialist competitive algorithm (ICA), as a baseline that searches for total payoff.
 
 A country is a power for every device that has a choice. Its cost is minus the homes' total
-payoff when their summed net output is traded with the retailer.
+payoff when their summed net output is traded with the retailer, and the rest bears the local fee.
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from marketsite.market.arrays import Floats, Ints
 from marketsite.market.errors import InputError, Problem
@@ -49,7 +50,10 @@ class _World:
         self._cost_per_kwh = game.cost_per_kwh[is_free]
         self._cost_per_kw2h = game.cost_per_kw2h[is_free]
         fixed_kw = np.where(is_free, 0, game.low_kw)
-        self._fixed_net_kw = game.net_kw(fixed_kw).sum()
+        self._fixed_net_kw = game.net_kw(fixed_kw)
+        homes = is_free.nonzero()[1]
+        entries = np.ones(len(homes)), (np.arange(len(homes)), homes)
+        self._of_home = csr_array(entries, shape=(len(homes), game.home_count))
         self._fixed_cost = game.running_cost(fixed_kw).sum()
 
         self._countries = self._draw(country_count)
@@ -105,5 +109,9 @@ class _World:
     def _costs(self) -> Floats:
         countries = self._countries
         device_cost = ((self._cost_per_kwh + self._cost_per_kw2h * countries) * countries).sum(1)
-        income = self._game.retail_income(countries.sum(axis=1) + self._fixed_net_kw)
+        surplus_kw = countries.sum(axis=1) + self._fixed_net_kw.sum()
+        income = self._game.retail_income(surplus_kw)
+        if self._game.fee:
+            selling_kw = np.maximum(countries @ self._of_home + self._fixed_net_kw, 0).sum(axis=1)
+            income -= self._game.fee * (selling_kw - np.maximum(surplus_kw, 0))
         return device_cost + self._fixed_cost - income

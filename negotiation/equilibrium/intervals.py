@@ -1,6 +1,5 @@
 """Three ways to settle one interval: every home alone, at the equilibrium, or by ICA."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from negotiation.equilibrium.commitment import (
 )
 from negotiation.equilibrium.curves import Curves, Position
 from negotiation.equilibrium.game import Game
-from negotiation.equilibrium.horizon import Dispatch, Opening
+from negotiation.equilibrium.horizon import Dispatch, Opening, Schedule
 from negotiation.equilibrium.ica import search_dispatch
 from negotiation.equilibrium.pooled import pooled_payoff
 from negotiation.equilibrium.relaxation import Relaxation, Reply, relax
@@ -25,7 +24,7 @@ ICA_TOLERANCE = 1e-5  # per hour, short of the pooled optimum
 
 def settle_alone(opening: Opening) -> Dispatch:
     is_on = commit_alone(opening.game, opening.is_on, opening.is_free)
-    curves = Curves.of(opening.game.with_generators(is_on))
+    curves = Curves.of(replace(opening.game, fee=0.0).with_generators(is_on))
     position = Position.find(curves.net_kw, 0.0)
     own_price, power_kw = position.read(curves.price), position.read(curves.power_kw)
     return Dispatch(Clearing(curves.import_price, own_price, np.zeros(len(is_on)), power_kw), is_on)
@@ -41,9 +40,11 @@ def settle_by_nira(settings: EquilibriumSettings, opening: Opening) -> Dispatch:
         opening.is_free,
         settings.price_slope,
         settings.max_commitment_passes,
+        opening.homes.turn * (-1) ** opening.interval,  # of equals, each goes first in turn
     )
     game = opening.game.with_generators(is_on)
-    relaxation = find_equilibrium(game, balanced_kw(surplus_kw, shortage_kw), settings)
+    start_kw = balanced_kw(surplus_kw, shortage_kw) * game.can_trade
+    relaxation = find_equilibrium(game, start_kw, settings)
     return Dispatch(
         relaxation.reply.detail,
         is_on,
@@ -66,11 +67,13 @@ def find_equilibrium(
     """
     market = Market(Curves.of(game), 2 * settings.price_slope)
 
-    def best_reply(local_kw: Floats) -> Reply[Clearing]:
-        clearing = market.clear(settings.price_slope * local_kw)
-        return Reply(clearing.local_kw, clearing)
+    def best_reply(local_kw: Floats) -> Reply[tuple[float, Floats, Position]]:
+        balance = market.balance(settings.price_slope * local_kw)
+        return Reply(balance[1], balance)
 
-    return relax(best_reply, start_kw, settings.tolerance_kw, settings.max_iterations)
+    found = relax(best_reply, start_kw, settings.tolerance_kw, settings.max_iterations)
+    reply = Reply(found.reply.point, market.clearing(*found.reply.detail))
+    return Relaxation(reply, found.residuals, found.has_converged)
 
 
 def clear_directly(game: Game, price_slope: float) -> Clearing:
@@ -79,18 +82,24 @@ def clear_directly(game: Game, price_slope: float) -> Clearing:
 
 
 def settle_by_ica(
-    settings: EquilibriumSettings, seed: int, equilibrium: Sequence[Dispatch], opening: Opening
+    settings: EquilibriumSettings, seed: int, equilibrium: Schedule, opening: Opening
 ) -> Dispatch:
     """ICA finds powers but no price, so neighbours trade all they can at the equilibrium's."""
-    game = opening.game.with_generators(opening.is_on)
-    random = np.random.default_rng([seed, opening.interval])
-    power_kw, payoffs = search_dispatch(game, settings.ica_countries, settings.ica_rounds, random)
+    game, interval = opening.game.with_generators(opening.is_on), opening.interval
+    turn, random = opening.homes.turn, np.random.default_rng([seed, interval])
+    size = settings.ica_countries, settings.ica_rounds
+    in_turn_kw, payoffs = search_dispatch(game.of_homes(turn.argsort()), *size, random)
+    power_kw = in_turn_kw[:, turn]
     shortfalls = np.maximum(pooled_payoff(game) - np.array(payoffs), 0)
     price = clear_directly(game, settings.price_slope).price
-    own_price = np.full(game.home_count, price)
-    return replace(
-        equilibrium[opening.interval],
-        clearing=Clearing(price, own_price, matched_kw(game.net_kw(power_kw)), power_kw),
-        residuals=shortfalls.tolist(),
-        has_converged=bool(shortfalls[-1] <= ICA_TOLERANCE),
+    local_kw = matched_kw(game.net_kw(power_kw)) * game.can_trade
+    own_price = np.where(game.net_kw(power_kw) < 0, price + game.fee, price)
+    return Dispatch(
+        Clearing(price, own_price, local_kw, power_kw),
+        opening.is_on,
+        shortfalls.tolist(),
+        bool(shortfalls[-1] <= ICA_TOLERANCE),
+        bool(equilibrium.has_settled[interval]),
+        equilibrium.expected_surplus_kw[interval],
+        equilibrium.expected_shortage_kw[interval],
     )

@@ -1,13 +1,14 @@
 """Progress and live charts while the horizon is being cleared."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
-from marketsite.market.arrays import Json
+import numpy as np
+
+from marketsite.market.arrays import Floats, Ints, Json, spaced_indices
 from marketsite.market.mechanism import Report
 from marketsite.market.neighbourhood import Neighbourhood
-from negotiation.equilibrium.horizon import Dispatch, Watcher
+from negotiation.equilibrium.horizon import Schedule, Watcher
 
 MOST_CHART_POINTS = 400
 
@@ -20,64 +21,74 @@ class LiveView:
         self._stage_count, self._stages_done = stage_count, 0
         self._done = 0.0
 
-    def watch_pass(self, activity: str, algorithm: str, share: float = 0.5) -> Watcher:
-        """A watcher for a pass that is taken to be `share` of what is left of its stage."""
-        began = self._done
+    def count_pass(self, activity: str, share: float) -> Callable[[int], None]:
+        """Takes the number of intervals done, in a pass that is `share` of what is left of its
+        stage."""
+        began, total = self._done, self._neighbourhood.interval_count
         span = share * ((self._stages_done + 1) / self._stage_count - began)
 
-        def watch(dispatches: Sequence[Dispatch]) -> None:
-            count, total = len(dispatches), self._neighbourhood.interval_count
-            self._done = began + span * count / total
-            self._report.progress(self._done, f"{activity}: interval {count} of {total}")
-            self._send_charts(dispatches, algorithm, final=count == total)
+        def count(done: int) -> None:
+            self._done = min(began + span * done / total, 1)
+            self._report.progress(self._done, f"{activity}: interval {done} of {total}")
+
+        return count
+
+    def watch_pass(self, activity: str, algorithm: str, share: float = 0.5) -> Watcher:
+        count = self.count_pass(activity, share)
+
+        def watch(schedule: Schedule, done: int) -> None:
+            count(done)
+            final = done == self._neighbourhood.interval_count
+            self._report.chart(
+                "convergence", partial(_convergence, schedule, done, algorithm), final
+            )
+            self._report.chart("prices", partial(_prices, schedule, done), final)
 
         return watch
 
-    def end_stage(self) -> None:
+    def next_stage(self) -> None:
         self._stages_done += 1
-        self._done = self._stages_done / self._stage_count
-
-    def _send_charts(self, dispatches: Sequence[Dispatch], algorithm: str, final: bool) -> None:
-        self._report.chart("convergence", partial(_convergence, dispatches, algorithm), final)
-        self._report.chart("prices", partial(_prices, dispatches, self._neighbourhood), final)
 
 
-def course_of(residuals: Sequence[Sequence[float]], interval: int) -> Json:
+def course(interval: int, residuals: Sequence[float]) -> Json:
     """How one interval converged, in a size fit for a chart."""
-    own = residuals[interval]
-    shown = _thinned(len(own), len(own))
+    shown = spaced_indices(len(residuals), MOST_CHART_POINTS).tolist()
     return {
         "interval": interval,
         "iterations": [index + 1 for index in shown],
-        "residuals": [own[index] for index in shown],
+        "residuals": [residuals[index] for index in shown],
     }
+
+
+def course_of(residuals: Sequence[Sequence[float]], interval: int) -> Json:
+    return course(interval, residuals[interval])
+
+
+def slowest(iterations: Ints, last_residual: Floats) -> int:
+    """The interval with the most iterations, and of those the one that ended furthest off."""
+    return int(np.where(iterations == iterations.max(), last_residual, -1).argmax())
 
 
 def slowest_interval(residuals: Sequence[Sequence[float]]) -> int:
-    """The one with the most iterations, and of those the one that ended furthest off."""
-    return max(range(len(residuals)), key=lambda at: (len(residuals[at]), residuals[at][-1]))
+    return slowest(np.array(list(map(len, residuals))), np.array([each[-1] for each in residuals]))
 
 
-def _convergence(dispatches: Sequence[Dispatch], algorithm: str) -> Json:
-    residuals = [dispatch.residuals for dispatch in dispatches]
+def _convergence(schedule: Schedule, done: int, algorithm: str) -> Json:
     return {
         "algorithm": algorithm,
-        "latest": course_of(residuals, len(residuals) - 1),
-        "slowest": course_of(residuals, slowest_interval(residuals)),
-        "not_converged": sum(not dispatch.has_converged for dispatch in dispatches),
+        "latest": course_of(schedule.residuals, done - 1),
+        "slowest": course_of(
+            schedule.residuals, slowest(schedule.iterations, schedule.last_residual)
+        ),
+        "not_converged": done - schedule.has_converged.sum(),
     }
 
 
-def _prices(dispatches: Sequence[Dispatch], neighbourhood: Neighbourhood) -> Json:
-    shown = _thinned(len(dispatches), neighbourhood.interval_count)
+def _prices(schedule: Schedule, done: int) -> Json:
+    neighbourhood = schedule.homes.neighbourhood
     return {
-        "intervals": shown,
-        "market_price": [dispatches[interval].clearing.price for interval in shown],
-        "import_price": neighbourhood.import_price[shown],
-        "export_price": neighbourhood.export_price[shown],
+        "intervals": np.arange(done),
+        "market_price": schedule.price[:done],
+        "import_price": neighbourhood.import_price[:done],
+        "export_price": neighbourhood.export_price[:done],
     }
-
-
-def _thinned(count: int, full_count: int) -> list[int]:
-    """Indices below `count`, with the last one. The others stay put as `count` grows."""
-    return [*range(0, count - 1, math.ceil(full_count / MOST_CHART_POINTS)), count - 1]

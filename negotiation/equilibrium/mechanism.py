@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from marketsite.market.kpis import Kpi
-from marketsite.market.mechanism import SINGLE_LABEL, Mechanism, Report, Result
+from marketsite.market.mechanism import SINGLE_LABEL, Mechanism, Report, Result, RunSize
 from marketsite.market.neighbourhood import Neighbourhood
 from negotiation.equilibrium.audit import audit_equilibrium
 from negotiation.equilibrium.guard import guard_against_losses
@@ -14,7 +14,9 @@ from negotiation.equilibrium.ica import check_search_size
 from negotiation.equilibrium.intervals import settle_alone, settle_by_ica, settle_by_nira
 from negotiation.equilibrium.live import LiveView
 from negotiation.equilibrium.results import build_outcome
+from negotiation.equilibrium.review import review
 from negotiation.equilibrium.settings import EquilibriumSettings
+from negotiation.equilibrium.tables import TABLES, EquilibriumDetails
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +37,24 @@ def run(
     homes = Homes(neighbourhood, settings.discharge_margin)
     day = _clear_day(homes, settings, live, "Clearing the market")
     if change:
+        live.next_stage()
         homes = Homes(neighbourhood, settings.discharge_margin, 1 + change / 100)
         day = _clear_day(homes, settings, live, f"Wind and PV at {change:+g} %", planned=day)
     market = _search_by_ica(day.market, settings, seed, live) if is_ica else day.market
-    report.progress(1, "Checking whether any home could gain by deviating")
-    return Result({SINGLE_LABEL: build_outcome(market, day.alone, day.guard_passes, settings)})
+    checking = live.count_pass("Checking whether any home could gain by deviating", share=1)
+    found = review(market, settings, checking)
+    outcome = build_outcome(market, day.alone, day.guard_passes, settings, found)
+    report.progress(1, "Finished")
+    return Result({SINGLE_LABEL: outcome})
+
+
+def memory_mb(size: RunSize, settings: EquilibriumSettings) -> float:
+    """Fitted to the runs of `benchmarks.equilibrium`."""
+    values = 40 * size.customers * size.intervals
+    if settings.algorithm == "ica":
+        values += 20 * settings.ica_countries * size.customers
+        values += 4 * settings.ica_rounds * size.intervals
+    return 200 + 8 * values / 1e6
 
 
 def _clear_day(
@@ -61,11 +76,11 @@ def _clear_day(
     if planned:
         in_market = in_market.with_generators_fixed(planned.market.is_on)
         on_their_own = on_their_own.with_generators_fixed(planned.alone.is_on)
+    count = live.count_pass("Scheduling each home on its own", share=0.12)
+    alone = run_horizon(homes, on_their_own, settle_alone, lambda schedule, done: count(done))
     market, passes = clear(in_market), 1
-    alone = run_horizon(homes, on_their_own, settle_alone)
     if settings.no_loss_guard:
         market, passes = guard_against_losses(market, alone, clear)
-    live.end_stage()
     return _Day(market, alone, passes)
 
 
@@ -73,11 +88,12 @@ def _search_by_ica(
     equilibrium: Schedule, settings: EquilibriumSettings, seed: int, live: LiveView
 ) -> Schedule:
     """ICA keeps the equilibrium's generator states and pins, so that only the search differs."""
+    live.next_stage()
     return run_horizon(
         equilibrium.homes,
         equilibrium.commitments.with_generators_fixed(equilibrium.is_on),
-        partial(settle_by_ica, settings, seed, equilibrium.dispatches),
-        live.watch_pass("Searching with ICA", "ica", share=1),
+        partial(settle_by_ica, settings, seed, equilibrium),
+        live.watch_pass("Searching with ICA", "ica", share=0.95),
     )
 
 
@@ -122,4 +138,7 @@ EQUILIBRIUM = Mechanism(
     run=run,
     audit=audit_equilibrium,
     figures=FIGURES,
+    tables=TABLES,
+    details=EquilibriumDetails,
+    memory_mb=memory_mb,
 )

@@ -1,129 +1,148 @@
 """A settled horizon as an Outcome, with every player's payoff and the checks on stability."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from marketsite.market.arrays import Flags, Floats, Json
+from marketsite.market.arrays import Floats, Json
+from marketsite.market.operation import Exchange, Operation
 from marketsite.market.outcome import Outcome
-from negotiation.equilibrium.deviation import STABLE_GAIN, Players
-from negotiation.equilibrium.flows import exchange_of, operation_of, use_value
-from negotiation.equilibrium.game import RESPONSIVE_USE
+from marketsite.market.results.common import where_present
+from marketsite.market.results.trades import Trades
+from negotiation.equilibrium import tables
+from negotiation.equilibrium.deviation import STABLE_GAIN
+from negotiation.equilibrium.flows import exchange_of, operation_of, responsive_use_kwh, use_value
 from negotiation.equilibrium.guard import is_below_alone
 from negotiation.equilibrium.horizon import Schedule
-from negotiation.equilibrium.intervals import clear_directly
-from negotiation.equilibrium.pooled import pooled_payoff
+from negotiation.equilibrium.review import Review, review
 from negotiation.equilibrium.settings import EquilibriumSettings
 from negotiation.equilibrium.trades import merit_order_trades, retailer_accounts
+from negotiation.self_steering import gain_without_market
 
 
 def build_outcome(
-    market: Schedule, alone: Schedule, guard_passes: int, settings: EquilibriumSettings
+    market: Schedule,
+    alone: Schedule,
+    guard_passes: int,
+    settings: EquilibriumSettings,
+    found: Review | None = None,
 ) -> Outcome:
-    homes, hours = market.homes, market.homes.neighbourhood.interval_hours
+    neighbourhood, hours = market.homes.neighbourhood, market.homes.neighbourhood.interval_hours
+    found = found or review(market, settings, lambda count: None)
+    own_gain, accounts_alone = _on_their_own(alone)
     operation = operation_of(market)
     exchange = exchange_of(market, operation)
-    local_kwh = exchange.sold_kwh - exchange.bought_kwh
-    own_price = market.stack(lambda dispatch: dispatch.clearing.own_price)
-    responsive_kwh = 0.0 - market.power_kw[RESPONSIVE_USE] * hours
-    consuming_cash = -own_price * responsive_kwh
-    consuming_payoff = use_value(homes, responsive_kwh) + consuming_cash
-    retail_payoff = (
-        exchange.import_kwh * homes.neighbourhood.import_price
-        - exchange.export_kwh * homes.neighbourhood.export_price
-    )
-    details = {
-        **_convergence(market),
+    dispatch = _dispatch(market, operation)
+    accounts = retailer_accounts(neighbourhood, operation.net_kwh - dispatch.local_kwh)
+    is_sound = market.has_converged & market.has_settled & (found.deviation_gain <= STABLE_GAIN)
+    details: tables.EquilibriumDetails = {
+        "most_iterations": int(market.iterations.max()),
         "guard_passes": guard_passes,
-        "pinned_homes": market.commitments.is_pinned.sum(),
-        "homes_below_alone": is_below_alone(market, alone).sum(),
-        "mean_price": exchange.market_price.mean(),
-        "total_payoff": _total_payoffs(market, alone, settings),
-        "payoff_by_interval": {
-            "generating": (market.payoff - consuming_payoff).sum(axis=0),
-            "consuming": consuming_payoff.sum(axis=0),
-            "retailers": retail_payoff.sum(axis=0),
-            "homes_alone": alone.payoff.sum(axis=0),
-        },
-        "retailers": _retailers(market, operation.net_kwh - local_kwh, operation_of(alone).net_kwh),
-        "trades": merit_order_trades(local_kwh, own_price),
+        "pinned_homes": int(market.commitments.is_pinned.sum()),
+        "homes_below_alone": int(is_below_alone(market, alone).sum()),
+        "mean_price": float(market.price.mean()),
+        "total_payoff": _total_payoffs(market, alone, found, settings),
+        "gain_without_market": own_gain,
+        "retailers": [
+            {"name": each["name"], "payoff": each["payoff"], "payoff_alone": other["payoff"]}
+            for each, other in zip(accounts, accounts_alone, strict=True)
+        ],
+        "largest_deviation_gain": float(found.deviation_gain.max()),
+        "flagged_count": int((~is_sound).sum()),
     }
-    customer_details = {
-        "local_kwh": local_kwh,
-        "own_price": own_price,
-        "load_kwh": operation.load_kwh,
-        "renewable_kwh": operation.renewable_kwh,
-        "responsive_kwh": _where_present(responsive_kwh, homes.responsive_share > 0),
-        "generator_kwh": _where_present(np.asarray(operation.generator_kwh), homes.has_generator),
-        "generator_on": _where_present(market.is_on, homes.has_generator),
-        "payoff": market.payoff.sum(axis=1),
-        "payoff_alone": alone.payoff.sum(axis=1),
-        "generating_payoff": (market.payoff - consuming_payoff).sum(axis=1),
-        "consuming_payoff": consuming_payoff.sum(axis=1),
-        "consuming_cash": consuming_cash.sum(axis=1),
-        "pinned": market.commitments.is_pinned,
-    }
-    outcome = Outcome(homes.neighbourhood, operation, exchange, details, customer_details)
-    return _with_stability(outcome, settings)
+    own_tables = (
+        _trades(market, dispatch.local_kwh),
+        *_payoffs(market, alone, exchange),
+        dispatch,
+        tables.Stability(
+            iterations=market.iterations,
+            converged=market.has_converged,
+            settled=market.has_settled,
+            deviation_gain=found.deviation_gain,
+            switching_gain=found.switching_gain,
+            residuals=market.residuals,
+            last_residual=market.last_residual,
+        ),
+        tables.Supply.of(dispatch),
+        tables.Flagged(interval=np.flatnonzero(~is_sound)),
+        tables.Imbalance(
+            expected_surplus_kwh=market.expected_surplus_kw * hours,
+            expected_shortage_kwh=market.expected_shortage_kw * hours,
+        ),
+        tables.RetailTrade(
+            import_kwh=np.array([each["import_kwh"] for each in accounts]),
+            export_kwh=np.array([each["export_kwh"] for each in accounts]),
+        ),
+    )
+    return Outcome(neighbourhood, operation, exchange, details, tables=own_tables)
 
 
-def _where_present(series: Floats | Flags, is_present: Flags) -> list[Floats | None]:
-    return [row if present else None for row, present in zip(series, is_present, strict=True)]
+def _on_their_own(alone: Schedule) -> tuple[float, list[Json]]:
+    """The homes' gain and the retailers' accounts, when each home schedules itself by price."""
+    neighbourhood, operation = alone.homes.neighbourhood, operation_of(alone)
+    accounts = retailer_accounts(neighbourhood, operation.net_kwh)
+    return gain_without_market(neighbourhood, operation), accounts
 
 
-def _convergence(market: Schedule) -> Json:
-    hours = market.homes.neighbourhood.interval_hours
-    iterations = market.stack(lambda dispatch: len(dispatch.residuals))
-    return {
-        "iterations": iterations,
-        "most_iterations": iterations.max(),
-        "residuals": [dispatch.residuals for dispatch in market.dispatches],
-        "converged": market.stack(lambda dispatch: dispatch.has_converged),
-        "settled": market.stack(lambda dispatch: dispatch.has_settled),
-        "expected_surplus_kwh": market.stack(lambda each: each.expected_surplus_kw) * hours,
-        "expected_shortage_kwh": market.stack(lambda each: each.expected_shortage_kw) * hours,
-    }
+def _dispatch(market: Schedule, operation: Operation) -> tables.DispatchTable:
+    homes, neighbourhood = market.homes, market.homes.neighbourhood
+    generator_kwh = np.broadcast_to(operation.generator_kwh, market.is_on.shape)
+    return tables.DispatchTable(
+        load_kwh=operation.load_kwh,
+        renewable_kwh=operation.renewable_kwh,
+        responsive_kwh=where_present(responsive_use_kwh(market), homes.responsive_share > 0),
+        generator_kwh=where_present(generator_kwh, homes.has_generator),
+        generator_on=where_present(market.is_on, homes.has_generator),
+        net_kwh=operation.net_kwh,
+        local_kwh=market.local_kw * neighbourhood.interval_hours,
+        own_price=market.own_price,
+        stored_after_kwh=where_present(market.stored_kwh[:, 1:], neighbourhood.batteries.present),
+    )
 
 
-def _total_payoffs(market: Schedule, alone: Schedule, settings: EquilibriumSettings) -> Json:
-    """NIRA, ICA and the pooled optimum all start each interval from this schedule's states."""
+def _trades(market: Schedule, local_kwh: Floats) -> Trades:
+    trades = merit_order_trades(local_kwh, market.own_price, market.homes.turn)
+    return Trades(
+        interval=trades["interval"],
+        seller=trades["seller"],
+        buyer=trades["buyer"],
+        sent_kwh=trades["kwh"],
+        delivered_kwh=trades["kwh"],
+        price=market.price[trades["interval"]],
+    )
+
+
+def _payoffs(
+    market: Schedule, alone: Schedule, exchange: Exchange
+) -> tuple[tables.Payoffs, tables.PlayerPayoffs]:
+    neighbourhood, responsive_kwh = market.homes.neighbourhood, responsive_use_kwh(market)
+    consuming_cash = -market.own_price * responsive_kwh
+    consuming = use_value(market.homes, responsive_kwh) + consuming_cash
+    by_home = tables.Payoffs(
+        payoff=market.payoff,
+        payoff_alone=alone.payoff,
+        generating_payoff=market.payoff - consuming.sum(axis=1),
+        consuming_payoff=consuming.sum(axis=1),
+        consuming_cash=consuming_cash.sum(axis=1),
+        pinned=market.commitments.is_pinned,
+    )
+    return by_home, tables.PlayerPayoffs(
+        generating=market.total_payoff - consuming.sum(axis=0),
+        consuming=consuming.sum(axis=0),
+        retailers=exchange.import_kwh.sum(axis=0) * neighbourhood.import_price
+        - exchange.export_kwh.sum(axis=0) * neighbourhood.export_price,
+        homes_alone=alone.total_payoff,
+    )
+
+
+def _total_payoffs(
+    market: Schedule, alone: Schedule, found: Review, settings: EquilibriumSettings
+) -> tables.TotalPayoff:
+    """The yardsticks know only the capped export price, so they get what was earned above it."""
     hours, is_ica = market.homes.neighbourhood.interval_hours, settings.algorithm == "ica"
-    total, pooled, equilibrium = market.payoff.sum(), 0.0, 0.0
-    for interval in range(len(market.dispatches)):
-        game = market.committed_game(interval)
-        pooled += pooled_payoff(game) * hours
-        if is_ica:
-            clearing = clear_directly(game, settings.price_slope)
-            payoff = game.payoff(clearing.power_kw, clearing.local_kw, clearing.price)
-            equilibrium += payoff.sum() * hours
+    total, premium = float(market.payoff.sum()), float(market.export_premium.sum())
     return {
         "market": total,
-        "alone": alone.payoff.sum(),
-        "nira": equilibrium if is_ica else total,
+        "alone": float(alone.payoff.sum()),
+        "nira": float(found.equilibrium_payoff.sum()) * hours + premium if is_ica else total,
         "ica": total if is_ica else None,
-        "pooled": pooled,
+        "pooled": float(found.pooled_payoff.sum()) * hours + premium,
     }
-
-
-def _retailers(market: Schedule, retail_kwh: Floats, retail_alone_kwh: Floats) -> list[Json]:
-    neighbourhood = market.homes.neighbourhood
-    accounts = zip(
-        retailer_accounts(neighbourhood, retail_kwh),
-        retailer_accounts(neighbourhood, retail_alone_kwh),
-        strict=True,
-    )
-    return [account | {"payoff_alone": alone["payoff"]} for account, alone in accounts]
-
-
-def _with_stability(outcome: Outcome, settings: EquilibriumSettings) -> Outcome:
-    players, details = Players(outcome, settings), outcome.details
-    gain = players.deviation_gain().max(axis=0)
-    is_sound = details["converged"] & details["settled"] & (gain <= STABLE_GAIN)
-    stability = {
-        "deviation_gain": gain,
-        "largest_deviation_gain": gain.max(),
-        "switching_gain": players.switching_gain().max(axis=0),
-        "flagged_intervals": np.flatnonzero(~is_sound),
-        "flagged_count": (~is_sound).sum(),
-    }
-    return replace(outcome, details={**details, **stability})

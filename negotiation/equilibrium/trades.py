@@ -1,5 +1,7 @@
 """Who sells to whom: the merit order, and the retailers that take what is left."""
 
+from typing import Any, TypedDict
+
 import numpy as np
 
 from marketsite.market.arrays import Floats, Ints, Json
@@ -8,16 +10,29 @@ from marketsite.market.neighbourhood import Neighbourhood
 NEGLIGIBLE_KWH = 1e-10
 
 
-def merit_order_trades(local_kwh: Floats, own_price: Floats) -> dict[str, Ints | Floats]:
-    """All trades as columns; sellers and buyers are customer indices."""
-    matches = [_match(*interval) for interval in zip(local_kwh.T, own_price.T, strict=True)]
-    sellers, buyers, amounts_kwh = zip(*matches, strict=True)
-    return {
-        "interval": np.repeat(np.arange(len(matches)), [len(each) for each in sellers]),
-        "seller": np.concatenate(sellers),
-        "buyer": np.concatenate(buyers),
-        "kwh": np.concatenate(amounts_kwh),
-    }
+class TradeColumns(TypedDict):
+    interval: Ints
+    seller: Ints
+    buyer: Ints
+    kwh: Floats
+
+
+def merit_order_trades(
+    local_kwh: Floats, own_price: Floats, turn: Ints | None = None
+) -> TradeColumns:
+    """Sellers and buyers are customer indices. `turn` orders homes with equal own prices."""
+    order = np.arange(len(local_kwh)) if turn is None else turn.argsort()
+    # An interval has fewer trades than homes that trade.
+    room = np.count_nonzero(local_kwh)
+    indices: Any = np.zeros((3, room), dtype=np.int32)
+    amounts_kwh, count = np.zeros(room), 0
+    for interval in np.flatnonzero(local_kwh.any(axis=0)):
+        sellers, buyers, kwh = _match(local_kwh[order, interval], own_price[order, interval])
+        rows, count = slice(count, count + len(kwh)), count + len(kwh)
+        indices[0, rows], indices[1:, rows] = interval, (order[sellers], order[buyers])
+        amounts_kwh[rows] = kwh
+    intervals, sellers, buyers = indices[:, :count]
+    return {"interval": intervals, "seller": sellers, "buyer": buyers, "kwh": amounts_kwh[:count]}
 
 
 def _match(local_kwh: Floats, own_price: Floats) -> tuple[Ints, Ints, Floats]:

@@ -1,10 +1,11 @@
 // The charts of the Equilibrium run screen.
 import {
-  COLORS, axis, currency, draw, drawOverTime, escapeText, faint, priceUnit, retailPriceLines, timeBars, timeLine, toKw,
+  COLORS, axis, currency, draw, drawOverTime, escapeText, faint, levelLine, priceUnit, retailPriceLines, timeBars, timeLine, toKw,
 } from "../js/charts.js";
-import { pageData } from "../js/page.js";
+import { timeLabel } from "../js/clock.js";
+import { points } from "../js/series.js";
+import { crosses } from "./shared.js";
 
-const { times } = pageData.frame;
 // A logarithmic axis has no zero, so smaller values are drawn here.
 const LOG_FLOOR = 1e-12;
 const NEGLIGIBLE_KWH = 1e-5;
@@ -18,7 +19,7 @@ const SOURCES = {
 };
 
 const logAxis = (title, more) => axis(title, { type: "log", exponentformat: "power", hoverformat: ".2~e", ...more });
-const floored = (values) => values.map((value) => Math.max(value, LOG_FLOOR));
+const floored = (values) => values.map((value) => (value === null ? null : Math.max(value, LOG_FLOOR)));
 const onLogAxis = (values) => ({ y: floored(values), customdata: values, hovertemplate: "%{customdata:.2~e}" });
 const limitLine = (name, x, level) => ({
   type: "scatter",
@@ -29,27 +30,12 @@ const limitLine = (name, x, level) => ({
   line: { color: COLORS.ink, dash: "dash", width: 1.5 },
   hoverinfo: "skip",
 });
-const wholeHorizon = [times[0], times.at(-1)];
 
-/** A live event holds only some `intervals`. */
-export function drawPrices(prices, flagged = []) {
-  const { market_price, intervals } = prices;
-  const clearing = timeLine("Clearing price", market_price, COLORS.market, { width: 3, shape: "hvh" });
-  const lines = [...retailPriceLines(prices), clearing];
-  if (intervals) for (const line of lines) line.x = intervals.map((interval) => times[interval]);
-  if (flagged.length) lines.push(flagMarkers(flagged, market_price));
-  drawOverTime("price-chart", lines, `Price (${priceUnit})`);
+export function drawPrices(prices) {
+  const clearing = timeLine("Clearing price", prices.market_price, COLORS.market, { width: 3, shape: "hvh" });
+  const flagged = prices.flagged ? [crosses("Flagged", prices.flagged)] : [];
+  drawOverTime("price-chart", [...retailPriceLines(prices), clearing, ...flagged], `Price (${priceUnit})`);
 }
-
-const flagMarkers = (flagged, values) => ({
-  type: "scatter",
-  mode: "markers",
-  name: "Flagged",
-  x: flagged.map((interval) => times[interval]),
-  y: flagged.map((interval) => values[interval]),
-  marker: { color: COLORS.alert, symbol: "x", size: 9 },
-  hoverinfo: "name",
-});
 
 /** `courses` maps a label to one interval's residuals; the last is drawn strongest. */
 export function drawConvergence(algorithm, courses, toleranceKw) {
@@ -57,7 +43,7 @@ export function drawConvergence(algorithm, courses, toleranceKw) {
   const traces = Object.entries(courses).map(([label, course], index, all) => ({
     type: "scatter",
     mode: course.iterations.length > 40 ? "lines" : "lines+markers",
-    name: `${label} ${times[course.interval]}`,
+    name: `${label} ${timeLabel(course.interval)}`,
     x: course.iterations,
     ...onLogAxis(course.residuals),
     line: { color: index === all.length - 1 ? COLORS.market : COLORS.baseline },
@@ -75,11 +61,12 @@ export function drawConvergence(algorithm, courses, toleranceKw) {
   });
 }
 
-export function drawDeviations({ deviation_gain, stable_gain, flagged_intervals }) {
-  const gains = timeLine("Largest gain of any home", deviation_gain, COLORS.market, {}, { mode: "markers", ...onLogAxis(deviation_gain) });
-  const traces = [gains, limitLine("Limit for stable", wholeHorizon, stable_gain)];
-  if (flagged_intervals.length) traces.push(flagMarkers(flagged_intervals, gains.y));
-  const highest = deviation_gain.reduce((most, gain) => Math.max(most, gain), 1e-3);
+export function drawDeviations({ gain, flagged }, stableGain) {
+  const { x, width, high } = points(gain);
+  const gains = { type: "scatter", mode: "markers", name: "Largest gain of any home", x, meta: { width }, marker: { color: COLORS.market }, ...onLogAxis(high) };
+  const traces = [gains, levelLine("Limit for stable", stableGain)];
+  if (flagged) traces.push(crosses("Flagged", floored(flagged)));
+  const highest = Math.max(...high, 1e-3);
   const range = [Math.log10(LOG_FLOOR) - 0.5, Math.log10(highest) + 0.5];
   drawOverTime("deviation-chart", traces, "", { yaxis: logAxis(`Gain (${currency}/h)`, { range, dtick: 3 }) });
 }
@@ -103,7 +90,7 @@ export function drawPayoffs(homes) {
     return draw("payoff-chart", traces, { xaxis, yaxis: axis(`Payoff (${currency})`), showlegend: true });
   }
   const colors = homes.map((home) => (home.gain < 0 ? COLORS.alert : COLORS.market));
-  return draw("payoff-chart", [bars("Gain", "gain", colors)], {
+  return draw("payoff-chart", [bars("Advantage", "gain", colors)], {
     xaxis: axis("Homes, from least to most gain", { showticklabels: false, showgrid: false, zeroline: false }),
     yaxis: axis(`Payoff less payoff alone (${currency})`),
     hovermode: "x",
@@ -113,23 +100,20 @@ export function drawPayoffs(homes) {
 
 export function drawDispatch({ in_kwh, out_kwh, load_kwh }) {
   const bars = Object.entries(SOURCES).flatMap(([key, [name, color]]) =>
-    [in_kwh[key], out_kwh[key]]
+    [in_kwh[key], out_kwh[key] ?? []]
       .map((series) => series.map((kwh) => (Math.abs(kwh) > NEGLIGIBLE_KWH ? kwh : null)))
       .filter((series) => series.some((kwh) => kwh !== null))
       .map((series, index) => timeBars(name, toKw(series), color, { legendgroup: key, showlegend: index === 0 })),
   );
   const use = timeLine("Use", toKw(load_kwh), COLORS.ink, { shape: "hvh" });
-  drawOverTime("dispatch-chart", [...bars, use], "Power (kW)", { barmode: "relative", bargap: times.length > 48 ? 0 : 0.12 });
+  drawOverTime("dispatch-chart", [...bars, use], "Power (kW)", { barmode: "relative", bargap: load_kwh.length > 48 ? 0 : 0.12 });
 }
 
 export function drawCharge({ share, least_share, most_share }) {
-  const percents = share.slice(1).map((each) => 100 * each);
+  const percents = share.map((each) => 100 * each);
   const level = timeLine("At the end of the interval", percents, COLORS.sky, { width: 3 }, { fill: "tozeroy", fillcolor: faint(COLORS.sky) });
-  const limits = [least_share, most_share].map((each, index) => ({
-    ...limitLine("Allowed range", wholeHorizon, 100 * each),
-    legendgroup: "limits",
-    showlegend: index === 0,
-  }));
+  const limits = [least_share, most_share].map((each, index) =>
+    levelLine("Allowed range", 100 * each, COLORS.ink, { legendgroup: "limits", showlegend: index === 0 }));
   drawOverTime("charge-chart", [level, ...limits], "", {
     yaxis: axis("State of charge (%)", { range: [-2, 102] }),
   });

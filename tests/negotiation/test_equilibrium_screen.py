@@ -9,7 +9,7 @@ from django.core.management import call_command
 from django.urls import reverse
 
 from negotiation.examples.three_homes import three_homes
-from tests.builders import customer, scenario_document
+from tests.builders import case_document, customer, scenario_document
 from tests.negotiation.equilibrium.builders import short_sighted_seller, worked_example
 
 
@@ -35,7 +35,7 @@ def test_a_sound_run_is_called_stable_and_fair(opened):
     text = words(opened(three_homes()))
     assert "Stable. Every interval converged" in text
     assert "No home loses. 3 of 3 do better" in text
-    assert "Gain over going alone2.68 USD" in text
+    assert "What the gain is made of" in text
     assert "Flagged intervals" not in text
 
 
@@ -51,6 +51,18 @@ def test_generators_that_did_not_settle_are_listed(opened):
     assert "07:00 Generators kept switching" in words(
         opened(three_homes(), max_commitment_passes=1)
     )
+
+
+def test_what_a_home_gets_alone_is_not_credited_to_the_market(opened):
+    text = words(opened(case_document("figures/solo-battery-saving")))
+    assert "Homes get 1.12 EUR of the gain alone, by steering their own batteries" in text
+    assert "from the market0.00 EUR" in text
+
+
+def test_leftover_charge_and_a_higher_peak_stand_beside_the_saving(opened):
+    text = words(opened(case_document("figures/street-winter-tou")))
+    assert "savings are 68.57 EUR, of which 37.47 EUR is leftover charge" in text
+    assert re.search(r"not cash\. The peak import goes from 78\.\d to 29[89]\.\d kW", text)
 
 
 def test_a_protected_home_is_marked(opened):
@@ -91,8 +103,8 @@ def test_a_homes_sources_less_its_outflows_are_its_use(opened, operator):
         supplied_kwh = np.sum([*flows["in_kwh"].values(), *flows["out_kwh"].values()], axis=0)
         assert supplied_kwh == pytest.approx(flows["load_kwh"])
         charge = flows["charge"]
-        assert (charge["share"][0], charge["least_share"], charge["most_share"]) == pytest.approx(
-            (0.5, 0.2, 0.8)
+        assert (charge["share"][-1], charge["least_share"], charge["most_share"]) == pytest.approx(
+            (0.8, 0.2, 0.8)
         )
 
 
@@ -106,7 +118,7 @@ def test_a_buyer_without_devices_draws_on_neighbours_and_the_retailer(opened, op
 def test_any_intervals_convergence_can_be_fetched(opened, operator):
     page = opened(three_homes())
     course = data(operator, page, "convergence", interval=5).json()
-    assert course["residuals"] == page.context["outcome"]["residuals"][5]
+    assert course["residuals"] == page.context["result"].outcome("result")["residuals"][5]
 
 
 def test_a_home_or_interval_that_does_not_exist_is_refused(opened, operator):

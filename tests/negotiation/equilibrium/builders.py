@@ -56,7 +56,10 @@ def short_sighted_seller():
 
 
 def random_scenario(seed, intervals=6, most_homes=8, energy_scale=1.0, price_scale=1.0):
-    """Any mix of devices, with idle homes, equal prices and negative prices among them."""
+    """Any mix of devices, with idle homes, equal prices and negative prices among them.
+
+    Odd seeds have a fee.
+    """
     random = np.random.default_rng(seed)
 
     def series(most):
@@ -112,5 +115,6 @@ def random_scenario(seed, intervals=6, most_homes=8, energy_scale=1.0, price_sca
     return scenario_document(
         [home(number) for number in range(random.integers(1, most_homes + 1))],
         retailers=[retailer],
+        market={"local_fee_per_kwh": 0.03 * price_scale * (seed % 2)},
         interval_minutes=int(random.choice([15, 30, 60])),
     )

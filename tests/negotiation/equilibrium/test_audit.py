@@ -6,9 +6,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from marketsite.market import arrays
 from marketsite.market.errors import AuditError
-from negotiation.equilibrium import audit, deviation
+from marketsite.market.results.trades import Trades
+from negotiation.equilibrium import audit, deviation, review
 from negotiation.equilibrium.audit import audit_equilibrium
+from negotiation.equilibrium.tables import DispatchTable, Flagged, Payoffs, Stability
 from negotiation.examples.three_homes import three_homes
 from tests.builders import customer, scenario_document
 from tests.negotiation.equilibrium.builders import outcome_of, worked_example
@@ -20,10 +23,14 @@ def honest():
 
 
 def tampered(outcome, part, key, change):
-    holder = getattr(outcome, part)
-    if part.endswith("details"):
-        return replace(outcome, **{part: {**holder, key: change(holder[key])}})
-    return replace(outcome, **{part: replace(holder, **{key: change(getattr(holder, key))})})
+    """`part` is a table's class, or the name of one of the outcome's fields."""
+    holder = getattr(outcome, part) if isinstance(part, str) else outcome.read(part)
+    if part == "details":
+        return replace(outcome, details={**holder, key: change(holder[key])})
+    changed = replace(holder, **{key: change(getattr(holder, key))})
+    if isinstance(part, str):
+        return replace(outcome, **{part: changed})
+    return replace(outcome, tables=[changed if each is holder else each for each in outcome.tables])
 
 
 def test_an_honest_outcome_passes():
@@ -40,21 +47,21 @@ def test_an_honest_outcome_passes():
         ("operation", "load_kwh", lambda kwh: kwh - 0.01, "load is not served"),
         ("operation", "fuel_cost", lambda cost: cost * 0.99, "wrong fuel cost"),
         ("operation", "use_value_gain", lambda value: value + 0.01, "wrong value of use"),
-        ("exchange", "market_price", lambda price: price + 0.3, "above the import price"),
+        ("exchange", "market_price", lambda price: price + 0.3, "pass the import price"),
         ("exchange", "market_price", lambda price: price - 0.01, "below the export price"),
         ("exchange", "market_payment", lambda paid: paid * 0.99, "not paid the market price"),
-        ("exchange", "feeder_flow_kwh", lambda kwh: kwh * 0.5, "wrong feeder flow"),
-        ("customer_details", "local_kwh", lambda kwh: kwh * 1.01, "wrong local trade"),
-        ("customer_details", "own_price", lambda price: price + 1e-5, "market rule"),
-        ("customer_details", "responsive_kwh", lambda kwh: np.add(kwh, 1), "responsive use above"),
-        ("customer_details", "payoff", lambda payoff: payoff + 0.001, "wrong payoff"),
-        ("customer_details", "consuming_payoff", lambda payoff: -payoff, "wrong consuming"),
-        ("customer_details", "payoff_alone", lambda payoff: payoff + 1, "loss is not reported"),
-        ("details", "trades", lambda all_: all_ | {"kwh": all_["kwh"] / 2}, "do not add up"),
+        (Stability, "switching_gain", np.zeros_like, "wrong switching gain"),
+        (DispatchTable, "local_kwh", lambda kwh: kwh * 1.01, "wrong local trade"),
+        (DispatchTable, "own_price", lambda price: price + 1e-5, "market rule"),
+        (DispatchTable, "responsive_kwh", lambda kwh: np.add(kwh, 1), "responsive use above"),
+        (Payoffs, "payoff", lambda payoff: payoff + 0.001, "wrong payoff"),
+        (Payoffs, "consuming_payoff", lambda payoff: -payoff, "wrong consuming"),
+        (Payoffs, "payoff_alone", lambda payoff: payoff + 1, "loss is not reported"),
+        (Trades, "sent_kwh", lambda kwh: kwh / 2, "do not add up"),
         ("details", "retailers", lambda all_: [{"payoff": 0.0}], "retailers do not get"),
         ("details", "total_payoff", lambda all_: all_ | {"pooled": -3}, "exceeds the pooled"),
-        ("details", "converged", lambda flags: ~flags, "not flagged"),
-        ("details", "settled", lambda flags: ~flags, "not flagged"),
+        (Stability, "converged", lambda flags: ~flags, "not flagged"),
+        (Stability, "settled", lambda flags: ~flags, "not flagged"),
     ],
 )
 def test_tampering_is_caught(part, key, change, complaint):
@@ -64,14 +71,31 @@ def test_tampering_is_caught(part, key, change, complaint):
 
 
 @pytest.mark.parametrize(
-    ("key", "complaint"), [("deviation_gain", "wrong deviation"), ("flagged_intervals", "flagged")]
+    ("key", "complaint"), [("deviation_gain", "wrong deviation"), ("interval", "not flagged")]
 )
 def test_an_unfinished_search_cannot_pass_for_an_equilibrium(key, complaint):
     outcome, settings = outcome_of(worked_example(), price_slope=0.02, max_iterations=1)
     audit_equilibrium(outcome, settings, 0)
-    hide = {"deviation_gain": np.zeros_like, "flagged_intervals": lambda flagged: []}[key]
+    table, hide = (Flagged, lambda flagged: []) if key == "interval" else (Stability, np.zeros_like)
     with pytest.raises(AuditError, match=complaint):
-        audit_equilibrium(tampered(outcome, "details", key, hide), settings, 0)
+        audit_equilibrium(tampered(outcome, table, key, hide), settings, 0)
+
+
+def test_a_solver_that_overlooks_deviations_is_caught(monkeypatch):
+    monkeypatch.setattr(review, "_best_reply_payoff", lambda game, *_: np.full(2, -np.inf))
+    outcome, settings = outcome_of(worked_example(), price_slope=0.02, tolerance_kw=1)
+    assert outcome.details["flagged_count"] == 0
+    with pytest.raises(AuditError, match="wrong deviation gain"):
+        audit_equilibrium(outcome, settings, 0)
+
+
+def test_a_long_span_is_audited_in_blocks_that_name_the_true_interval(monkeypatch):
+    monkeypatch.setattr(arrays, "VALUES_PER_BLOCK", 15)
+    outcome, settings = honest()
+    audit_equilibrium(outcome, settings, 0)
+    wrong = tampered(outcome, Stability, "deviation_gain", lambda gain: np.arange(24) == 17)
+    with pytest.raises(AuditError, match=r"deviation gain \(interval 17\)"):
+        audit_equilibrium(wrong, settings, 0)
 
 
 def test_an_equilibrium_of_another_price_slope_is_caught():
@@ -82,7 +106,7 @@ def test_an_equilibrium_of_another_price_slope_is_caught():
 
 def test_a_reported_loss_still_fails_while_the_guard_is_on():
     outcome, settings = outcome_of(scenario_document([customer(demand_kwh=[1.0])]))
-    outcome = tampered(outcome, "customer_details", "payoff_alone", lambda payoff: payoff + 1)
+    outcome = tampered(outcome, Payoffs, "payoff_alone", lambda payoff: payoff + 1)
     outcome = tampered(outcome, "details", "homes_below_alone", lambda count: 1)
     with pytest.raises(AuditError, match="in spite of the guard"):
         audit_equilibrium(outcome, settings, 0)
@@ -93,4 +117,4 @@ def test_the_checks_import_nothing_of_the_solver(module):
     tree = ast.parse(Path(module.__file__).read_text(encoding="utf-8"))
     imported = {node.module for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
     own = {name.rpartition(".")[2] for name in imported if name.startswith("negotiation")}
-    assert own <= {"settings", "deviation"}
+    assert own <= {"settings", "deviation", "tables"}

@@ -49,7 +49,9 @@ def test_local_trade_balances_and_nobody_resells_to_or_from_the_retailer(seed):
 def test_cash_of_all_players_sums_to_zero(seed):
     _, result = run(seed)
     homes_cash = -column(result, "bill").sum()
-    assert homes_cash + result["retailers"][0]["payoff"] == pytest.approx(0, abs=1e-8)
+    assert homes_cash + result["retailers"][0]["payoff"] + result["ledger"][
+        "fees"
+    ] == pytest.approx(0, abs=1e-8)
     split = column(result, "generating_payoff") + column(result, "consuming_payoff")
     assert split == pytest.approx(column(result, "payoff"), abs=1e-8)
 
@@ -61,8 +63,9 @@ def test_prices_follow_the_market_rule(seed):
     local_kw = column(result, "local_kwh") / neighbourhood.interval_hours
     assert (neighbourhood.export_price - 1e-12 <= price).all()
     assert (price <= neighbourhood.import_price + 1e-12).all()
-    assert own_price.mean(axis=0) == pytest.approx(price, abs=1e-6)
-    assert own_price == pytest.approx(price - slope_of(seed) * local_kw, abs=1e-6)
+    fee_paid, fee = own_price - (price - slope_of(seed) * local_kw), neighbourhood.local_fee
+    assert (fee_paid >= fee * (local_kw < -1e-5) - 1e-6).all()
+    assert (fee_paid <= fee * (local_kw <= 1e-5) + 1e-6).all()
 
 
 @each_seed
@@ -135,22 +138,25 @@ def test_one_home_does_as_well_as_alone(seed):
 
 
 def best_by_slsqp(game, first_kw_price=None, slope=0.0):
-    """The best payoff of the game's homes as one, with a local sale if given its price."""
-    size = game.low_kw.size
+    """The best total payoff when homes trade with each other, or else at a given price."""
+    size, homes = game.low_kw.size, game.home_count
 
     def loss(x):
-        power_kw, (export_kw, import_kw, sale_kw) = x[:size].reshape(game.low_kw.shape), x[size:]
+        power_kw = x[:size].reshape(game.low_kw.shape)
+        export_kw, import_kw, sold_kw, bought_kw = x[size:].reshape(4, homes).sum(axis=1)
         cost = ((game.cost_per_kwh + game.cost_per_kw2h * power_kw) * power_kw).sum()
         retail = game.export_price * export_kw - game.import_price * import_kw
-        sales = ((first_kw_price or 0) - slope * sale_kw) * sale_kw
+        sale_kw = sold_kw - bought_kw
+        sales = ((first_kw_price or 0) - slope * sale_kw) * sale_kw - game.fee * bought_kw
         return cost + game.cost_on.sum() - retail - sales
 
-    bounds = [*zip(game.low_kw.ravel(), game.high_kw.ravel(), strict=True), (0, 1e3), (0, 1e3)]
-    bounds.append((0, 0) if first_kw_price is None else (None, None))
-    weights = np.array([1] * size + [-1, 1, -1])
-    balance = {"type": "eq", "fun": lambda x: weights @ x - game.fixed_load_kw.sum()}
+    bounds = [*zip(game.low_kw.ravel(), game.high_kw.ravel(), strict=True), *[(0, 1e3)] * 4 * homes]
+    weights, sums = np.kron([1] * 5 + [-1, 1, -1, 1], np.eye(homes)), game.fixed_load_kw
+    if first_kw_price is None:
+        weights, sums = np.vstack([weights, np.repeat([0] * 7 + [1, -1], homes)]), [*sums, 0]
+    balance = {"type": "eq", "fun": lambda x: weights @ x - sums, "jac": lambda x: weights}
     options = {"ftol": 1e-13, "maxiter": 1000}
-    start = np.zeros(size + 3)
+    start = np.zeros(len(bounds))
     return -minimize(
         loss, start, method="SLSQP", bounds=bounds, constraints=balance, options=options
     ).fun

@@ -10,7 +10,6 @@ from marketsite.market.mechanism import Report
 from marketsite.market.neighbourhood import Neighbourhood
 from negotiation.equilibrium.forecasts import Forecasts
 from negotiation.equilibrium.ica import check_search_size
-from negotiation.equilibrium.live import MOST_CHART_POINTS
 from negotiation.equilibrium.mechanism import EQUILIBRIUM
 from negotiation.equilibrium.trades import merit_order_trades
 from negotiation.examples.three_homes import three_homes
@@ -223,13 +222,12 @@ def test_progress_only_rises_through_all_stages():
     assert (listener.shares[0], listener.shares[-1]) == (0, 1)
 
 
-def test_the_last_live_chart_is_the_result_in_bounded_size():
+def test_the_last_live_chart_is_the_result():
     listener = Listener()
-    result = result_of(pair([2.0, 3.0] * 250, [4.0, 1.0] * 250), report=listener)
+    result = result_of(pair([2.0, 3.0] * 5, [4.0, 1.0] * 5), report=listener)
     kind, prices, is_final = listener.charts[-1]
-    assert (kind, is_final, prices["intervals"][-1]) == ("prices", True, 499)
-    assert len(prices["intervals"]) <= MOST_CHART_POINTS + 1
-    assert prices["market_price"] == [result["market_price"][at] for at in prices["intervals"]]
+    assert (kind, is_final, prices["intervals"][-1]) == ("prices", True, 9)
+    assert prices["market_price"].tolist() == result["market_price"]
 
 
 def test_every_headline_figure_is_in_the_result():

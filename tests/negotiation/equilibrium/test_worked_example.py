@@ -96,6 +96,5 @@ def test_the_check_rejects_an_offer_that_is_too_high():
         export_kwh=np.array([[0.5], [0.0]]),
         feeder_flow_kwh=outcome.exchange.feeder_flow_kwh,
     )
-    details = {**outcome.customer_details, "local_kwh": local_kwh}
-    greedy = replace(outcome, exchange=exchange, customer_details=details)
+    greedy = replace(outcome, exchange=exchange)
     assert Players(greedy, settings).deviation_gain()[:, 0] == near([0.055, 0])

@@ -10,7 +10,8 @@ All bad input raises `InputError`, with the message that the forms give.
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
-from functools import cached_property
+from functools import cached_property, partial
+from operator import getitem
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ from marketsite.market import simulation
 from marketsite.market.arrays import Json
 from marketsite.market.errors import AuditError, InputError, Problem, SolverError, one_of
 from marketsite.market.fields import parse_part
+from marketsite.market.local_files import read_input
 from marketsite.market.mechanism import Mechanism, Report
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome as SettledOutcome
@@ -36,7 +38,7 @@ from marketsite.market.validation import parse_scenario
 from marketsite.market.warnings import scenario_warnings
 from marketsite.runs import plots
 from marketsite.scenarios.files import frames, series, simbench
-from marketsite.scenarios.files.paths import read_input, scenario_in
+from marketsite.scenarios.files.whole_scenario import scenario_in
 from matching.engine.mechanism import MATCHING
 from matching.engine.posted_price.mechanism import POSTED_PRICE
 from matching.sharing.mechanism import SHARING
@@ -167,8 +169,13 @@ def simulate(
 class Outcome:
     """One way for the market to go."""
 
-    def __init__(self, settled: SettledOutcome, axes: Axes) -> None:
-        self._settled, self._axes = settled, axes
+    def __init__(self, settle: Callable[[], SettledOutcome], axes: Axes) -> None:
+        self._settle, self._axes = settle, axes
+
+    @cached_property
+    def _settled(self) -> SettledOutcome:
+        """A long front builds each outcome only when it is wanted."""
+        return self._settle()
 
     @cached_property
     def _record(self) -> Record:
@@ -210,7 +217,10 @@ class Result:
     ) -> None:
         self._mechanism, self._neighbourhood, self._ran = mechanism, neighbourhood, ran
         self.summary: Json = ran.head.summary
-        self.outcomes = {key: Outcome(each, ran.head.axes) for key, each in ran.outcomes.items()}
+        self.outcomes = {
+            label: Outcome(partial(getitem, ran.outcomes, label), ran.head.axes)
+            for label in ran.outcomes
+        }
 
     @property
     def front(self) -> pa.Table:
@@ -233,7 +243,7 @@ class Result:
             raise InputError(Problem("point", cause, ("point",)))
         inputs = self._neighbourhood, self.summary["settings"], self.summary["seed"]
         settled = simulation.open_outcome(self._mechanism, *inputs, self._ran.archive, int(index))
-        return Outcome(settled, self._ran.head.axes)
+        return Outcome(lambda: settled, self._ran.head.axes)
 
     def to_document(self, summary: bool = False) -> Json:
         """`result/1`, as the command `simulate` prints it."""

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
@@ -39,10 +39,11 @@ class Simulation:
         return filled(self.outline())
 
     def outline(self, only_summary: bool = False) -> Json:
-        outcomes = {
-            label: outline(outcome.record(self.head.axes, with_totals=False), only_summary)
-            for label, outcome in self.outcomes.items()
-        }
+        def of(label: str) -> Json:
+            record = self.outcomes[label].record(self.head.axes, with_totals=False)
+            return outline(record, only_summary)
+
+        outcomes = {label: partial(of, label) for label in self.outcomes}
         return outline(self.head, only_summary) | {"outcomes": outcomes}
 
 

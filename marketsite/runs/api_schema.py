@@ -8,9 +8,10 @@ from marketsite.market import limits
 from marketsite.market.arrays import Json
 from marketsite.market.fields import Name, Whole, field
 from marketsite.market.kpis import KPIS
-from marketsite.market.results.common import PUBLISHED
+from marketsite.market.results.common import PUBLISHED, Summary
 from marketsite.market.results.schema import schema_of
 from marketsite.market.simulation import DEFAULT_SEED
+from marketsite.market.steering.potential import Yardsticks
 from marketsite.runs.registry import SCREENS, mechanisms
 from marketsite.scenarios.days import Days
 
@@ -56,7 +57,7 @@ def _common(listed: str) -> Json:
 
 
 def _add_outcome_keys(schema: Json) -> None:
-    schema["properties"] = schema_of(PUBLISHED)["properties"] | schema["properties"]
+    schema["properties"] = schema_of(PUBLISHED, Summary)["properties"] | schema["properties"]
     schema["anyOf"] = [
         schema_of(each.tables, each.details) | {"title": f"Outcome of {each.name}"}
         for each in mechanisms()
@@ -64,6 +65,7 @@ def _add_outcome_keys(schema: Json) -> None:
 
 
 def _add_result_keys(schema: Json) -> None:
+    schema["properties"]["yardsticks"] = schema_of((), Yardsticks) | {"type": ["object", "null"]}
     schema["anyOf"] = [
         schema_of(each.result_tables) | {"title": f"Result of {each.name}"} for each in mechanisms()
     ]

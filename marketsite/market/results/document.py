@@ -139,6 +139,8 @@ def filled(outline: Any) -> Any:
     """The whole document, in JSON's own types."""
     if isinstance(outline, dict):
         return {key: filled(value) for key, value in outline.items()}
+    if callable(outline):
+        return filled(outline())
     if isinstance(outline, LongList):
         return [item for stretch in outline.stretches() for item in stretch]
     return outline
@@ -167,6 +169,8 @@ def _texts(outline: Any) -> Iterator[bytes]:
         for number, stretch in enumerate(outline.stretches()):
             yield b"," * bool(number) + to_json(stretch)[1:-1]
         yield b"]"
+    elif callable(outline):  # a part that is made only when its turn comes
+        yield from _texts(outline())
     elif isinstance(outline, Iterator):  # text that is JSON already
         yield from outline
     else:

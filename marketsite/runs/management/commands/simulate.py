@@ -7,6 +7,7 @@ from tqdm import tqdm
 
 from marketsite import commands
 from marketsite.market.errors import InputError
+from marketsite.market.local_files import read_input
 from marketsite.market.mechanism import Report
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.results.document import streamed
@@ -14,7 +15,7 @@ from marketsite.market.simulation import DEFAULT_SEED, simulate
 from marketsite.market.time_left import TimeLeft, in_words
 from marketsite.market.warnings import scenario_warnings
 from marketsite.runs.registry import SCREENS, mechanism_named
-from marketsite.scenarios.files.paths import read_input, scenario_in
+from marketsite.scenarios.files.whole_scenario import scenario_in
 
 NOT_ASCII = re.compile(r"[^\0-\x7f]+")
 

@@ -1,9 +1,5 @@
-"""Files on the user's own disk, for the commands and for Python."""
+"""A whole scenario from a file, for the commands and for Python."""
 
-import os
-from pathlib import Path
-
-from marketsite.market import limits
 from marketsite.market.errors import InputError
 from marketsite.market.json_input import read_json
 from marketsite.market.scenario import Scenario
@@ -12,18 +8,6 @@ from marketsite.scenarios.files.cells import read_tables
 from marketsite.scenarios.files.workbook import is_workbook, read_workbook
 
 ZIP_MARK = b"PK"
-
-
-def read_input(path: str | Path) -> bytes:
-    try:
-        with Path(path).open("rb") as file:
-            is_too_large = os.fstat(file.fileno()).st_size > limits.MAX_UPLOAD_BYTES
-            data = b"" if is_too_large else file.read()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if is_too_large:
-        raise InputError(f"{path}: is larger than the limit of {limits.MAX_UPLOAD_BYTES >> 20} MB")
-    return data
 
 
 def scenario_in(data: bytes) -> tuple[Scenario, list[str]]:

@@ -2,7 +2,7 @@
 import { COLORS, axis, drawOverTime, levelLine, timeLine } from "../js/charts.js";
 import { timeLabel } from "../js/clock.js";
 import { byId, dataLoader, pageData } from "../js/page.js";
-import { followSpan } from "../js/spans.js";
+import { followSpan, isLongSpan, zoomToDayOf } from "../js/spans.js";
 import { drawGrid, drawProfiles, isOutsideBand, nearLimits, perUnit, percent } from "./drawing.js";
 
 const CASES = { outcome: "With this market", alone: "Homes alone" };
@@ -47,12 +47,19 @@ function reveal(interval, shown) {
   byId("drawing").scrollIntoView({ behavior: "smooth" });
 }
 
+/** Of a thinned line only the edge that is nearer to its limit matters. */
+function worseEdge(trace, isLow) {
+  const { low, width } = trace.meta;
+  return low ? { ...trace, y: isLow ? low : trace.y, meta: { width }, line: { ...trace.line, width: 1.2 } } : trace;
+}
+
 async function showOverTime({ outcome, alone }) {
   const isSame = JSON.stringify(outcome) === JSON.stringify(alone);
   const pair = (name, key, color, scale = 1) => {
     const scaled = (series) => series.map((value) => (value === null ? null : scale * value));
     const without = timeLine(`${name}, alone`, scaled(alone[key]), color, { dash: "dot", width: 1.3 }, { opacity: 0.7 });
-    return [...(isSame ? [] : [without]), timeLine(name, scaled(outcome[key]), color)];
+    const lines = [...(isSame ? [] : [without]), timeLine(name, scaled(outcome[key]), color)];
+    return lines.map((line) => worseEdge(line, key === "voltage_min_pu"));
   };
   const voltages = [outcome, alone].flatMap((each) => [...each.voltage_min_pu, ...each.voltage_max_pu]);
   const limits = nearLimits(voltages).map((limit, at) => levelLine("Limit", limit, COLORS.alert, { showlegend: at === 0 }));
@@ -83,7 +90,10 @@ slider.addEventListener("input", () => goTo(slider.value));
 byId("worst").addEventListener("click", () => goTo(pageData.worst[chosen("case")]));
 document.querySelector(".switches").addEventListener("change", () => showMoment());
 for (const button of document.querySelectorAll("[data-interval]")) {
-  button.addEventListener("click", () => reveal(button.dataset.interval, button.dataset.case));
+  button.addEventListener("click", () => {
+    reveal(button.dataset.interval, button.dataset.case);
+    if (isLongSpan) zoomToDayOf(Number(button.dataset.interval));
+  });
 }
 showMoment();
 // The charts below the fold wait until the drawing is on the screen.

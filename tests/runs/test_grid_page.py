@@ -97,9 +97,9 @@ def test_without_cables_the_pages_say_what_cables_would_add(analyst, finished_ru
     assert analyst.get(f"/runs/{run.pk}/outcomes/C/grid/moment/?interval=0").status_code == 404
 
 
-def test_durations_are_exact_and_an_overload_never_reads_as_full():
-    texts = [duration(hours) for hours in (0.25, 1, 4.75, 310, 1200.5)]
-    assert texts == ["15 minutes", "1 hour", "4.75 hours", "310 hours", "1,200.5 hours"]
+def test_short_durations_are_exact_and_an_overload_never_reads_as_full():
+    texts = [duration(hours) for hours in (0.25, 1, 4.75, 310, 1200.25)]
+    assert texts == ["15 minutes", "1 hour", "4.75 hours", "310 hours", "1,200 hours"]
     assert [load_text(load) for load in (1, 1.0002, 1.467)] == ["100 %", "100.1 %", "147 %"]
 
 

@@ -21,10 +21,11 @@ def verdict(outcome: PowerFlowSummary, alone: PowerFlowSummary) -> Verdict:
 
 
 def duration(hours: float) -> str:
-    """Exact, as intervals are whole quarter hours."""
+    if hours >= 100:
+        return f"{hours:,.0f} hours"
     if 0 < hours < 1:
         return f"{hours * 60:.0f} minutes"
-    return f"{hours:,.2f}".rstrip("0").rstrip(".") + (" hour" if hours == 1 else " hours")
+    return f"{hours:.2f}".rstrip("0").rstrip(".") + (" hour" if hours == 1 else " hours")
 
 
 def load_text(load: float) -> str:

@@ -17,7 +17,7 @@ FEEDERS, JOINTS = 10, 50
 def large_grid() -> Json:
     """Ten streets of 50 joints, each with a house connection, and semiurb5's customers in turn."""
     document = simbench_scenario("semiurb5", date(2016, 1, 15))
-    models, cables, customers = document["customers"], [], []
+    models, cables, customers = document["customers"], [], list[Json]()
     for feeder in range(1, FEEDERS + 1):
         before = "Busbar"
         for number in range(1, JOINTS + 1):

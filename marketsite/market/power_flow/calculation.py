@@ -1,9 +1,11 @@
 """The power flow of an operation, interval by interval, and the extremes found on the way."""
 
 import math
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from marketsite.market.arrays import Flags, Floats
 from marketsite.market.grid import Grid
@@ -24,7 +26,7 @@ class Watch:
         self.limit, self.sign = limit, sign
         self.worst = np.full(elements, np.nan)
         self.worst_interval = np.zeros(elements, dtype=np.int64)
-        self.intervals_past = np.zeros(elements, dtype=np.int64)
+        self.intervals_past = np.zeros(elements)
         self.worst_of_interval = np.full(intervals, np.nan)
 
     def see(self, intervals: slice, values: Floats) -> None:
@@ -65,8 +67,8 @@ class PowerFlow:
         self.high_voltage = Watch(nodes, intervals, grid.voltage_max_pu)
         self.cable_load = Watch(cables, intervals, 1.0)
         self.transformer_load = Watch(1, intervals, 1.0)
-        self.voltage_steps = np.empty((nodes, intervals), dtype=np.int16)
-        self.cable_load_steps = np.empty((cables, intervals), dtype=np.int16)
+        self.voltage_steps: NDArray[Any] = np.empty((nodes, intervals), dtype=np.int16)
+        self.cable_load_steps: NDArray[Any] = np.empty((cables, intervals), dtype=np.int16)
         self.cable_loss_kwh = np.zeros(cables)
         self.transformer_loss_kwh = 0.0
         self._calculate(operation)

@@ -65,7 +65,7 @@ class Solver:
             transformer_load=transformer["loading"][:, 0],
             transformer_loss_kw=(transformer["p_from"] + transformer["p_to"])[:, 0] / 1e3,
         )
-        failed = ~np.isfinite(solution.voltage_pu).all(axis=1)
+        failed = ~np.isfinite(solution.voltage_pu.sum(axis=1))
         if self._model.batch_error is not None:
             failed[self._model.batch_error.failed_scenarios] = True
         for values in vars(solution).values():

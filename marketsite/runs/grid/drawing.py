@@ -3,8 +3,6 @@
 Nodes are numbered so that the busbar is 0 and each comes after its parent.
 """
 
-from collections import defaultdict
-
 import numpy as np
 
 from marketsite.market.arrays import Floats, Ints
@@ -59,12 +57,12 @@ def map_layout(
     position_km = position_km.copy()
     if not is_known[0]:
         position_km[0] = plant_km
-    nearest = defaultdict(lambda: -1, {node: node for node in np.flatnonzero(is_known)})
+    nearest = np.where(is_known, np.arange(len(parent)), -1)  # the nearest known node beyond
     for node in range(len(parent) - 1, 0, -1):
         found, other = nearest[node], nearest[parent[node]]
         if found >= 0 and (other < 0 or distance_km[found] < distance_km[other]):
             nearest[parent[node]] = found
-    for node in np.flatnonzero(~is_known[1:]) + 1:
+    for node in (np.flatnonzero(~is_known[1:]) + 1).tolist():
         start, goal = parent[node], nearest[node]
         position_km[node] = position_km[start]
         if goal >= 0:

@@ -10,8 +10,10 @@ from marketsite.market.fields import Part, Text, Whole, field
 from marketsite.scenarios.uploads.planning.options import (
     KINDS,
     BatchOptions,
+    CableUploadOptions,
     Kind,
     Naming,
+    PandapowerUploadOptions,
     SeriesUploadOptions,
     SimBenchUploadOptions,
     TableUploadOptions,
@@ -20,7 +22,13 @@ from marketsite.scenarios.uploads.planning.preview import Preview
 
 MAX_ID = 10**18
 AnyOptions = (
-    SeriesUploadOptions | BatchOptions | TableUploadOptions | SimBenchUploadOptions | Naming
+    SeriesUploadOptions
+    | BatchOptions
+    | TableUploadOptions
+    | PandapowerUploadOptions
+    | CableUploadOptions
+    | SimBenchUploadOptions
+    | Naming
 )
 
 

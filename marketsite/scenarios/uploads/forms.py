@@ -16,8 +16,10 @@ from marketsite.scenarios.files.series import Markup
 from marketsite.scenarios.models import Scenario
 from marketsite.scenarios.uploads.models import Upload
 from marketsite.scenarios.uploads.planning.options import (
+    GRID_KEYS,
     KINDS,
     LABELS,
+    OPTIONS,
     Kind,
     LayoutOptions,
     declared_options,
@@ -34,6 +36,9 @@ WHEN_EMPTY = {
     "role": "As their names suggest",
     "alignment": "Automatic",
     "span": "Automatic",
+    "unplaced": "Ask me",
+    "loads": "Automatic: add them",
+    "length_unit": "Automatic",
     "interval_minutes": "Automatic",
 }
 GROUPS = {
@@ -42,7 +47,14 @@ GROUPS = {
     "Days": ("day", "days", "span", "first_day", "last_day", "interval_minutes", "alignment"),
     "Customers": ("role", "feeder"),
     "Prices": ("retailer", "import_price", "export_price"),
-    "Market and grid": ("operator_discretion", "transformer_kva"),
+    "Market and grid": (
+        "operator_discretion",
+        "transformer_kva",
+        "transformer",
+        "busbar",
+        "loads",
+        "unplaced",
+    ),
 }
 # In a batch these belong to a layout.
 NOT_FOR_A_BATCH = {
@@ -220,6 +232,9 @@ class ChoicesForm(OptionsForm):
             return True
         if self.upload.is_batch and key in NOT_FOR_A_BATCH:
             return False
+        if self.upload.is_batch and key in GRID_KEYS - {"transformer_kva"}:
+            kinds = {row.kind for row in preview.files if row.kind}
+            return any(key in OPTIONS[kind].model_fields for kind in kinds)
         if key in ("name", "interval_minutes"):
             return self.upload.scenario is None
         if key in ("alignment", "existing"):

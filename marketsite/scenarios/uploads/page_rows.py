@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterable
 from datetime import timedelta
 from itertools import groupby
-from typing import cast
 
 from marketsite.market.arrays import Json
-from marketsite.scenarios.files.part_tables import VOCABULARIES, ListName
+from marketsite.scenarios.files.grids import cable_table
+from marketsite.scenarios.files.part_tables import VOCABULARIES
 from marketsite.scenarios.uploads.forms import NOT_READ, ChoicesForm
 from marketsite.scenarios.uploads.planning.options import KINDS, ROLES
 from marketsite.scenarios.uploads.planning.preview import (
@@ -20,6 +20,9 @@ from marketsite.scenarios.uploads.planning.preview import (
 )
 
 RANGES_SHOWN = 40
+TABLE_VOCABULARIES = {str(kind): each for kind, each in VOCABULARIES.items()} | {
+    "cables": cable_table.VOCABULARY
+}
 ROLES_ASKED_AT_ONCE = 20
 OF_A_BATCH = ("first_day", "last_day", "interval_minutes", "repeats", "fill")
 
@@ -107,7 +110,7 @@ def _chart_points(by_hour_kw: list[float], peak_kw: float) -> str:
 def column_rows(columns: Iterable[TableColumn], form: ChoicesForm) -> list[Json]:
     rows = []
     for column in columns:
-        fields = VOCABULARIES[cast(ListName, form.upload.kind)].fields
+        fields = TABLE_VOCABULARIES[form.upload.kind].fields
         labels = {NOT_READ: "Not read"} | {key: field.label for key, field in fields.items()}
         said = form.row_options["fields"].get(column.heading)
         suggestion = f"{labels[column.field or NOT_READ]} (auto)"

@@ -136,7 +136,8 @@ def _find_nodes(document: Json, unplaced: Unplaced | None) -> Iterator[str]:
 def _derive_feeders(document: Json) -> Iterator[str]:
     hours = document["interval_minutes"] / 60
     old = {feeder["name"]: feeder for feeder in document["feeders"]}
-    feeders, name_at, own_edts = [], {}, []
+    feeders, own_edts = [], []
+    name_at: dict[str, str] = {}
     for feeder, name, is_kept in _named_feeders(document):
         name_at |= dict.fromkeys(feeder.nodes, name)
         if is_kept and old[name].get("edt_kwh") is not None:

@@ -1,7 +1,9 @@
 """Putting series that fit a scenario's intervals into its document."""
 
 from collections.abc import Container, Mapping
+from functools import reduce
 from itertools import count
+from operator import getitem
 
 import numpy as np
 
@@ -20,7 +22,16 @@ from marketsite.scenarios.uploads.planning.options import (
     Role,
     SeriesUploadOptions,
 )
-from marketsite.scenarios.uploads.planning.placing import Span
+from marketsite.scenarios.uploads.planning.placing import Span, is_constant
+
+
+def moved(scenario: Scenario, span: Span) -> Json:
+    """Its document on `span`, which its constant series fill."""
+    document = scenario.to_document(lean=True) | span.to_document()
+    for (*steps, key), values in scenario.series():
+        if len(values) != span.count and is_constant(values):
+            reduce(getitem, steps, document)[key] = Values(np.full(span.count, values[0]))
+    return document
 
 
 def put_series(
@@ -122,7 +133,8 @@ def _put_over(
 
 
 def _would_replace(part: Json, new: Mapping[str, Values]) -> bool:
-    return any(is_series(part.get(key)) and part[key] != values for key, values in new.items())
+    old = {key: part[key] for key in new if is_series(part.get(key))}
+    return any(each != new[key] and not is_constant(each) for key, each in old.items())
 
 
 def _answers(*keys: Existing) -> dict[str, str]:

@@ -7,6 +7,8 @@ from pathlib import PurePosixPath
 
 from marketsite.market.errors import InputError
 from marketsite.scenarios.files import archives, cells
+from marketsite.scenarios.files.grids.cable_table import cut_cable_table, keys_of
+from marketsite.scenarios.files.grids.pandapower_json import is_pandapower
 from marketsite.scenarios.files.part_tables import ListName, table_grid
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.files.series.frame import has_dates
@@ -21,6 +23,8 @@ BLANKS_AND_BYTE_ORDER_MARKS = b" \t\r\n\0\xef\xbb\xbf\xff\xfe"
 def detect_kind(data: bytes) -> Kind:
     """An InputError for a file that no choice of options could make readable."""
     archives.check_upload_size(len(data))
+    if is_pandapower(data):
+        return "pandapower"
     if data[:1000].lstrip(BLANKS_AND_BYTE_ORDER_MARKS).startswith(b"{") and _has_scenario_keys(
         data
     ):
@@ -49,6 +53,8 @@ def _has_scenario_keys(data: bytes) -> bool:
 
 
 def _kind_of_tables(tables: list[cells.Table]) -> Kind:
+    if any(map(_has_cables, tables)):
+        return "cables"
     customer_keys = max((_keys(table, "customers") for table in tables), key=len)
     feeder_keys = max((_keys(table, "feeders") for table in tables), key=len)
     describes_customers = bool(customer_keys - {"name", "feeder"})
@@ -61,13 +67,23 @@ def _kind_of_tables(tables: list[cells.Table]) -> Kind:
     return "customers" if customer_keys else "series"
 
 
+def _has_cables(table: cells.Table) -> bool:
+    """Readings may have "from" and "to" too, but no length."""
+    try:
+        return {"from", "to", "length_km"} <= keys_of(cut_cable_table(_head(table)))
+    except InputError:
+        return False
+
+
+def _head(table: cells.Table) -> cells.Table:
+    head = [(line, row[:COLUMNS_LOOKED_AT]) for line, row in islice(table.rows(), ROWS_LOOKED_AT)]
+    return replace(table, source=lambda: head)
+
+
 def _keys(table: cells.Table, list_name: ListName) -> set[str]:
     """The fields that the headings name. None if a name comes again, as in meter readings."""
     try:
-        head = [
-            (line, row[:COLUMNS_LOOKED_AT]) for line, row in islice(table.rows(), ROWS_LOOKED_AT)
-        ]
-        grid = table_grid(replace(table, source=lambda: head), list_name)
+        grid = table_grid(_head(table), list_name)
     except InputError:
         return set()
     indexes = {column.meaning.field.key: column.index for column in grid.columns if column.meaning}

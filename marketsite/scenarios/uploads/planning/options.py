@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 from marketsite.market.fields import Energy, Name, Part, Text, field
+from marketsite.scenarios.files.grids.cable_table import LengthUnit
+from marketsite.scenarios.files.grids.placing import UNPLACED, Unplaced
 from marketsite.scenarios.files.numbers import DecimalMark
 from marketsite.scenarios.files.series import (
     ALIGNMENTS,
@@ -15,7 +17,9 @@ from marketsite.scenarios.files.series import (
 from marketsite.scenarios.files.series.options import Day
 from marketsite.scenarios.files.simbench import Terms
 
-Kind = Literal["series", "customers", "feeders", "simbench", "workbook", "scenario"]
+Kind = Literal[
+    "series", "customers", "pandapower", "cables", "feeders", "simbench", "workbook", "scenario"
+]
 Role = Literal[
     "demand", "pv", "wind", "grid-import", "grid-export",
     "spot-price", "import-price", "export-price", "local-fee", "unused",
@@ -27,6 +31,8 @@ SpanChoice = Literal["shared", "usual", "all"]
 KINDS: dict[Kind, str] = {
     "series": "Meter readings or prices",
     "customers": "A table of customers",
+    "pandapower": "A pandapower net as JSON",
+    "cables": "A table of cables",
     "feeders": "A table of feeders",
     "simbench": "A zipped SimBench set",
     "workbook": "A scenario workbook",
@@ -65,6 +71,9 @@ LABELS: dict[str, Mapping[Any, str]] = {
     "alignment": PLACEMENTS,
     "existing": EXISTING,
     "span": SPANS,
+    "unplaced": UNPLACED,
+    "loads": {"add": "Add them, with constant power", "skip": "Leave them out"},
+    "length_unit": {"km": "Kilometres", "m": "Metres"},
 }
 
 
@@ -126,7 +135,31 @@ class LayoutOptions(SeriesOptions):
     uses: dict[Text, Use] = field("Uses", {}, help="By the name of the layout's column.")
 
 
-class BatchOptions(SeriesUploadOptions):
+class GridChoices(Part):
+    unplaced: Unplaced | None = field("Customers without a node", None)
+
+
+class NetChoices(GridChoices):
+    transformer: Text | None = field(
+        "Transformer", None, help="In a net with several, the one whose grid is taken."
+    )
+    loads: Literal["add", "skip"] | None = field("Loads that are no customers yet", None)
+
+
+class CableChoices(GridChoices):
+    busbar: Text | None = field(
+        "Busbar", None, help="The node at which the transformer stands. Empty: told from the table."
+    )
+    length_unit: LengthUnit | None = field(
+        "Unit of lengths", None, expert=True, help="Where the heading has none."
+    )
+
+
+# What a grid's file may ask for, also in a batch.
+GRID_KEYS = {*NetChoices.model_fields, *CableChoices.model_fields, "transformer_kva"}
+
+
+class BatchOptions(SeriesUploadOptions, NetChoices, CableChoices):
     """For several files. `unit` and `sheet` count only for those that leave them open."""
 
     span: SpanChoice | None = field(
@@ -150,6 +183,14 @@ class TableUploadOptions(PartUploadOptions):
     )
 
 
+class PandapowerUploadOptions(Naming, NetChoices):
+    pass
+
+
+class CableUploadOptions(TableUploadOptions, CableChoices):
+    pass
+
+
 class SimBenchUploadOptions(Naming, Terms):
     day: Day | None = field("Day", None, help="The first day to take from the profiles.")
     grid: Text | None = field(
@@ -160,6 +201,8 @@ class SimBenchUploadOptions(Naming, Terms):
 OPTIONS: dict[Kind, type[Naming]] = {
     "series": SeriesUploadOptions,
     "customers": TableUploadOptions,
+    "pandapower": PandapowerUploadOptions,
+    "cables": CableUploadOptions,
     "feeders": TableUploadOptions,
     "simbench": SimBenchUploadOptions,
     "workbook": Naming,

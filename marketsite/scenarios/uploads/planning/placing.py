@@ -8,6 +8,7 @@ from marketsite.market import limits
 from marketsite.market.arrays import Floats, Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.scenario import Scenario
+from marketsite.market.series import Values
 from marketsite.market.validation import check_size
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.files.series import SeriesFile, describe_fit, fit_series
@@ -46,6 +47,16 @@ class Span:
         )
 
 
+def is_constant(values: Values) -> bool:
+    """Such a series holds a place, as a pandapower net's loads do, and fits any span."""
+    summary = values.summary
+    return summary.length > 1 and not summary.gaps and summary.lowest == summary.highest
+
+
+def has_readings(scenario: Scenario) -> bool:
+    return not all(is_constant(values) for _, values in scenario.series())
+
+
 def place_series(
     file: SeriesFile,
     options: SeriesUploadOptions,
@@ -64,9 +75,9 @@ def place_series(
         except Question as question:
             if question.option != "alignment":
                 raise
-            if options.alignment or any(scenario.series()):
+            if options.alignment or has_readings(scenario):
                 raise Question("", str(question), "alignment", PLACEMENTS) from None
-            notes.append("The scenario has no series yet, so it moves to the file's days.")
+            notes.append("The scenario has no readings yet, so it moves to the file's days.")
         else:
             notes += filter(None, [describe_fit(file, *where, alignment)])
             return span, fitted

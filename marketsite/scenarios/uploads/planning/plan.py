@@ -19,6 +19,7 @@ from marketsite.scenarios.files.workbook import read_workbook
 from marketsite.scenarios.uploads.planning.applying import put_transformer
 from marketsite.scenarios.uploads.planning.batch.plan import plan_batch
 from marketsite.scenarios.uploads.planning.describing import changes, scenario_chart
+from marketsite.scenarios.uploads.planning.grids import plan_cables, plan_pandapower
 from marketsite.scenarios.uploads.planning.options import (
     BatchOptions,
     Kind,
@@ -120,6 +121,8 @@ def _plan_simbench(source: Source, options: SimBenchUploadOptions, preview: Prev
 PLANNERS: dict[Kind, Callable[[Source, Any, Preview], Scenario]] = {
     "series": plan_series,
     "customers": partial(plan_table, "customers"),
+    "pandapower": plan_pandapower,
+    "cables": plan_cables,
     "feeders": partial(plan_table, "feeders"),
     "simbench": _plan_simbench,
     "workbook": _plan_workbook,

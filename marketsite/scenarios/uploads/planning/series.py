@@ -73,7 +73,7 @@ def plan_series(source: Source, options: SeriesUploadOptions, preview: Preview) 
     span, values = place_series(file, options, base, len(owners | set(known)), preview.notes)
     for name, use in used.items():
         use.measure(values[name])
-    document |= span.to_document()
+    document = applying.moved(base, span) if base else document | span.to_document()
     existing = options.existing or "replace"
     series = _by_customer(used.values(), values, preview.notes)
     renamed = applying.put_series(document, series, options, existing, preview.notes)

@@ -31,19 +31,11 @@ def plan_table(
     titled = next((each.name for each in tables if each.name.casefold() == list_name), None)
     table = cells.choose_sheet(tables, options.sheet or titled)
     grid = table_grid(table, list_name, options.fields)
-    preview.understand({"Rows": len(grid.body), "Encoding": table.encoding, "Sheet": table.name})
-    preview.notes += table.assumptions
-    preview.columns = _columns(grid)
-    if unread := [quoted(column.heading) for column in preview.columns if not column.field]:
-        preview.notes.append(f"These columns are not read: {listed(unread)}.")
-
+    describe_table(table, grid, preview)
     document = source.base.to_document(lean=True) if source.base else blank_document(source.title)
     result = apply_table(document, list_name, grid, options.decimal_mark)
     preview.notes += result.notes
-    lines_by_reason: dict[str, list[int]] = {}
-    for line, reason in result.set_aside:
-        lines_by_reason.setdefault(reason, []).append(line)
-    preview.set_aside = [RowsSetAside(reason=r, lines=n) for r, n in lines_by_reason.items()]
+    preview.set_aside = set_aside(result.set_aside)
     preview.sample = _sample(result.scenario, list_name, result.names)
     document = result.scenario.to_document(lean=True)
     if list_name == "feeders":
@@ -52,6 +44,21 @@ def plan_table(
         preview.notes.append("The scenario has no series yet. Upload a meter file into it next.")
         document = without_unused_first_feeder(document)
     return parse_scenario(document)
+
+
+def describe_table(table: cells.Table, grid: Grid, preview: Preview) -> None:
+    preview.understand({"Rows": len(grid.body), "Encoding": table.encoding, "Sheet": table.name})
+    preview.notes += table.assumptions
+    preview.columns = _columns(grid)
+    if unread := [quoted(column.heading) for column in preview.columns if not column.field]:
+        preview.notes.append(f"These columns are not read: {listed(unread)}.")
+
+
+def set_aside(rows: list[tuple[int, str]]) -> list[RowsSetAside]:
+    lines_by_reason: dict[str, list[int]] = {}
+    for line, reason in rows:
+        lines_by_reason.setdefault(reason, []).append(line)
+    return [RowsSetAside(reason=r, lines=n) for r, n in lines_by_reason.items()]
 
 
 def _take_out_transformer(document: Json, names: list[str], notes: list[str]) -> None:

@@ -29,6 +29,7 @@ from marketsite.scenarios.uploads.planning.describing import scenario_chart
 from marketsite.scenarios.uploads.planning.metering import customer_series
 from marketsite.scenarios.uploads.planning.options import (
     ENERGY_ROLES,
+    GRID_KEYS,
     KINDS,
     OPTIONS,
     PRICE_ROLES,
@@ -37,7 +38,7 @@ from marketsite.scenarios.uploads.planning.options import (
     Kind,
     Role,
 )
-from marketsite.scenarios.uploads.planning.placing import Span, check_span_size
+from marketsite.scenarios.uploads.planning.placing import Span, check_span_size, has_readings
 from marketsite.scenarios.uploads.planning.preview import (
     HouseholdRow,
     Obstacle,
@@ -82,7 +83,7 @@ def plan_batch(
 
 def _with_table(survey: Survey, entry: Entry, planner: Planner, scenario: Scenario) -> Scenario:
     declared, own = OPTIONS[entry.kind], Preview()
-    said = survey.reading_options(entry.layout)
+    said = survey.reading_options(entry.layout) | survey.options.model_dump(include=GRID_KEYS)
     options = declared(**{key: said[key] for key in said.keys() & declared.model_fields.keys()})
     try:
         scenario = planner(Source(entry.row.name, entry.member.read(), scenario), options, own)
@@ -100,7 +101,7 @@ def _with_series(survey: Survey, entries: list[Entry], scenario: Scenario) -> Sc
     options, preview, base = survey.options, survey.preview, survey.source.base
     known = [customer.name for customer in scenario.customers]
     shares = _shares(survey, entries, known, scenario.currency)
-    stays = base if base and any(base.series()) and options.alignment != "move-scenario" else None
+    stays = base if base and has_readings(base) and options.alignment != "move-scenario" else None
     own_zone = base.timezone if base and (stays or base.timezone != "UTC") else None
     zone = ZoneInfo(own_zone or options.timezone or survey.zone() or "UTC")
     energy = [share for share in shares if share.stretches.keys() & ENERGY_ROLES]
@@ -122,7 +123,7 @@ def _with_series(survey: Survey, entries: list[Entry], scenario: Scenario) -> Sc
         span = common_span(setting, options, zone, minutes, preview.notes)
     check_span_size(len({*known, *(each.row.name for each in households)}), span)
     preview.understand({"Files": len(entries), "Households": len(households), "Days taken": span})
-    document = scenario.to_document(lean=True) | span.to_document()
+    document = applying.moved(scenario, span)
     _put_households(document, households, span, options, preview)
     fitted = {role: on_span(s.file_names[0], s, span, options) for role, s in prices.items()}
     preview.notes += (f"{ROLES[role]}: {text}" for role in fitted for text in fitted[role].remarks)

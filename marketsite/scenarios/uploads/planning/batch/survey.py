@@ -15,6 +15,7 @@ from marketsite.scenarios.files.series import SeriesFile, SeriesOptions, layout_
 from marketsite.scenarios.uploads.planning.describing import first_rows, reading_facts
 from marketsite.scenarios.uploads.planning.detection import detect_kind
 from marketsite.scenarios.uploads.planning.options import (
+    GRID_KEYS,
     WHOLE_SCENARIOS,
     BatchOptions,
     Kind,
@@ -100,6 +101,8 @@ class Survey:
         if row.layout and isinstance(error, Question) and error.option in READING_KEYS:
             obstacle.option, obstacle.choices = error.option, error.choices
             obstacle.layout = row.layout
+        elif isinstance(error, Question) and error.option in GRID_KEYS:
+            obstacle.option, obstacle.choices = error.option, error.choices
         else:
             obstacle.option = "leave_out"
         self.preview.obstacles.append(obstacle)

@@ -181,3 +181,33 @@ def test_a_stray_line_is_no_customer(text):
 @pytest.mark.parametrize("text", ["name\nA\nB\n", "name,battery\nA,10\nB,\n"])
 def test_a_name_may_be_all_that_a_row_says(text):
     assert applied(text).names == ["A", "B"]
+
+
+def test_a_cells_unit_overrules_its_headings():
+    text = "name;x (km);y (m);battery (kWh);battery kW\nA;210 m;0,04 km;7500 Wh;3000 W"
+    home = customers(text)["A"]
+    assert (home.x_km, home.y_km) == (0.21, 0.04)
+    assert (home.battery.capacity_kwh, home.battery.charge_kw) == (7.5, 3)
+    with pytest.raises(InputError, match='column "x": Position east is in km, not in kWh'):
+        applied("name,x\nA,5 kWh")
+
+
+def test_an_empty_coordinate_never_becomes_zero_in_silence():
+    with pytest.raises(InputError, match='row 3, column "y": is empty, though the other'):
+        applied("name,x,y\nA,1,2\nB,1,\n")
+    for text in "name,x,y\nA,1,2\nB,,\n", "name,lat,lon\nA,50,7\nB,-,-\n":
+        assert "No position is given, so these stand at (0, 0): B." in applied(text).notes
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,node,sharing_weight,participation\nA,n1,2,0.5",
+        "Mitglied;Knoten;Aufteilungsschlüssel;Teilnahmefaktor (%)\nA;n1;2;50",
+    ],
+)
+def test_a_table_gives_nodes_and_shares_and_a_node_gives_its_feeder(text):
+    document = applied("name,feeder,node\nNeighbour,North,n1").scenario.to_document()
+    home = customers(text, document=document)["A"]
+    assert (home.feeder, home.node) == ("North", "n1")
+    assert (home.sharing_weight, home.participation) == (2, 0.5)

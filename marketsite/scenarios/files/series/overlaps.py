@@ -19,6 +19,8 @@ from marketsite.scenarios.files.series.units import POWER
 
 CONSUMING: tuple[Role, ...] = ("demand", "grid-import")
 GENERATING: tuple[Role, ...] = ("pv", "wind")
+# Meters whose clocks differ a little disagree by less than this share of the energy.
+OWN_METER_EXCESS = 0.1
 
 
 def in_use(suggestions: Iterable[Suggestion]) -> list[Suggestion]:
@@ -65,7 +67,7 @@ def drop_secondary(suggestions: Sequence[Suggestion]) -> None:
     """Shares, batteries and appliances, beside the meter that they belong to."""
     terms = {each: secondary_term(each.series) for each in in_use(suggestions)}
     meters = by_owner(each for each, term in terms.items() if not term and each.is_stated)
-    only = next(iter(meters.values())) if len(meters) == 1 else []
+    only = next(iter(meters.values())) if len(meters) == 1 else meters.get("", [])
     for each, term in terms.items():
         stem = each.series.wording.owner or without_role_words(each.name, SECONDARY)
         main = meters.get(stem) or (only if not each.is_owner_certain else [])
@@ -74,7 +76,7 @@ def drop_secondary(suggestions: Sequence[Suggestion]) -> None:
         meaning, word = term[0], quoted(term[1])
         if main and meaning == "appliance":
             _place_appliance(each, main)
-        elif main or (meaning != "appliance" and not stem and len(terms) > 1 and meters):
+        elif main:
             what = "a battery's flow" if meaning == "battery" else "a part of what is metered"
             each.become("unused", f"{word} is {what}, which the other series include.")
         elif meaning != "appliance" and not stem:
@@ -87,12 +89,14 @@ def _place_appliance(appliance: Suggestion, main: list[Suggestion]) -> None:
         return
     whole = min(consuming, key=lambda each: each.role != "demand")
     supplies = (whole.role,) if whole.role == "demand" else (whole.role, *GENERATING)
-    if patterns.stays_within(appliance.series, [e.series for e in main if e.role in supplies]):
-        appliance.become("unused", f"An appliance that never uses more than {_names([whole])}.")
+    excess = patterns.excess_share(appliance.series, [e.series for e in main if e.role in supplies])
+    if excess < OWN_METER_EXCESS:
+        appliance.become("unused", f"An appliance whose use {_names([whole])} covers.")
     else:
         reason = f"An appliance that at times uses more than {_names([whole])}, so it is added."
         appliance.become(whole.role, reason)
         appliance.owner = whole.owner
+        appliance.doubts.append("If it is behind that meter and has none of its own, leave it out.")
 
 
 def drop_sums(suggestions: Sequence[Suggestion]) -> None:
@@ -204,12 +208,21 @@ def _drop_grid_beside_demand(group: list[Suggestion]) -> None:
                 "It is what was drawn, as generation at times exceeds it and the feed-in together."
             )
             each.become("grid-import", f"{each.reason} {why}")
-    elif drawn and fed_in and not generation:
+    elif drawn and not generation and _exceeds(drawn, demands):
+        for each in demands:
+            each.become("grid-import", f"It is at times less than {_names(drawn)}, so it is added.")
+            each.doubts.append("If it is no circuit with a meter of its own, leave it out.")
+    elif drawn and not generation and (fed_in or any((e.series.values < 0).any() for e in drawn)):
         for each in demands:
             each.become("unused", "Without the generation, only the grid readings add up.")
     else:
         for each in drawn + (fed_in if generation else []):
             each.become("unused", f"It follows from {_names(demands + generation)}.")
+
+
+def _exceeds(drawn: list[Suggestion], demands: list[Suggestion]) -> bool:
+    wholes = [each.series for each in demands]
+    return any(patterns.excess_share(each.series, wholes) > OWN_METER_EXCESS for each in drawn)
 
 
 def _leaves_generation_over(generation: list[Suggestion], uses: list[Suggestion]) -> bool:

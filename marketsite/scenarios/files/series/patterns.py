@@ -74,9 +74,14 @@ def share_the_day(series: Sequence[FileSeries]) -> bool:
     )
 
 
-def stays_within(part: FileSeries, wholes: Sequence[FileSeries]) -> bool:
+def excess_share(part: FileSeries, wholes: Sequence[FileSeries]) -> float:
+    """How much of a series' energy is more than the others have together at the time."""
     ours, *theirs = _stacked([part, *wholes])
-    return bool(np.maximum(ours - sum(theirs), 0).sum() <= TOLERANCE * np.abs(ours).sum())
+    return float(np.maximum(ours - sum(theirs), 0).sum() / (np.abs(ours).sum() or 1))
+
+
+def stays_within(part: FileSeries, wholes: Sequence[FileSeries]) -> bool:
+    return excess_share(part, wholes) <= TOLERANCE
 
 
 def is_same_energy(ours: FileSeries, theirs: FileSeries) -> bool:

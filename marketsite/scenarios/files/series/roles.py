@@ -153,8 +153,8 @@ def _by_values(suggestions: list[Suggestion]) -> None:
             each.become(
                 "grid-export", "It is never above zero, as feed-in is in a net meter's file."
             )
-        elif register_counts[each.owner, each.role] > 1:
-            continue  # a day tariff has nothing at night either
+        elif register_counts[each.owner, each.role] > 1 or meanings.secondary_term(each.series):
+            continue  # a day tariff or a share of PV has nothing at night either
         elif not each.is_stated and patterns.follows_sun(each.series):
             each.role, each.reason = "pv", "It follows the sun, with nothing at night."
             each.question = "looks like PV or feed-in, but nothing says so; say what it is"
@@ -212,8 +212,12 @@ def _join_one_meter(suggestions: list[Suggestion]) -> None:
     is_joinable = len(meters) > 1 and owner_count == len({each.role for each in used})
     numbers = {tuple(re.findall(r"\d+", owner)) for owner in meters} - {()}
     feeds_in = any(each.role == "grid-export" for each in used)
-    are_words = "" in meters and all(
-        each.is_stated or vocabulary.says_only(each.owner, vocabulary.METERED) or not each.owner
+    are_words = all(
+        (each.is_stated and ("" in meters or (each.owner.islower() and " " in each.name)))
+        or (
+            "" in meters
+            and (not each.owner or vocabulary.says_only(each.owner, vocabulary.METERED))
+        )
         for each in used
     )
     is_named = any(each.is_owner_certain for each in used) or len(numbers) > 1

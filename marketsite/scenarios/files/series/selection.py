@@ -42,7 +42,10 @@ def with_title_unit(tracks: list[Track], options: SeriesOptions, log: Log) -> li
     """Where none of a table's series states a unit, the lines around it may."""
     if options.unit or any(track.stated_unit not in (None, "other") for track in tracks):
         return tracks
-    in_titles = set(map(units.unit_in, tracks[0].wording.titles)) - {None, "other"}
+    in_titles = set(map(units.unit_in, (*tracks[0].wording.titles, tracks[0].timeline.hint))) - {
+        None,
+        "other",
+    }
     if len(in_titles) != 1:
         return tracks
     (unit,) = in_titles

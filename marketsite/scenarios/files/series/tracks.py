@@ -110,6 +110,10 @@ def _is_label(frame: Frame, column: Column, options: SeriesOptions) -> bool:
         return not options.cumulative or _is_named_as_label(column)  # a register may stand still
     if len(column.sample) < FEW_CODES and any(re.match(r"0\d\d", text) for text in column.sample):
         return True  # nobody writes a measurement as 007
+    if vocabulary.meanings(column.heading) == {"tariff"} and all(
+        len(t) == 1 for t in column.sample
+    ):
+        return column.sample != ["0"] and vocabulary.words(column.heading)[0].startswith("tari")
     if not column.heading:  # a row counter
         return column.index == 0 and any(heading.text for heading in frame.headings)
     if vocabulary.says_only(column.heading, vocabulary.METERED):

@@ -36,7 +36,9 @@ OTHER = re.compile(
     + r"|co2|[%°³²]|[(\[]m3[)\]]|[a-z][ _]m3$|/m2|\bm/s\b"
 )
 OTHER_IF_NO_UNIT = re.compile(
-    rf"[(\[](?:{CURRENCY}|v|a|va|l|gj|mj|hpa|bar|deg ?[cf]?)[)\]]|" + _word("pf|intensity")
+    rf"[(\[](?:{CURRENCY}|v|a|va|l|gj|mj|hpa|bar|k?g|mm|km/h|deg ?[cf]?)[)\]]|"
+    + _word("pf|intensity|carbon|sunshine|outside|outdoor|ambient|t_(?:out|amb|ext|air)")
+    + r"|^(?:current|courant|corriente|corrente|stroomsterkte)(?:[ _]l?\d)?$"
 )
 HOUR_WORDS = "h|hrs?|hours?|stunden?|uur|heures?|h?oras?|ч"
 # Applied in turn, these bring every way of writing a unit to kwh, mw and so on.

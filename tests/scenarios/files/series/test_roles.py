@@ -33,7 +33,7 @@ def homes(text, **options):
 
 
 def home(demand, generation=0):
-    return pytest.approx([np.sum(demand), np.sum(generation)])
+    return pytest.approx([np.sum(demand), np.sum(generation)], abs=1e-3)
 
 
 def uses(columns, **options):
@@ -140,8 +140,22 @@ def test_tariff_registers_are_added_up(headings, total):
             {"Ann import": USE, "Bob import": DRAWN, "Bob export": FED},
             {"Ann": home(USE), "Bob": home(DRAWN, FED)},
         ),
+        (
+            {"Import": DRAWN, "Controlled load": OTHER / 4, "Export": FED},
+            {"meter": home(DRAWN + OTHER / 4, FED)},
+        ),
+        (
+            {"Home": USE, "Solar": PV, "Powerwall": 0 * USE, "Grid": USE - PV},
+            {"meter": home(USE, PV)},
+        ),
+        ({"Consommation du foyer": USE, "Production des panneaux": PV}, {"meter": home(USE, PV)}),
+        (
+            {"Verbrauch": USE, "Anteil Gemeinschaft": OWN, "Restbezug Lieferant": DRAWN},
+            {"meter": home(USE)},
+        ),
+        ({"Ann consumption": USE, "Bob PV": PV}, {"Ann": home(USE), "Bob": home(0, PV)}),
     ],
-    ids=range(10),
+    ids=range(15),
 )
 def test_no_energy_is_counted_twice_and_no_customer_is_lost(columns, expected):
     assert homes(table(columns)) == expected

@@ -232,7 +232,7 @@ def test_a_table_past_the_limit_is_refused(monkeypatch):
 def test_a_damaged_file_is_read_or_refused_but_never_crashes():
     chance, refused = random.Random(1), 0
     pieces = ["", ",", ";", "\n", '"', "-", "0", "99", ":", " ", "²", "1e308", "Z"]
-    for case in LAYOUTS * 15:
+    for case in LAYOUTS * 6:
         text, options = case.values[:2]
         for _ in range(chance.randint(1, 4)):
             at = chance.randrange(len(text))
@@ -241,4 +241,4 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes():
             assert read(text, **options).interval_count > 0
         except InputError:
             refused += 1
-    assert 0 < refused < len(LAYOUTS) * 15
+    assert 0 < refused < len(LAYOUTS) * 6

@@ -1,8 +1,11 @@
-"""Reading a meter file of a million rows, in each layout: python -m benchmarks.read_series"""
+"""Reading a million rows in each layout, and 100 yearly files: python -m benchmarks.read_series"""
 
 import tempfile
 from collections.abc import Callable, Iterator
+from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -12,6 +15,7 @@ from marketsite.scenarios.files.series import SeriesOptions, read_series
 ROWS = 1_000_000
 METERS_IN_LONG_FILE = 100
 METERS_IN_WIDE_FILE = 5
+YEAR_FILES = 100
 START = np.datetime64("2024-01-01T00:00:00")
 
 # Each row's text and its watt-hours; the first is the headings.
@@ -56,11 +60,36 @@ def read_total_kwh(path: Path) -> float:
     return sum(series.total_kwh or 0 for series in result.series)
 
 
+def write_years(folder: Path) -> float:
+    """A year of quarter hours on Vienna's clock for each home, as grid operators export it."""
+    zone = ZoneInfo("Europe/Vienna")
+    first = datetime(2025, 1, 1, tzinfo=zone).timestamp()
+    edges = [
+        f"{datetime.fromtimestamp(first + 900 * n, zone):%d.%m.%Y %H:%M}" for n in range(35_041)
+    ]
+    total_wh = 0
+    for home in range(YEAR_FILES):
+        whs = np.random.default_rng(home).integers(1000, size=(len(edges) - 1, 2))
+        rows = (
+            f"{start};{end};0,{drawn:03};0,{fed_in:03};OK\n"
+            for (start, end), (drawn, fed_in) in zip(pairwise(edges), whs.tolist(), strict=True)
+        )
+        headings = "Von;Bis;Bezug (kWh);Einspeisung (kWh);Status\n"
+        (folder / f"home {home}.csv").write_text(headings + "".join(rows))
+        total_wh += int(whs.sum())
+    return total_wh / 1000
+
+
+def read_years_kwh(folder: Path) -> float:
+    files = [read_series(path.read_bytes()) for path in folder.iterdir()]
+    return sum(series.total_kwh or 0 for file in files for series in file.series)
+
+
 def main() -> None:
     targets, table = Targets(), []
     layouts = {
-        f"long, {METERS_IN_LONG_FILE} meters": long_rows,
-        f"wide, {METERS_IN_WIDE_FILE} meters": wide_rows,
+        f"{ROWS:,} rows, long, {METERS_IN_LONG_FILE} meters": long_rows,
+        f"{ROWS:,} rows, wide, {METERS_IN_WIDE_FILE} meters": wide_rows,
     }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "meters.csv"
@@ -72,7 +101,16 @@ def main() -> None:
             targets.at_most(f"{layout}: seconds", read.seconds, 10)
             targets.at_most(f"{layout}: peak MB", read.peak_mb, 1000)
             targets.at_most(f"{layout}: kWh lost or gained", abs(read.value - written_kwh), 1e-3)
-    print_table([f"File of {ROWS:,} rows", "MB", "Seconds", "CPU seconds", "Peak MB"], table)
+        path.unlink()
+        written_kwh = measure(write_years, path.parent).value
+        read = measure(read_years_kwh, path.parent)
+        files_mb = sum(each.stat().st_size for each in path.parent.iterdir()) / 2**20
+        layout = f"{YEAR_FILES} files of a year"
+        table.append((layout, files_mb, read.seconds, read.cpu_seconds, read.peak_mb))
+        targets.at_most(f"{layout}: seconds", read.seconds, 30)
+        targets.at_most(f"{layout}: peak MB", read.peak_mb, 1000)
+        targets.at_most(f"{layout}: kWh lost or gained", abs(read.value - written_kwh), 1e-3)
+    print_table(["Read", "MB", "Seconds", "CPU seconds", "Peak MB"], table)
     targets.finish()
 
 

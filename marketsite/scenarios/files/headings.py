@@ -108,7 +108,7 @@ def _names(field: FlatField) -> Iterator[str]:
 
 def _words(text: str) -> str:
     text = re.sub(r"[€$£¤]|\b(usd|gbp|aud|chf)\b", " eur ", text.casefold())
-    return " ".join(re.findall(r"[^\W_]+|%", text))
+    return re.sub(r"(?<= k) (?=wh?$)", "", " ".join(re.findall(r"[^\W_]+|%", text)))  # K Wh
 
 
 def _squeezed(text: str) -> str:

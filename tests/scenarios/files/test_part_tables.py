@@ -184,7 +184,7 @@ def test_a_name_may_be_all_that_a_row_says(text):
 
 
 def test_a_cells_unit_overrules_its_headings():
-    text = "name;x (km);y (m);battery (kWh);battery kW\nA;210 m;0,04 km;7500 Wh;3000 W"
+    text = "name;x (km);y (m);Battery K Wh;battery kW\nA;210 m;0,04 km;7500 Wh;3000 W"
     home = customers(text)["A"]
     assert (home.x_km, home.y_km) == (0.21, 0.04)
     assert (home.battery.capacity_kwh, home.battery.charge_kw) == (7.5, 3)

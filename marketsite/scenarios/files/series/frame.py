@@ -84,6 +84,10 @@ def read_frames(table: Table, options: SeriesOptions, log: Log) -> list[Frame]:
         or stacked_blocks(panel, MAX_CELLS, options, log)
     ]
     title_counts = Counter(text for block in blocks for text in set(block.title_texts))
+    # What only the first block has above it is the title of the whole file.
+    has_captions = any(
+        title_counts[text] == 1 for block in blocks[1:] for text in block.title_texts
+    )
     frames = []
     for block in blocks:
         rows = [*blocks[0].header.titles, *block.header.titles, *block.footers]
@@ -95,7 +99,7 @@ def read_frames(table: Table, options: SeriesOptions, log: Log) -> list[Frame]:
                 lines=np.asarray(block.lines),
                 columns=block.columns,
                 usual_decimal_mark=table.usual_decimal_mark,
-                caption=own[-1] if own and len(blocks) > 1 else "",
+                caption=own[-1] if own and has_captions else "",
             )
         )
     return frames

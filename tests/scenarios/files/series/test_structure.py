@@ -83,6 +83,7 @@ def test_leading_zeros_are_digits_of_a_value_but_mark_a_code():
 def test_stacked_blocks_for_the_same_times_are_named_by_their_titles():
     text = f"Bezug\n{stamped([1, 2])}\nSumme,3\nEinspeisung\n{stamped([5, 6])}\nSumme,11"
     assert series(text) == {"Bezug kWh": [1, 2], "Einspeisung kWh": [5, 6]}
+    assert list(series(f"Report\n{stamped([1, 2])}\n{stamped([5, 6])}")) == ["kWh", "kWh (2)"]
     rows = stamped([5, 6]).partition("\n")[2]
     assert series(f"Meter A\n{stamped([1, 2])}\nMeter B\n{rows}") == {
         "Meter A kWh": [1, 2],

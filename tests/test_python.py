@@ -62,7 +62,7 @@ def test_its_result_and_summary_equal_the_commands(street, mechanism):
         document = result.to_document(summary=bool(flags))
         assert reproducible_part(json.loads(printed.getvalue())) == reproducible_part(document)
     for outcome in document["outcomes"].values():
-        assert not {"contracts", "market_price"} & set(outcome)
+        assert not {"contracts", "trades", "talks", "market_price"} & set(outcome)
         assert "net_kwh" not in outcome["customers"][0]
         assert outcome["kpis"]["bills"] == pytest.approx(
             sum(each["bill"] for each in outcome["customers"])

@@ -5,6 +5,8 @@ import time
 from datetime import date
 from pathlib import Path
 
+import psutil
+
 from benchmarks.measure import Targets
 from benchmarks.simbench_grids import simbench_scenario
 from benchmarks.site import Site
@@ -48,17 +50,20 @@ def main() -> None:
     targets = Targets()
     cases = {"semiurb5's year": simbench_scenario("semiurb5"), "1,000 nodes": large_grid()}
     with tempfile.TemporaryDirectory() as folder, Site(Path(folder)) as site:
-        browser = site.signed_in_browser()
+        browser, server = site.signed_in_browser(), psutil.Process(site.process.pid)
         for name, document in cases.items():
             run_id = site.start_run(site.api("scenarios/", document)["id"], "sharing")
             assert site.wait_for_run(run_id, seconds=900)["status"] == "finished"
             for what, path in (("page", ""), ("a step of the slider", "moment/?interval=50")):
-                taken, url = [], f"{site.url}/runs/{run_id}/outcomes/result/grid/{path}"
+                url = f"{site.url}/runs/{run_id}/outcomes/result/grid/{path}"
+                seconds, cpu_seconds = [], []
                 for _ in range(REPEATS):
-                    began = time.perf_counter()
+                    began, began_cpu = time.perf_counter(), sum(server.cpu_times()[:2])
                     size_kb = len(browser.open(url).read()) / 1000
-                    taken.append(time.perf_counter() - began)
-                targets.at_most(f"{name}: {what}, {size_kb:.0f} kB; slowest (s)", max(taken), 1)
+                    seconds.append(time.perf_counter() - began)
+                    cpu_seconds.append(sum(server.cpu_times()[:2]) - began_cpu)
+                case = f"{name}: {what}, {size_kb:.0f} kB, {max(cpu_seconds):.2f} CPU s"
+                targets.at_most(f"{case}; slowest (s)", max(seconds), 1)
     targets.finish()
 
 

@@ -29,6 +29,8 @@ UNITS = {
     "deg": ("°", 1.0),
     "c": ("°C", 1.0),
     "a": ("A", 1.0),
+    "ka": ("A", 1e-3),
+    **dict.fromkeys(("ohm km", "ohm per km", "ω km", "ω per km"), ("Ω/km", 1.0)),
 }
 AMOUNT = re.compile(r"(.*\d) ?(\D{1,12})")
 UNIT_AT_END = re.compile(rf"(.+?)(?: in)? ({'|'.join(UNITS)})(?: per interval)?")

@@ -136,6 +136,12 @@ def test_coordinates_are_degrees_only_if_that_fits_the_cables():
     assert north_km(0.05) == north_km(7) == pytest.approx(0.32)
 
 
+def test_the_order_of_keys_and_the_encoding_change_nothing():
+    document = json.loads(pandapower_file("radial"))
+    resaved = json.dumps(dict(reversed(document.items()))).encode("utf-16")
+    assert stored(resaved) == stored(pandapower_file("radial"))
+
+
 def test_nothing_that_a_file_names_is_imported():
     document = json.loads(pandapower_file("radial"))
     document["_object"]["extra"] = {"_module": "this", "_class": "function", "_object": "s"}
@@ -185,6 +191,8 @@ def test_a_table_of_cables_asks_for_the_transformer_and_gives_feeders():
         "Total,,150,\n",
         "from;to;length;R (Ω/km);X (Ohm/km);I max (A)\nStation;n1;0,1;0,208;0,08;270\n"
         "n1;n2;0,05;0,642;0,083;142\n",
+        "from,to,length,r,x,rating\n,,m,Ω/km,Ω/km,A\nStation,n1,100,0.208,0.08,270\n"
+        "n1,n2,50,0.642,0.083,142\n",
         "from_bus,to_bus,length_km,r_ohm_per_km,x_ohm_per_km,max_i_ka,parallel\n"
         "Station,n1,0.1,0.416,0.16,0.135,2\nn1,n2,0.05,0.642,0.083,0.142,1\n",
     ],

@@ -22,13 +22,6 @@ from marketsite.scenarios.files.questions import Question, quoted
 LengthUnit = Literal["km", "m"]
 LONGEST_CABLE_KM = 3  # lengths without a unit are metres if one is above this
 BUSBAR = re.compile(r"bus ?bar|trafo|transformer|station|sammelschiene", re.IGNORECASE)
-
-
-def _per_km(*names: str) -> str:
-    units = ("", " ohm km", " ohm per km", " Ω km", " Ω per km")
-    return ", ".join(name + unit for name in names for unit in units)
-
-
 # By key: the label, the unit (None for text) and other headings.
 COLUMNS = {
     "name": ("Name", None, "cable, cable name, cable id, line, line name, id, kabel, leitung"),
@@ -36,10 +29,9 @@ COLUMNS = {
     "to": ("To node", None, "to bus, end, end node, node b, node 2, bus 2, nach, bis"),
     "length_km": ("Length", "km", "länge, laenge, cable length"),
     "type": ("Cable type", None, "std type, typ, kabeltyp"),
-    "r_ohm_per_km": ("Resistance", "Ω/km", _per_km("r", "resistance")),
-    "x_ohm_per_km": ("Reactance", "Ω/km", _per_km("x", "reactance")),
+    "r_ohm_per_km": ("Resistance", "Ω/km", "r, r1, widerstand"),
+    "x_ohm_per_km": ("Reactance", "Ω/km", "x, x1, reaktanz"),
     "rating_a": ("Rating", "A", "current, rated current, ampacity, i max, max i, nennstrom"),
-    "max_i_ka": ("Rating in kA", "kA", "rating ka"),
     "parallel": ("Cables in parallel", "", "systems"),
 }
 VOCABULARY = Vocabulary(
@@ -140,8 +132,6 @@ def _cable(table: records.Grid, record: records.Record) -> Json:
         place = f"{table.place_of_field(record.line, (key,))}, cable {quoted(label)}"
         return InputError(Problem(place, cause))
 
-    if "max_i_ka" in given:
-        given.setdefault("rating_a", round(given["max_i_ka"] * 1000, 6))
     kind = cable_type(given.get("type", ""))
     values = (kind._asdict() if kind else {}) | given
     for key in ("from", "to", "length_km", *CableType._fields):

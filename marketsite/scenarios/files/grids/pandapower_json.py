@@ -85,8 +85,9 @@ class Net:
 
 
 def is_pandapower(data: bytes) -> bool:
-    """pandapower names the class first, and in UTF-16 there are zero bytes between."""
-    return f'"{NET_CLASS}"'.encode() in data[:1000].replace(b"\0", b"")
+    """pandapower names the class first, but a program that rewrites JSON may put it last."""
+    ends = (data[:1000] + data[-1000:]).replace(b"\0", b"")  # of UTF-16, too
+    return f'"{NET_CLASS}"'.encode() in ends
 
 
 def _unpacked(value: Any, place: str) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from marketsite.market.flows import NEGLIGIBLE_KWH
 from marketsite.market.kpis import KPIS, Kpi
 from marketsite.market.overloads import Overload
 from marketsite.market.scenario import Scenario
-from marketsite.web.display import figure, money, number, percent
+from marketsite.web.display import money, number, percent
 
 Figures = Mapping[str, float | None]
 NOTICEABLE_MONEY = 0.005
@@ -52,15 +52,13 @@ def load_tiles(kpis: Figures) -> list[Tile]:
 
 def gain_tiles(kpis: Figures, currency: str) -> list[Tile]:
     key = "savings" if kpis.get("gain") is None else "gain"
-    hint = "Against no local market."
-    if (
-        abs((kpis[key] or 0) - (cash := kpis.get("cash_savings") or kpis[key] or 0))
-        > NOTICEABLE_MONEY
-    ):
-        hint = f"In cash, bills {'fall' if cash > 0 else 'rise'} by {money(abs(cash), currency)}."
+    hint, cash = "Against no local market.", kpis.get("cash_savings")
+    if cash is not None and abs((kpis[key] or 0) - cash) > NOTICEABLE_MONEY:
+        change = "fall" if cash > 0 else "rise"
+        hint = f"In cash, bills {change} by {_short_money(abs(cash), currency)}."
     worse_off, unserved_kwh = kpis["customers_worse_off"], kpis["unserved_kwh"] or 0
     tiles = [
-        Tile(KPIS[key].label, figure(kpis[key], KPIS[key], currency), hint),
+        Tile(KPIS[key].label, _short_money(kpis[key] or 0, currency), hint),
         Tile(
             "Customers worse off", number(worse_off), "Than with no local market.", bool(worse_off)
         ),
@@ -69,6 +67,10 @@ def gain_tiles(kpis: Figures, currency: str) -> list[Tile]:
         hint = "Need that the EDTs hold back."
         tiles.append(Tile("Unserved energy", f"{number(unserved_kwh)} kWh", hint, True))
     return tiles
+
+
+def _short_money(amount: float, currency: str) -> str:
+    return f"{number(amount, 0)} {currency}" if abs(amount) >= 1000 else money(amount, currency)
 
 
 def overload_sentences(summary: Json, scenario: Scenario) -> list[str]:

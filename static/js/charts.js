@@ -153,13 +153,14 @@ function asBand(trace) {
   return [
     shading(trace.x, low, trace.y, line.color, { legendgroup, yaxis: trace.yaxis, fillcolor: faint(line.color, 0.12) }),
     { ...edge, y: low, showlegend: false, hoverinfo: "skip", hovertemplate: "" },
-    trace.hoverinfo === "skip" ? edge : { ...edge, customdata: low, hovertemplate },
+    trace.hoverinfo === "skip" ? edge : { ...edge, customdata: low.map((value) => value && Number(value.toFixed(9))), hovertemplate },
   ];
 }
 
 /** Plotly finds no ticks, and logs errors, on an axis whose values differ only in their last digits. */
 function withoutRoundingNoise(trace) {
-  const rounded = (values) => values && Array.from(values, (value) => (typeof value === "number" ? Number(value.toPrecision(10)) : value));
+  const round = (value) => (Math.abs(value) < 1e-10 ? 0 : Number(value.toPrecision(10)));
+  const rounded = (values) => values && Array.from(values, (value) => (typeof value === "number" ? round(value) : value));
   return { ...trace, x: rounded(trace.x), y: rounded(trace.y) };
 }
 

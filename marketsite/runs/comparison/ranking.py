@@ -24,7 +24,7 @@ def best_places(values: Sequence[float | None], better: str) -> list[int]:
 def best_by_gain(
     gains: Sequence[float | None], lossless_gains: Sequence[float | None]
 ) -> list[int]:
-    """Where the gains stand that no other beats. Nowhere if none is beaten.
+    """Where the highest gains stand, down to the last that no other beats. Nowhere if that is all.
 
     Between a run that loses energy on its lines and one that does not, a lead counts only if it
     also holds without those losses.
@@ -39,7 +39,8 @@ def best_by_gain(
         leads = [a > b and not is_same(a, b) for a, b in zip(one, other, strict=True)]
         return leads[0] if is_same(*one) == is_same(*other) else all(leads)
 
-    places = [at for at, own in pairs.items() if not any(beats(x, own) for x in pairs.values())]
+    unbeaten = [own[0] for own in pairs.values() if not any(beats(x, own) for x in pairs.values())]
+    places = [place for place, (gain, _) in pairs.items() if gain >= min(unbeaten)]
     return places if len(places) < len(pairs) else []
 
 

@@ -56,7 +56,8 @@ class ComparedRun(BaseModel):
     currency: str
     kpis: dict[str, float | None] | None = None
     power_flow: dict[str, float | None] | None = Field(
-        None, description="The worst voltage and the hours of overload; null without cables."
+        default=None,
+        description="The worst voltage and the hours of overload; null without cables.",
     )
     savings: SavingsSpread | None = None
     front: list[FrontPoint] | None = None
@@ -150,7 +151,7 @@ def _ever_sells(outcome: Record) -> Flags:
     if not outcome.has(Months):
         return outcome.read(Meters).net_kwh.max(axis=1) > 0
     months = outcome.read(Months)
-    return (months.sold_kwh + months.export_kwh).any(axis=1)
+    return (months.sold_kwh + months.export_kwh).sum(axis=1) > 0
 
 
 def _spread(outcome: Record) -> SavingsSpread:

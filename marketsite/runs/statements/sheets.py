@@ -1,5 +1,6 @@
 """A customer's statement as the lines that templates/statements/_sheet.html shows."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -7,7 +8,7 @@ from datetime import date
 from marketsite.market.arrays import Floats, Json
 from marketsite.market.results.common import Bills
 from marketsite.market.results.statements import ENERGY_LINES, SIGNS, Statements
-from marketsite.market.results.totals import AverageDay
+from marketsite.market.results.totals import AverageDay, Months
 from marketsite.runs.results import StoredOutcome
 from marketsite.runs.statements.day_chart import day_chart
 from marketsite.web.refusals import RefusalError
@@ -72,7 +73,9 @@ def sheets_of(outcome: StoredOutcome, customers: range) -> Iterator[Json]:
 
 
 def _labels(outcome: StoredOutcome) -> dict[str, str]:
-    renamed = AGGREGATOR_LABELS if outcome.kpis["wholesale_discount"] else {}
+    months = outcome.read(Months)
+    is_among_neighbours = math.isclose(months.bought_kwh.sum(), months.sold_kwh.sum(), abs_tol=1e-6)
+    renamed = {} if is_among_neighbours else AGGREGATOR_LABELS
     return {each.name: renamed.get(each.label, each.label) for each in Statements.layout.columns}
 
 

@@ -55,7 +55,9 @@ class StudyResults(BaseModel):
     point: str | None = Field(description="Of runs with a front; the others have one outcome.")
     figures: dict[str, StudyFigure]
     cells: list[StudyCell] = Field(description="The last varied input changes fastest.")
-    what_if: list[SizeFigures] | None = Field(None, description="For a what-if study, by case.")
+    what_if: list[SizeFigures] | None = Field(
+        default=None, description="For a what-if study, by case."
+    )
 
 
 class Findings:

@@ -100,14 +100,17 @@ def study_detail(request: HttpRequest, study_id: int) -> HttpResponse:
     wishes = (request.GET.get("figure"), measure and measure.key, findings.leading_figure)
     key = next(str(wish) for wish in wishes if wish in findings.figures)
     kpi, spreads = findings.figures[key], findings.spreads(key)
+    is_ranked = not findings.addition  # a larger size gains more, but it also costs more
     context = {
         "study": study,
         "findings": findings,
         "figure_key": key,
         "kpi": kpi,
-        "rows": display.table_rows(findings, spreads, findings.best_means(key)),
+        "rows": display.table_rows(
+            findings, spreads, findings.best_means(key) if is_ranked else ()
+        ),
         "loads": display.physical_loads(findings),
-        "verdict": display.verdict(findings, spreads, kpi),
+        "verdict": display.verdict(findings, spreads, kpi) if is_ranked else "",
         "seed_is_idle": display.seed_is_idle(spreads),
         "chart": display.chart(findings, spreads, kpi),
         "settings": _fixed_settings(study),

@@ -10,6 +10,7 @@ from marketsite.market import limits as market_limits
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import Energy, Name, Number, Part, Whole, field
 from marketsite.market.scenario import Scenario
+from marketsite.market.series import total_of
 from marketsite.runs.comparison.wording import written
 from marketsite.runs.registry import mechanism_named
 from marketsite.runs.studies import inputs, limits
@@ -61,7 +62,8 @@ class Addition(BaseModel):
     add: Literal["battery", "pv"]
     sizes: list[float] = Field(description="One for each case, from 0 up; in kWh or kWp.")
     cost_per_unit: float
-    installed_kwp: float | None
+    installed_kwp: float | None = None
+    yield_kwh_per_kwp: float | None = None  # over the scenario's span
     days: float
 
     @property
@@ -121,6 +123,7 @@ def design_for(request: WhatIfRequest, scenario: Scenario) -> tuple[Design, Addi
         sizes=sizes,
         cost_per_unit=request.cost_per_unit,
         installed_kwp=installed_kwp,
+        yield_kwh_per_kwp=installed_kwp and _total_kwh(scenario, "generation_kwh") / installed_kwp,
         days=scenario.interval_count * scenario.interval_minutes / 1440,
     )
     return replace(design_of(study, scenario), axes=[axis]), addition
@@ -135,6 +138,10 @@ def estimated_kwp(scenario: Scenario) -> float:
             rating_kw = customer.forecast and customer.forecast.pv_rating_kw
             total_kwp += rating_kw or peak_kw / PEAK_KW_PER_KWP
     return float(f"{total_kwp:.3g}")
+
+
+def _total_kwh(scenario: Scenario, series: str) -> float:
+    return sum(total_of(customer.lean(series)) for customer in scenario.customers)
 
 
 def size_figures(addition: Addition, seen: list[Observation], point: str) -> list[SizeFigures]:
@@ -166,9 +173,7 @@ def size_figures(addition: Addition, seen: list[Observation], point: str) -> lis
 
 def suggested_sizes(scenario: Scenario) -> str:
     """Round sizes that are neither trifling nor huge beside a mean day's demand."""
-    total_kwh = sum(
-        demand.summary.total for each in scenario.customers if (demand := each.lean("demand_kwh"))
-    )
+    total_kwh = _total_kwh(scenario, "demand_kwh")
     day_kwh = total_kwh * 1440 / (scenario.interval_count * scenario.interval_minutes)
     unit = float(f"{max(day_kwh / 20, 1):.1g}")
     return ", ".join(written(unit * factor) for factor in (1, 2, 4, 8))

@@ -60,6 +60,7 @@ def test_the_best_is_marked_unless_all_are_equal(values, better, places):
         ([11, 10], [10, 10], []),  # or only the plant's losses that were avoided
         ([9, 10, 5], [10, 10, 5], [0, 1]),
         ([9, 8], [10, 10], [0]),  # both have losses, and one has fewer
+        ([11, 12, 10, 5], [10, 10, 10, 5], [0, 1, 2]),  # no mark skips a higher gain
         ([9, 12], [10, 12], [1]),
         ([None, 3, 2], [None, 3, 2], [1]),
     ],

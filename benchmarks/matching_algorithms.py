@@ -15,6 +15,7 @@ import moocore
 import numpy as np
 from tqdm import tqdm
 
+from benchmarks.matching_bound import least_buyer_cost
 from benchmarks.measure import Targets, measure, print_table
 from marketsite.market.arrays import Floats, Json
 from marketsite.market.neighbourhood import Neighbourhood
@@ -26,9 +27,9 @@ from matching.examples import paper
 from matching.examples.simbench import simbench
 
 EXAMPLES = (paper.es1, paper.es2, paper.es3, paper.es4, simbench)
-# Second draws of the two scenarios with a cost target, as the saving depends much on the draw.
+# Second draws of ES3 and ES4, as the lead over pymoo depends much on the draw.
 CASES = [Path(__file__).parents[1] / "tests" / "cases" / f"{name}.json" for name in ("es3", "es4")]
-LEAST_SAVING_PERCENT = 15
+MOST_ABOVE_BOUND_PERCENT = 1
 POINTS_COMPARED = 100  # so that no front wins by its number of points
 REFERENCE_POINT = (1.1, 1.1)
 
@@ -96,20 +97,30 @@ def scores(by_seed: Sequence[Mapping[str, Trial]]) -> dict[str, Score]:
     return {name: Score(*row) for name, row in zip(ALGORITHMS, table.tolist(), strict=True)}
 
 
-def judge(targets: Targets, name: str, score_of: Mapping[str, Score]) -> None:
+def percent_above_bound(document: Json, by_seed: Sequence[Mapping[str, Trial]]) -> float:
+    """Of hybrid's cost at A, at the first seed. NaN if that leaves need unserved."""
+    trial = by_seed[0]["hybrid"]
+    cost = float(trial.front[0, 0])
+    bound = least_buyer_cost(Neighbourhood.from_document(document), 0, cost)
+    return np.nan if trial.unserved_kwh else 100 * (cost - bound) / abs(bound)
+
+
+def judge(
+    targets: Targets, name: str, score_of: Mapping[str, Score], above_bound: float
+) -> list[str]:
+    """Gives the scenario's row in the table of costs at A."""
     hybrid = score_of["hybrid"]
     next_best = max(score.hypervolume for key, score in score_of.items() if key != "hybrid")
     targets.at_least(f"{name}: hybrid's lead in hypervolume", hybrid.hypervolume - next_best, 0)
+    cheapest = min(RIVALS, key=lambda algorithm: score_of[algorithm].cost_at_a)
+    rival = score_of[cheapest]
+    if name.startswith("es"):
+        targets.at_most(f"{name}: % above the bound at A", above_bound, MOST_ABOVE_BOUND_PERCENT)
     if name.startswith(("es3", "es4")):
-        cheapest = min(RIVALS, key=lambda algorithm: score_of[algorithm].cost_at_a)
-        rival = score_of[cheapest]
-        saving_percent = 100 * (1 - hybrid.cost_at_a / rival.cost_at_a)
-        targets.at_least(
-            f"{name}: % cheaper at A than {cheapest}", saving_percent, LEAST_SAVING_PERCENT
-        )
         targets.at_most(
             f"{name}: time against {cheapest}", hybrid.cpu_seconds / rival.cpu_seconds, 1
         )
+    return [name, f"{above_bound:.2f}", f"{100 * (1 - hybrid.cost_at_a / rival.cost_at_a):.1f}"]
 
 
 def main() -> None:
@@ -121,14 +132,16 @@ def main() -> None:
         parser.error("--seeds must be at least 1")
     documents = {} if arguments.files else {each.__name__: each() for each in EXAMPLES}
     documents |= {path.name: json.loads(path.read_bytes()) for path in arguments.files or CASES}
-    targets, rows = Targets(), []
+    targets, rows, costs = Targets(), [], []
     for name, document in documents.items():
         seeds = tqdm(range(arguments.seeds), name, leave=False, disable=None)
-        score_of = scores([measure(run_all, document, seed).value for seed in seeds])
-        judge(targets, name, score_of)
+        by_seed = [measure(run_all, document, seed).value for seed in seeds]
+        score_of = scores(by_seed)
+        costs.append(judge(targets, name, score_of, percent_above_bound(document, by_seed)))
         rows += [_row(name, algorithm, score) for algorithm, score in score_of.items()]
     header = ["Scenario", "Algorithm", "Hypervolume", "Cost at A", "Benefit at B"]
     print_table([*header, "Unserved kWh", "CPU seconds"], rows)
+    print_table(["Scenario", "hybrid's A above the bound, %", "Below pymoo's best, %"], costs)
     targets.finish()
 
 

@@ -23,7 +23,7 @@ from matching.engine.front import non_dominated
 from matching.engine.search import Findings, Search
 from matching.engine.store import Population
 
-SAMPLING_SHARE = 0.2  # of the run's time
+SAMPLING_GENERATIONS = 25  # the first population takes as long as these
 
 Config.warnings["not_compiled"] = False  # it would go to standard output, where results go
 
@@ -95,13 +95,14 @@ class Contest:
 
 
 def run_rival(search: Search) -> Findings:
-    contest = Contest(search, search.first_population(SAMPLING_SHARE))
     wanted, generations = search.settings.generations, 0
+    sampled = SAMPLING_GENERATIONS / (SAMPLING_GENERATIONS + wanted)
+    contest = Contest(search, search.first_population(sampled))
     # pymoo switches all warnings off for good, and divides by 0 when a front is one point.
     with warnings.catch_warnings(), np.errstate(divide="ignore", invalid="ignore"):
         contest.advance()  # the first population
         while generations < wanted:
-            done = SAMPLING_SHARE + (1 - SAMPLING_SHARE) * generations / wanted
+            done = sampled + (1 - sampled) * generations / wanted
             search.show(f"Generation {generations + 1} of {wanted}", contest.population, done)
             if not contest.advance():
                 break

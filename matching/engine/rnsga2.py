@@ -9,14 +9,15 @@ from marketsite.market.arrays import Flags, Floats, Ints, ratio
 from matching.engine.search import Findings, Search
 from matching.engine.store import Population
 
-SAMPLING_SHARE = 0.35  # of the run's time
+SAMPLING_GENERATIONS = 54  # the first population takes as long as these
 
 
 def rnsga2(search: Search) -> Findings:
-    evolution = Evolution(search, search.first_population(SAMPLING_SHARE))
     count = search.settings.generations
+    sampled = SAMPLING_GENERATIONS / (SAMPLING_GENERATIONS + count)
+    evolution = Evolution(search, search.first_population(sampled))
     for generation in range(count):
-        done = SAMPLING_SHARE + (1 - SAMPLING_SHARE) * generation / count
+        done = sampled + (1 - sampled) * generation / count
         search.show(f"Generation {generation + 1} of {count}", evolution.population, done)
         evolution.breed()
         search.store.keep_only(evolution.population.solutions)

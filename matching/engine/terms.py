@@ -79,11 +79,12 @@ def break_even_share(neighbourhood: NeighbourhoodFrame) -> Floats:
 
         import × s² − fee × s − export = 0.
 
-    Without such a root, as at a negative import price, some price suits both at any loss.
+    Without such a root up to 1, as at a negative import price, some price suits both at any
+    loss.
     """
     import_price, fee = neighbourhood.import_price, neighbourhood.local_fee
     discriminant = fee**2 + 4 * import_price * neighbourhood.planning_export_price
-    has_root = (import_price > 0) & (discriminant >= 0)
+    has_root = (fee < 2 * import_price) & (discriminant >= 0)
     root = np.zeros(len(fee))
     np.divide(fee + np.sqrt(np.abs(discriminant)), 2 * import_price, out=root, where=has_root)
     return np.clip(root, LEAST_SHARE, ALMOST_ALL)

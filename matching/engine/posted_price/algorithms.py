@@ -23,7 +23,7 @@ from matching.engine.posted_price.solutions import Solutions
 from matching.engine.search import LIVE_INTERVALS
 from matching.engine.shortcuts import Shortcuts
 
-SAMPLING_SHARE = 0.25  # of the evolution's time
+SAMPLING_GENERATIONS = 130  # the first population takes as long as these
 CHARTS_PER_DAY = 24  # each one prices all earlier intervals again
 ONE_PASS = Effort(population=1, generations=0)
 
@@ -67,14 +67,15 @@ class Search:
         return Solutions.of(self._offers, [self._offers.roll(choose)])
 
     def _evolve(self, effort: Effort) -> Findings:
-        first = self._one_day(greedy_plan, "Trading in", SAMPLING_SHARE / effort.population)
+        sampled = SAMPLING_GENERATIONS / (SAMPLING_GENERATIONS + effort.generations)
+        first = self._one_day(greedy_plan, "Trading in", sampled / effort.population)
         if not any(map(_leaves_a_choice, first.plans[0])):
             return Findings(first)
         evolution = Evolution(
-            self._greedy_days(first, effort.population), self._settings, self._rng
+            self._greedy_days(first, effort.population, sampled), self._settings, self._rng
         )
         for generation in range(effort.generations):
-            done = SAMPLING_SHARE + (1 - SAMPLING_SHARE) * generation / effort.generations
+            done = sampled + (1 - sampled) * generation / effort.generations
             self._report.progress(done, f"Generation {generation + 1} of {effort.generations}")
             self._show(evolution.best, evolution.cost_by_generation)
             evolution.advance()
@@ -102,7 +103,7 @@ class Search:
 
         return Solutions.of(self._offers, [self._offers.roll(choose)])
 
-    def _greedy_days(self, first: Solutions, count: int) -> Solutions:
+    def _greedy_days(self, first: Solutions, count: int, sampled: float) -> Solutions:
         is_open = list(map(_leaves_a_choice, first.plans[0]))
         days = first[np.zeros(count, dtype=np.int64)]
 
@@ -112,9 +113,7 @@ class Search:
             return first.plans[0, interval.index]
 
         for row in range(1, count):
-            self._report.progress(
-                SAMPLING_SHARE * row / count, f"Greedy solution {row + 1} of {count}"
-            )
+            self._report.progress(sampled * row / count, f"Greedy solution {row + 1} of {count}")
             for plan in self._offers.roll(choose):
                 if is_open[plan.interval.index]:
                     days.put(row, plan)

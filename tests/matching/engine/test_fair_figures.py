@@ -107,6 +107,17 @@ def test_a_pair_whose_losses_eat_the_band_does_not_trade(algorithm, distance_km,
 
 
 @main_algorithms
+@pytest.mark.parametrize("import_price", [0.003, 0, -0.005])
+def test_where_export_costs_more_than_the_fee_any_loss_leaves_a_price(algorithm, import_price):
+    document = scenario_document(
+        [customer("Buyer", demand_kwh=[1]), customer("Far", x_km=10, generation_kwh=[5])],
+        retailers=[{"name": "Utility", "import_price": import_price, "export_price": -0.049}],
+        market={"local_fee_per_kwh": 0.04},
+    )
+    assert outcome(document, algorithm)["kpis"]["local_kwh"] == pytest.approx(2)
+
+
+@main_algorithms
 @pytest.mark.parametrize("edt_kwh", [None, 9.5], ids=["no EDT", "EDTs that just do not bind"])
 def test_buyers_share_by_need_across_feeders_and_pay_one_mean_price(algorithm, edt_kwh):
     buyers = [customer(f"B{n}", feeder=f"f{n % 2}", demand_kwh=[n]) for n in (1, 2, 3, 4)]

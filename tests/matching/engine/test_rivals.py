@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.matching_algorithms import hypervolumes
+from benchmarks.matching_bound import least_buyer_cost
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.simulation import simulate
 from matching.engine.algorithms import RIVALS
@@ -117,3 +118,15 @@ print(json.dumps([run(document, name, **{settings})["front"] for name in RIVALS]
 def test_hypervolumes_share_one_scale_and_reference_point():
     wide, inner = np.array([(10.0, 1.0), (20.0, 3.0)]), np.array([(15.0, 2.0)])
     assert hypervolumes([wide, inner]) == pytest.approx([1.1 * 0.1 + 0.1 * 1.0, 0.6 * 0.6])
+
+
+def test_the_lower_bound_reaches_the_worked_examples_optimum_and_stays_below_any_solution():
+    document = worked_example()
+    document["customers"][0] |= {"initial_offer": 0.04, "malleability": 0.5}
+    bound = least_buyer_cost(Neighbourhood.from_document(document), 0, known_cost=2.125597)
+    assert 2.12 < bound <= 2.125597
+
+    cost = run(street(), "hybrid")["front"][0]["buyer_cost"]
+    for known_cost in (cost, 1.5 * cost):
+        bound = least_buyer_cost(Neighbourhood.from_document(street()), 0, known_cost)
+        assert 0.5 * cost < bound <= cost * (1 + 1e-9)

@@ -127,12 +127,6 @@ class Site:
         browser.open(self.sign_in_link()).read()
         return browser
 
-    def session_cookie(self, name: str = "") -> str:
-        cookies = urllib.request.HTTPCookieProcessor()
-        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), cookies)
-        opener.open(self.sign_in_link(name))
-        return "; ".join(f"{cookie.name}={cookie.value}" for cookie in cookies.cookiejar)
-
     def api(
         self,
         path: str,

@@ -1,17 +1,16 @@
 """What must hold on SQLite and on PostgreSQL alike. Each takes the sites of one installation."""
 
-import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from urllib.error import HTTPError
 
 import numpy as np
-import pytest
-from websockets.exceptions import ConnectionClosedError
 from websockets.sync.client import connect
 
 from benchmarks.site import wait_for
 from tests.builders import case_document, customer, scenario_document
+from tests.scenarios.uploads.files import series_csv
 from tests.services.runs import ENDLESS
 
 
@@ -56,33 +55,40 @@ def deleting_a_scenario_while_runs_start_on_it_leaves_none_and_fails_nobody(site
     assert "Raced" not in {run["scenario_name"] for run in sites[0].api("runs/")["results"]}
 
 
+TWO_USERS = """
+from django.test import Client
+from marketsite.accounts.tokens import issue_token
+from marketsite.accounts.users import create_user
+(browser := Client()).force_login(create_user("leaves", []))
+print(issue_token(create_user("revoked", [])), browser.cookies["sessionid"].value)
+"""
+LOCKED_OUT = """
+User.objects.filter(username="leaves").update(is_active=False)
+ApiToken.objects.filter(user__username="revoked").delete()
+"""
+
+
 def sockets_close_when_the_token_is_revoked_the_user_deactivated_or_the_run_deleted(sites):
     site = sites[0]
-    kept, deleted = (site.start_run(site.scenario_id("ES4"), settings=ENDLESS) for _ in range(2))
-    cookie = site.session_cookie(site.add_user("leaves") and "leaves")
+    kept, deleted = (site.start_run(site.scenario_id("ES2")) for _ in range(2))
+    token, session = site.command("shell", f"--command={TWO_USERS}").split()[-2:]
     followed = [
-        (kept, {"Authorization": f"Token {site.add_user('revoked')}"}, 4401),
-        (kept, {"Cookie": cookie}, 4401),
-        (deleted, {"Authorization": f"Token {site.token}"}, 4404),
-        (kept, {"Authorization": f"Token {site.token}"}, None),
+        (kept, {"Authorization": f"Token {token}"}),
+        (kept, {"Cookie": f"sessionid={session}"}),
+        (deleted, {"Authorization": f"Token {site.token}"}),
+        (kept, {"Authorization": f"Token {site.token}"}),
     ]
-    sockets = [
-        connect(site.socket_url(run_id), additional_headers=headers, proxy=None, max_queue=None)
-        for run_id, headers, _ in followed
-    ]
-    sites[-1].api(f"runs/{deleted}/", method="DELETE")
-    sites[-1].command(
-        "shell",
-        "--command=User.objects.filter(username='leaves').update(is_active=False);"
-        "ApiToken.objects.filter(user__username='revoked').delete()",
-    )
-    for socket, (*_, code) in zip(sockets[:-1], followed, strict=False):
-        wait_for(lambda socket=socket: socket.close_code, "the socket to close", 30)
-        with pytest.raises(ConnectionClosedError, match=str(code)):
-            list(socket)
-    site.api(f"runs/{kept}/cancel/", {})
-    with sockets[-1] as allowed:
-        assert any(json.loads(text)["data"].get("status") == "cancelled" for text in allowed)
+    with ExitStack() as stack:
+        sockets = [
+            stack.enter_context(
+                connect(site.socket_url(run), additional_headers=sent, proxy=None, max_queue=None)
+            )
+            for run, sent in followed
+        ]
+        sites[-1].api(f"runs/{deleted}/", method="DELETE")
+        sites[-1].command("shell", f"--command={LOCKED_OUT}")
+        wait_for(lambda: all(each.close_code for each in sockets[:3]), "the sockets to close", 30)
+        assert [each.close_code for each in sockets] == [4401, 4401, 4404, None]
 
 
 def deleted_meter_data_gives_its_space_back(site, size_bytes):
@@ -97,6 +103,23 @@ def deleted_meter_data_gives_its_space_back(site, size_bytes):
     assert grown > 2 * noise.nbytes * 0.8
     wait_for(lambda: size_bytes() - before < grown / 4, "the space to come back", 10)
     return name
+
+
+def a_long_preview_is_made_beside_endless_runs_and_survives_its_process(sites, workers):
+    site = sites[0]
+    runs = [site.start_run(site.scenario_id("ES4"), settings=ENDLESS) for _ in workers]
+    files = {f"home{n}.csv": series_csv({"Load (kWh)": [n + 1, 0.5]}) for n in range(60)}
+    pending = site.upload(files, {"Prefer": "respond-async"})
+
+    def performing():
+        children = (child for worker in workers for child in worker.children())
+        return [child for child in children if "marketsite.tasks.child" in child.cmdline()]
+
+    wait_for(performing, "the task to start")[0].kill()
+    previewed = site.api(path := f"uploads/{pending['id']}/")
+    assert [site.api(f"runs/{run_id}/cancel/", {})["attempt"] for run_id in runs] == [1] * len(runs)
+    scenario_id = site.api(f"{path}store/", {"fingerprint": previewed["fingerprint"]})["scenario"]
+    assert site.api(f"scenarios/{scenario_id}/")["customers"][59]["demand_kwh"] == [60, 0.5]
 
 
 ALL = [

@@ -4,6 +4,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from urllib.error import HTTPError
 
+import psutil
 import psycopg
 import pytest
 
@@ -62,6 +63,13 @@ def test_parallel_edits_of_one_scenario_all_land(cluster):
 @pytest.mark.parametrize("scene", scenes.ALL)
 def test_races_and_revocations(cluster, scene):
     scene(cluster.webs)
+
+
+def test_a_task_is_performed_on_another_machine(cluster):
+    workers = [psutil.Process(worker.pid) for worker in cluster.workers]
+    scenes.a_long_preview_is_made_beside_endless_runs_and_survives_its_process(
+        cluster.webs, workers
+    )
 
 
 def test_deleted_meter_data_gives_its_space_back(cluster):

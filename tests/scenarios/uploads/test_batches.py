@@ -164,6 +164,7 @@ def test_different_spans_give_the_shared_days_unless_others_are_chosen():
     shared = planned(files)
     assert (demands(shared)["a"], demands(shared)["late"]) == (profile(1, 3)[24:], profile(3, 2))
     assert any("cut short by a, b, late" in note for note in shared.preview.notes)
+    assert [len(row.warnings) for row in shared.preview.households] == [0, 0, 1]
     assert [each.option for each in planned(files, span="usual").preview.obstacles] == ["fill"]
     usual = planned(files, span="usual", fill="day-before")
     assert demands(usual)["late"] == profile(3) + profile(3, 2)

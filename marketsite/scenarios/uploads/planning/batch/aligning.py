@@ -12,7 +12,13 @@ from marketsite.market.arrays import Floats
 from marketsite.market.errors import InputError, Problem
 from marketsite.scenarios.files.names import listed
 from marketsite.scenarios.files.questions import Question
-from marketsite.scenarios.files.series import ALIGNMENTS, CHOICE_LABELS, describe_fit, fit_series
+from marketsite.scenarios.files.series import (
+    ALIGNMENTS,
+    CHOICE_LABELS,
+    Alignment,
+    describe_fit,
+    fit_series,
+)
 from marketsite.scenarios.files.series.resampling import filled
 from marketsite.scenarios.uploads.planning.batch.joining import Stretch
 from marketsite.scenarios.uploads.planning.options import SPANS, BatchOptions
@@ -20,7 +26,7 @@ from marketsite.scenarios.uploads.planning.placing import Span, fitting_interval
 
 Cover = tuple[int, int]  # from and to, in seconds after the epoch
 
-PRICES_BY_DEFAULT = "same-weekdays"
+PRICES_BY_DEFAULT: Alignment = "same-weekdays"
 
 
 def cover_of(stretches: Sequence[Stretch]) -> Cover:
@@ -124,7 +130,9 @@ class Fitted:
 def on_span(name: str, stretch: Stretch, span: Span, options: BatchOptions) -> Fitted:
     """At its own dates where it reaches. Otherwise it is laid on or filled up, as was chosen."""
     start, end = int(span.start.timestamp()), int(span.end.timestamp())
-    alignment = None if options.alignment in ("true-time", "move-scenario") else options.alignment
+    alignment: Alignment | None = None
+    if options.alignment != "true-time" and options.alignment != "move-scenario":
+        alignment = options.alignment
     touches = stretch.start < end and start < stretch.end
     if stretch.start <= start and end <= stretch.end:
         alignment = None

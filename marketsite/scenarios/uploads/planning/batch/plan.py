@@ -17,7 +17,11 @@ from marketsite.scenarios.uploads.planning.batch.aligning import common_span, on
 from marketsite.scenarios.uploads.planning.batch.file_names import file_names
 from marketsite.scenarios.uploads.planning.batch.households import Share, households_of
 from marketsite.scenarios.uploads.planning.batch.joining import Stretch, in_sequences
-from marketsite.scenarios.uploads.planning.batch.rows import household_row, show_as_stored
+from marketsite.scenarios.uploads.planning.batch.rows import (
+    household_row,
+    show_as_stored,
+    warn_of_short_spans,
+)
 from marketsite.scenarios.uploads.planning.batch.shares import shares_of
 from marketsite.scenarios.uploads.planning.batch.survey import READING_SHARE, Entry, Survey
 from marketsite.scenarios.uploads.planning.blank import (
@@ -121,6 +125,8 @@ def _with_series(survey: Survey, entries: list[Entry], scenario: Scenario) -> Sc
         minutes = base.interval_minutes if base else None
         setting = setting or {ROLES[role]: [each] for role, each in prices.items()}
         span = common_span(setting, options, zone, minutes, preview.notes)
+        if options.span in (None, "shared"):
+            warn_of_short_spans(preview.households)
     check_span_size(len({*known, *(each.row.name for each in households)}), span)
     preview.understand({"Files": len(entries), "Households": len(households), "Days taken": span})
     document = applying.moved(scenario, span)

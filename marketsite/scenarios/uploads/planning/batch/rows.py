@@ -53,6 +53,16 @@ def household_row(
     return row
 
 
+def warn_of_short_spans(rows: Sequence[HouseholdRow]) -> None:
+    """Where only the shared days are taken, a short file costs every household its other days."""
+    starts, ends = sorted(row.start for row in rows), sorted(row.end for row in rows)
+    for row in rows:
+        late, early = row.start - starts[(len(rows) - 1) // 2], ends[len(rows) // 2] - row.end
+        if days := max(late.days, 0) + max(early.days, 0):
+            lacked = f"{days:,} {'day' if days == 1 else 'days'}"
+            row.warnings.append(f"It lacks {lacked} that others have, which all of them lose.")
+
+
 def show_as_stored(row: HouseholdRow, series: Mapping[str, Floats], span: Span) -> None:
     row.demand_kwh = row.generation_kwh = row.demand_by_hour_kw = row.generation_by_hour_kw = None
     start, zone = int(span.start.timestamp()), ZoneInfo(str(span.start.tzinfo))

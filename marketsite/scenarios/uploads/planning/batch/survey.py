@@ -36,6 +36,7 @@ READING_KEYS = set(SeriesOptions.model_fields)
 SPAN_KEYS = {"first_day", "last_day", "interval_minutes"}
 # Said of the whole batch, these would overrule files that are quite clear about it.
 ONLY_IF_ASKED_KEYS = {"unit", "sheet"}
+ALIKE_WITHIN_A_LAYOUT = ("Unit", "Time zone", "Stamps mark", "Date order")
 
 
 @dataclass
@@ -75,9 +76,8 @@ class Survey:
             self.preview.notes.append(note)
         elif zone := self.zone():
             self._read_on_one_clock(zone)
-        for entry in self.entries:
-            if entry.content and not entry.layout.understood:
-                entry.layout.understood = facts_of(reading_facts(entry.content))
+        for layout in self.preview.layouts:
+            self._describe(layout)
 
     def zone(self) -> str | None:
         """That of most files, a named one before a fixed offset. None if all are in UTC."""
@@ -106,6 +106,23 @@ class Survey:
         else:
             obstacle.option = "leave_out"
         self.preview.obstacles.append(obstacle)
+
+    def _describe(self, layout: Layout) -> None:
+        """Each file is judged by its own content, so a short one may be read unlike its like."""
+        facts = {
+            entry.row.name: reading_facts(entry.content)
+            for entry in self.entries
+            if entry.layout is layout and entry.content
+        }
+        layout.understood = facts_of(next(iter(facts.values()), {}))
+        for label in ALIKE_WITHIN_A_LAYOUT:
+            examples = {each[label]: name for name, each in facts.items() if each[label]}
+            if len(examples) > 1:
+                found = "; ".join(f"{name}: {value}" for value, name in examples.items())
+                self.preview.notes.append(
+                    f'Files of one layout differ in "{label}" ({found}). '
+                    "If they should not, set it under Layouts."
+                )
 
     def _take(self, member: Member, row: BatchFile, zone: str | None) -> None:
         try:
@@ -138,7 +155,7 @@ class Survey:
         return layout
 
     def _read_series(self, data: bytes, layout: Layout, zone: str | None) -> SeriesFile:
-        chosen = {"timezone": zone} | self.reading_options(layout)
+        chosen: Json = {"timezone": zone} | self.reading_options(layout)
         while True:
             try:
                 return self.source.read_series(data, SeriesOptions(**chosen))

@@ -25,9 +25,8 @@ def detect_kind(data: bytes) -> Kind:
     archives.check_upload_size(len(data))
     if is_pandapower(data):
         return "pandapower"
-    if data[:1000].lstrip(BLANKS_AND_BYTE_ORDER_MARKS).startswith(b"{") and _has_scenario_keys(
-        data
-    ):
+    is_json = data[:1000].lstrip(BLANKS_AND_BYTE_ORDER_MARKS).startswith(b"{")
+    if is_json and _has_scenario_keys(data):
         return "scenario"
     if archives.is_zip(data) and is_simbench_set(archives.member_names(archives.open_zip(data))):
         return "simbench"

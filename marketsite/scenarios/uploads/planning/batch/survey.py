@@ -128,10 +128,13 @@ class Survey:
         try:
             data = member.read()
             self._unpacked_bytes += archives.unpacked_size(io.BytesIO(data))
-            row.kind = kind = detect_kind(data)
+            key = layout_key(data)
+            # Telling a file's kind takes half as long as reading it, so its like vouch for it.
+            is_known = key in self._layouts and self._layouts[key].kind == "series"
+            row.kind = kind = "series" if is_known else detect_kind(data)
             if kind in WHOLE_SCENARIOS:
                 raise InputError("is a whole scenario; upload it first, and the others into it")
-            entry = Entry(member, kind, row, self._layout_of(data, kind, row))
+            entry = Entry(member, kind, row, self._layout_of(data, key, kind, row))
             self.entries.append(entry)
             if kind != "series":
                 return
@@ -142,9 +145,10 @@ class Survey:
         except InputError as error:
             self.object_to(row, error)
 
-    def _layout_of(self, data: bytes, kind: Kind, row: BatchFile) -> Layout:
-        likeness = layout_key(data) if kind == "series" else row.name
-        row.layout = key = hashlib.sha256(f"{kind} {likeness}".encode()).hexdigest()[:10]
+    def _layout_of(self, data: bytes, key: str, kind: Kind, row: BatchFile) -> Layout:
+        if kind != "series":  # each table is a layout of its own
+            key = hashlib.sha256(row.name.encode()).hexdigest()[: len(key)]
+        row.layout = key
         if key not in self._layouts:
             layout = self._layouts[key] = Layout(key=key, kind=kind)
             self.preview.layouts.append(layout)

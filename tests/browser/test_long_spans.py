@@ -23,7 +23,7 @@ def test_a_long_outcome_opens_on_its_peaks_and_zooms_to_single_intervals(page, s
     site.wait_for_run(run_id)
     page.goto(f"{site.url}/runs/{run_id}/outcomes/result/")
     for chart in ("grid", "carpet", "duration", "months"):
-        expect(page.locator(f"#{chart}-chart .xtick").first).to_be_visible()
+        expect(page.locator(f"#{chart}-chart .xtick text").first).to_be_visible()
     assert page.evaluate(POINTS_OF_THE_FLOW) == {"count": 2 * DAYS, "highest": 99}
 
     hint = page.locator("#span-picker .hint")

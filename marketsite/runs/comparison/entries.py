@@ -19,6 +19,7 @@ from marketsite.runs.models import ACTIVE_STATUSES, Run, Status
 from marketsite.runs.registry import SCREENS, mechanism_named, result_of
 from marketsite.runs.results import Point, StoredOutcome, StoredResult
 from marketsite.runs.starting import start_run
+from marketsite.scenarios.days import Days
 from marketsite.scenarios.models import Scenario
 
 MAX_ENTRIES = 8  # as many as there are colours that everyone can tell apart
@@ -103,6 +104,7 @@ def start_every_choice(
     setting: str,
     settings: Json | None = None,
     seed: int = DEFAULT_SEED,
+    days: Days | None = None,
 ) -> list[Run]:
     """One run for each choice of a setting, all or none. The other `settings` are common."""
     declared = mechanism_named(mechanism).settings.model_json_schema()["properties"]
@@ -111,7 +113,7 @@ def start_every_choice(
         cause = f"must be one of {', '.join(offered)}, not {setting[:80]!r}"
         raise InputError(Problem("vary", cause, ("vary",)))
     return [
-        start_run(user, scenario, mechanism, (settings or {}) | {setting: choice}, seed)
+        start_run(user, scenario, mechanism, (settings or {}) | {setting: choice}, seed, days)
         for choice in declared[setting]["enum"]
     ]
 

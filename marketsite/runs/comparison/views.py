@@ -21,6 +21,7 @@ from marketsite.runs.comparison.report import (
 )
 from marketsite.runs.models import Run, RunResult, Status
 from marketsite.runs.preselection import preselected_settings
+from marketsite.scenarios.days import Days
 from marketsite.scenarios.models import Scenario
 from marketsite.web.pages import page_of, search_text
 
@@ -84,8 +85,10 @@ def run_each(request: HttpRequest, scenario_id: int) -> HttpResponse:
     scenario, given = get_object_or_404(Scenario, pk=scenario_id), request.POST
     like = choosing.chosen_entries(scenario, [given["like"]])[0].run if given.get("like") else None
     mechanism, setting = given.get("mechanism", ""), given.get("vary", "")
+    settings = like.settings if like else None
+    days = Days(first_day=like.first_day, last_day=like.last_day) if like else None
     runs = choosing.start_every_choice(
-        user_of(request), scenario, mechanism, setting, like.settings if like else None
+        user_of(request), scenario, mechanism, setting, settings, days=days
     )
     return redirect(comparison_url(scenario_id, [run.pk for run in runs]))
 

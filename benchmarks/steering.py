@@ -1,19 +1,20 @@
 """Steering a year beside PyPSA, and a day with 300 batteries.
 
-    python -m benchmarks.steering [--without-pypsa]
+    python -m benchmarks.steering [--pypsa-days DAYS]
 
-PyPSA solves the whole year at once, which takes minutes and several GB.
+PyPSA solves its span at once, which for the year takes minutes and several GB.
 """
 
 import argparse
 import logging
 import warnings
+from datetime import date
 
 import numpy as np
 
 from benchmarks.communities import battery_town
 from benchmarks.measure import Targets, measure, print_table
-from benchmarks.simbench_grids import simbench_scenario, year_file
+from benchmarks.simbench_grids import DAYS_IN_YEAR, simbench_scenario, year_file
 from marketsite.market.arrays import Json
 from marketsite.market.device_audit import audit_operation
 from marketsite.market.neighbourhood import Neighbourhood
@@ -23,9 +24,11 @@ from marketsite.market.steering import SteeringSettings, steer
 NO_LIMIT_KW = 1e5
 
 
-def year(grid: str) -> Json:
-    """With no limits, as in the PyPSA model."""
-    document = simbench_scenario(grid, lean=True)
+def unlimited(grid: str, days: int) -> Json:
+    """With no limits, as in the PyPSA model. A shorter span begins in spring."""
+    document = simbench_scenario(
+        grid, date(2016, 1, 1) if days > 300 else date(2016, 3, 1), days, lean=True
+    )
     feeders = [{"name": feeder["name"]} for feeder in document["feeders"]]
     return document | {"feeders": feeders, "grid": None}
 
@@ -41,8 +44,8 @@ def steered(document: Json, fee: float) -> tuple[float, float]:
     return float(saving), operation.steering.cost_gap
 
 
-def steered_year(grid: str, fee: float = 0.0) -> tuple[float, float]:
-    return steered(year(grid), fee)
+def steered_grid(grid: str, days: int, fee: float = 0.0) -> tuple[float, float]:
+    return steered(unlimited(grid, days), fee)
 
 
 def steered_town(fee: float, has_spot_prices: bool) -> tuple[float, float]:
@@ -53,13 +56,13 @@ def steered_town(fee: float, has_spot_prices: bool) -> tuple[float, float]:
     return steered(document, fee)
 
 
-def pypsa_year(grid: str) -> tuple[float, float]:
+def pypsa_grid(grid: str, days: int) -> tuple[float, float]:
     """One bus, the retailer as two generators, and a storage unit for each battery."""
     import pypsa
 
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
-    street = Neighbourhood.from_document(year(grid))
+    street = Neighbourhood.from_document(unlimited(grid, days))
     batteries, hours = street.batteries, street.interval_hours
     network = pypsa.Network()
     network.set_snapshots(range(street.interval_count))
@@ -90,26 +93,26 @@ def pypsa_year(grid: str) -> tuple[float, float]:
             efficiency_dispatch=batteries.efficiency[row],
             state_of_charge_initial=batteries.initial_kwh[row],
         )
-    status = network.optimize(solver_name="highs", log_to_console=False, progress=False)
+    status = network.optimize(solver_name="highs", log_to_console=False, io_api="direct")
     assert status == ("ok", "optimal"), status
     return float(bills_alone(street, False).sum() - network.objective), 0.0
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Benchmark the steering of batteries.")
-    parser.add_argument("--without-pypsa", action="store_true")
-    has_pypsa, targets = not parser.parse_args().without_pypsa, Targets()
-    measure(year_file, "semiurb5")  # the first reading of the package is not part of steering
-    measure(year_file, "rural1")
-    runs = {"semiurb5, a year": measure(steered_year, "semiurb5")}
-    ours = runs["semiurb5, a year"]
+    parser.add_argument("--pypsa-days", type=int, default=DAYS_IN_YEAR)
+    days, targets = parser.parse_args().pypsa_days, Targets()
+    for grid in ("semiurb5", "rural1"):
+        measure(year_file, grid)  # the first reading of the package is not part of steering
+    runs = {f"semiurb5, {days} days": (ours := measure(steered_grid, "semiurb5", days))}
+    runs["The same in PyPSA"] = theirs = measure(pypsa_grid, "semiurb5", days)
+    targets.at_least("Saving, in % of PyPSA's", 100 * ours.value[0] / theirs.value[0], 99.9)
+    targets.at_most("CPU time over PyPSA's", ours.cpu_seconds / theirs.cpu_seconds, 0.2)
+    if days < DAYS_IN_YEAR:
+        runs["semiurb5, a year"] = ours = measure(steered_grid, "semiurb5", DAYS_IN_YEAR)
     targets.at_most("A year's memory (MB)", ours.peak_mb, 1024)
-    if has_pypsa:
-        runs["The same in PyPSA"] = theirs = measure(pypsa_year, "semiurb5")
-        targets.at_least("Saving, in % of PyPSA's", 100 * ours.value[0] / theirs.value[0], 99.9)
-        targets.at_most("CPU time over PyPSA's", ours.cpu_seconds / theirs.cpu_seconds, 0.2)
-    runs["semiurb5, a year, fee 0.04"] = measure(steered_year, "semiurb5", 0.04)
-    runs["rural1, a year"] = measure(steered_year, "rural1")
+    runs["semiurb5, a year, fee 0.04"] = measure(steered_grid, "semiurb5", DAYS_IN_YEAR, 0.04)
+    runs["rural1, a year"] = measure(steered_grid, "rural1", DAYS_IN_YEAR)
     for label, terms in {"flat tariff": (0.0, False), "fee, negative prices": (0.04, True)}.items():
         runs[f"1,000 homes, 300 batteries, a day, {label}"] = town = measure(steered_town, *terms)
         saving, gap = town.value

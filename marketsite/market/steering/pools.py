@@ -42,7 +42,8 @@ class Pools:
         zone, size_kwh = task.zone_of_customer[fleet.owner], fleet.usable_kwh
         need_kwh = task.need_kwh[fleet.owner, span]
         lowest_kwh, highest_kwh = fleet.levels_that_reach_the_end(task.interval_count - span.stop)
-        buys_apart = task.fee[span].any() | np.isfinite(task.zone_purchase_room_kwh[:, span]).any(1)
+        could_be_unserved = np.isfinite(task.zone_purchase_room_kwh[:, span]).any(axis=1)
+        buys_apart = np.asarray(could_be_unserved | task.fee[span].any())
 
         paces = np.array([fleet.charge_kwh, fleet.discharge_kwh]) / size_kwh
         if loosely:

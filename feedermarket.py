@@ -11,7 +11,6 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
 from functools import cached_property, partial
-from operator import getitem
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -218,7 +217,7 @@ class Result:
         self._mechanism, self._neighbourhood, self._ran = mechanism, neighbourhood, ran
         self.summary: Json = ran.head.summary
         self.outcomes = {
-            label: Outcome(partial(getitem, ran.outcomes, label), ran.head.axes)
+            label: Outcome(partial(ran.outcomes.__getitem__, label), ran.head.axes)
             for label in ran.outcomes
         }
 

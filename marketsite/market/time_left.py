@@ -10,7 +10,7 @@ SAMPLE_GAP_SECONDS = 0.5
 
 
 class TimeLeft:
-    """Goes by the last minute, as the stages of a run differ in pace."""
+    """Goes by the later half of the time so far, up to a minute, as stages differ in pace."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock, self._began = clock, clock()
@@ -19,7 +19,8 @@ class TimeLeft:
     def seconds(self, done: float) -> int | None:
         """None while it cannot be told."""
         now, samples = self._clock(), self._samples
-        while len(samples) > 1 and now - samples[1][0] > WINDOW_SECONDS and samples[1][1] < done:
+        window_start = now - min((now - self._began) / 2, WINDOW_SECONDS)
+        while len(samples) > 1 and samples[1][0] <= window_start and samples[1][1] < done:
             samples.popleft()
         if now - samples[-1][0] > SAMPLE_GAP_SECONDS:
             samples.append((now, done))

@@ -6,6 +6,7 @@ import io
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
@@ -36,7 +37,7 @@ def _csv_cells(column: pa.Array) -> pa.Array:
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return column.cast(pa.string())
     distinct = column.dictionary_encode()
-    texts = [_csv_text(each) for each in _cells(distinct.dictionary)]
+    texts = [_csv_text(each) for each in _texts(distinct.dictionary)]
     return to_arrow(texts).take(distinct.indices)
 
 
@@ -46,8 +47,12 @@ def _csv_text(text: str) -> str:
     return line.getvalue().removesuffix(",\r\n")
 
 
-def _cells(column: pa.Array) -> list[Any]:
-    return [each.isoformat() if isinstance(each, datetime) else each for each in column.to_pylist()]
+def _texts(column: pa.Array) -> list[str]:
+    """Of a column of text or times."""
+    if not pa.types.is_timestamp(column.type):
+        return column.to_pylist()
+    zone, stamps_ms = ZoneInfo(column.type.tz), column.cast(pa.int64()).to_pylist()
+    return [datetime.fromtimestamp(each / 1000, zone).isoformat() for each in stamps_ms]
 
 
 def sheet_rows(batches: Iterable[pa.RecordBatch]) -> Iterator[Row]:
@@ -56,7 +61,7 @@ def sheet_rows(batches: Iterable[pa.RecordBatch]) -> Iterator[Row]:
         for column in batch.columns:
             if pa.types.is_timestamp(column.type):
                 distinct = column.dictionary_encode()
-                column = to_arrow(_cells(distinct.dictionary)).take(distinct.indices)
+                column = to_arrow(_texts(distinct.dictionary)).take(distinct.indices)
             columns.append(column.to_pylist())
         yield from zip(*columns, strict=True)
 

@@ -7,6 +7,7 @@ from django.utils import timezone
 from marketsite.market.alone import operate_alone, trade_alone
 from marketsite.market.mechanism import Result
 from marketsite.market.outcome import Outcome
+from marketsite.market.time_left import TimeLeft
 from marketsite.runs import lifecycle, queue
 from marketsite.runs.models import Run, RunPiece, RunResult
 from marketsite.runs.packing import PackedResult
@@ -148,3 +149,11 @@ def test_pieces_of_an_attempt_that_ended_are_not_kept(run):
     lifecycle.cancel(run.pk, "someone")
     assert not lease.keep({"another": b"piece"})
     assert not RunPiece.objects.exists()
+
+
+def test_a_quick_first_stage_does_not_shorten_the_time_left():
+    now = [0]
+    time_left = TimeLeft(lambda: now[0])
+    for now[0] in range(1, 5):
+        seconds = time_left.seconds(0.4 + now[0] / 1000)
+    assert seconds == 596

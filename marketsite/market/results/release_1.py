@@ -103,7 +103,7 @@ def outcome_record(
     ]
     rest = dict.fromkeys(common.Summary.__annotations__) | _without(document, tables)
     rest |= {"kpis": kpis, "overloads": common.worst_overloads(flows)}
-    rest["ledger"] = {"fees": 0.0} | rest["ledger"]
+    rest["ledger"] = {"fees": 0.0} | document["ledger"]
     return Record.of(axes, rest, tables)
 
 

@@ -30,7 +30,7 @@ from marketsite.market.results.tables import (
 )
 from marketsite.market.results.trades import Contracts
 from marketsite.market.simulation import simulate
-from marketsite.runs import api, exports, pieces, registry
+from marketsite.runs import api, exports, pieces, registry, results
 from marketsite.runs.models import RunPiece
 from marketsite.runs.registry import Screen, result_of
 from marketsite.scenarios.files import spreadsheet
@@ -270,3 +270,13 @@ def test_a_document_turns_back_into_its_tables():
     for key in ("contracts", "prices", "talks"):
         assert again[key] == document[key]
     assert again["customers"][1]["fuel_kwh"] == document["customers"][1]["fuel_kwh"]
+
+
+def test_a_new_point_of_a_long_front_is_a_workers_job(finished_run, analyst, monkeypatch):
+    monkeypatch.setattr(results, "LONG_CUSTOMER_INTERVALS", 1)
+    run = finished_run(scenario_document(market={"operator_discretion": 0.3}))
+    url, front = f"/api/v1/runs/{run.pk}/outcomes/", result_of(run).head["front"]
+    assert analyst.get(f"{url}C/", headers={"Prefer": "respond-async"}).status_code == 200
+    assert analyst.get(f"{url}1/", headers={"Prefer": "respond-async"}).status_code == 202
+    assert not run.outcomes.filter(point="1").exists()
+    assert analyst.get(f"{url}1/").json()["buyer_cost"] == front[1]["buyer_cost"]

@@ -1,7 +1,6 @@
 """The use of each series of a file: as the analyst says, or else as the reader suggests."""
 
 from collections.abc import Sequence
-from typing import cast
 
 from marketsite.market.errors import InputError, Problem
 from marketsite.scenarios.files.names import Names, listed
@@ -60,7 +59,7 @@ def suggest_uses(
 
 
 def _use(suggestion: Suggestion, owner: str, known: Names, currency: str) -> SeriesUse:
-    series, role = suggestion.series, cast(Role, suggestion.role)
+    series, role = suggestion.series, suggestion.role
     is_energy = series.quantity == "energy"
     if role != "unused" and role not in (ENERGY_ROLES if is_energy else PRICE_ROLES):
         cause = f"holds {series.quantity}, so it cannot be used as {ROLES[role].lower()}"
@@ -93,8 +92,6 @@ def _price_roles(
         chosen = said[each.name].role
         if role := chosen or (role_of_all not in ENERGY_ROLES and role_of_all):
             each.become(role, CHOSEN)
-        if each.role not in ROLES:
-            each.role = "spot-price"
         rivals = ("import-price", "export-price") if each.role == "spot-price" else ()
         rival = next((taken[role] for role in (each.role, *rivals) if role in taken), None)
         if rival and not chosen:

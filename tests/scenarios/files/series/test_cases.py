@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from django.core.management import CommandError, call_command
 
+from marketsite.market.errors import InputError
 from tests.scenarios.files.series.uploading import planned
 
 FOLDER = Path(__file__).parents[3] / "cases" / "files"
@@ -70,5 +71,10 @@ def test_an_upload_makes_one_customer_of_one_meter(name, options, roles):
 
 def test_a_table_without_names_says_so():
     data = (FOLDER / "customers-names-empty.csv").read_bytes()
-    (obstacle,) = planned(data, kind="customers").preview.obstacles
+    (obstacle,) = planned(data).preview.obstacles
     assert (obstacle.place, obstacle.cause[:12]) == ('column "Household"', "has no names")
+
+
+def test_json_that_is_no_scenario_is_refused_as_json():
+    with pytest.raises(InputError, match=REFUSALS["json-series.json"]):
+        planned((FOLDER / "json-series.json").read_bytes())

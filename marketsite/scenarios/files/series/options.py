@@ -87,7 +87,11 @@ class SeriesOptions(Part):
     cumulative: bool | None = field(
         "Cumulative readings", None, help="The numbers are a meter's running total."
     )
-    first_day: Day | None = field("First day", None, help="Leave out the days before this one.")
+    first_day: Day | None = field(
+        "First day",
+        None,
+        help="Leave out the days before this one. A profile without dates begins on it.",
+    )
     last_day: Day | None = field("Last day", None, help="Leave out the days after this one.")
     columns: list[Text] = field(
         "Series", [], help="The columns or meters to read. Empty: all of them."

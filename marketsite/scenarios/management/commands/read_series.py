@@ -27,7 +27,9 @@ class Command(BaseCommand):
     requires_system_checks = []
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("file", type=Path, help="A CSV or xlsx file.")
+        parser.add_argument(
+            "file", type=Path, help="CSV, a workbook, Green Button XML, or a zip of these."
+        )
         for name, declared in SeriesOptions.model_fields.items():
             choices = "|".join(CHOICE_LABELS.get(name, ()))
             settings = SPECIAL_FLAGS.get(name, {"metavar": choices or None})

@@ -9,6 +9,7 @@ from django.core.management import CommandError, call_command
 
 from marketsite.market.errors import InputError
 from tests.scenarios.files.series.uploading import planned
+from tests.scenarios.uploads.test_batches import planned as planned_together
 
 FOLDER = Path(__file__).parents[3] / "cases" / "files"
 CASES = json.loads((FOLDER / "expected.json").read_text())
@@ -78,3 +79,10 @@ def test_a_table_without_names_says_so():
 def test_json_that_is_no_scenario_is_refused_as_json():
     with pytest.raises(InputError, match=REFUSALS["json-series.json"]):
         planned((FOLDER / "json-series.json").read_bytes())
+
+
+def test_a_zip_of_two_meters_makes_two_customers():
+    stored = planned_together(
+        {"two-meters.zip": (FOLDER / "two-meters.zip").read_bytes()}
+    ).document()
+    assert [each["demand_kwh"] for each in stored["customers"]] == CASES["two-meters.zip"]["series"]

@@ -138,7 +138,7 @@ class Customer(NamedPart):
     wind_kwh = series_column(null=True)
     initial_offer = models.FloatField(null=True)
     malleability = models.FloatField(null=True)
-    devices = models.JSONField(default=dict)  # battery, appliances, ... under their own keys
+    devices = models.JSONField(default=dict)  # and every other key that has no column
 
 
 class LoadedExample(models.Model):

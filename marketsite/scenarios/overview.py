@@ -140,9 +140,11 @@ def _long_span(totals: Totals) -> Json:
 def customer_summary(customer: Customer) -> Json:
     """One row of a table of customers."""
     declared = DeclaredCustomer.model_fields
+    devices = {key for key, value in customer.devices.items() if isinstance(value, dict | list)}
     return {
         "row": customer,
         "demand_kwh": total_of(customer.demand_kwh),
         "generation_kwh": total_of(customer.generation_kwh) + total_of(customer.wind_kwh),
-        "devices": [field.title for key, field in declared.items() if key in customer.devices],
+        "devices": [field.title for key, field in declared.items() if key in devices],
+        **{key: customer.devices.get(key) for key in ("node", "sharing_weight", "participation")},
     }

@@ -118,3 +118,5 @@ def test_many_customers_are_set_at_once(open_page, cabled, action, key, typed, v
     page = open_page("bulk", cabled, query="?all")
     assert page.submit({"action": action, f"{action}-{key}": typed}).is_saved
     assert [home[key] for home in stored(cabled)["customers"]] == [value] * 2
+    listed = open_page("edit", cabled).response.context["customers"][0]
+    assert (listed[key], listed["devices"]) == (value, [])

@@ -31,6 +31,7 @@ def hub(request: HttpRequest, scenario_id: int) -> HttpResponse:
     feeders = scenario.feeders.filter(name__icontains=search_text(request, "feeder_q"))
     feeders = feeders.annotate(customer_count=Count("customers")).order_by("position")
     page = page_of(request, customers)
+    summaries = [customer_summary(customer) for customer in page]
     state = urlencode(list_state(request))
     context = {
         "scenario": scenario,
@@ -44,7 +45,11 @@ def hub(request: HttpRequest, scenario_id: int) -> HttpResponse:
         "feeder_names": frame.feeder_names.values(),
         "feeder": feeder,
         "page": page,
-        "customers": [customer_summary(customer) for customer in page],
+        "customers": summaries,
+        "shows_nodes": any(each["node"] for each in summaries),
+        "shows_sharing": any(
+            (each["sharing_weight"], each["participation"]) != (None, None) for each in summaries
+        ),
         "state": f"?{state}" if state else "",
     }
     return render(request, "editors/hub.html", context)

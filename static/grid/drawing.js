@@ -16,7 +16,7 @@ const LOAD_CLASSES = [
 const VOLTAGE_COLORS = [[0, "#053061"], [0.25, "#4393c3"], [0.5, "#fff"], [0.75, "#f1a340"], [1, "#7f3b08"]];
 
 export const percent = (load) => `${formatNumber(load === null ? null : 100 * load, load > 1 && load < 1.01 ? 1 : 0)} %`;
-export const perUnit = (voltage) => `${formatNumber(voltage, 3)} pu`;
+export const perUnit = (voltage) => `${formatNumber(voltage, 3)}\u00a0pu`;
 export const isOutsideBand = (voltage) => voltage < LOW_PU || voltage > HIGH_PU;
 
 const allNodes = [...nodes.name.keys()];
@@ -59,11 +59,11 @@ function cableTraces(state, ways) {
   ];
 }
 
-function nodeTraces(state, places, size) {
+function nodeTraces(state, places, size, isTree) {
   const voltages = state.voltage_pu;
   const outline = { color: COLORS.ink, width: 0.8 };
-  const outside = (name, symbol, color, isPast) =>
-    markers(name, places.filter((_, node) => voltages[node] !== null && isPast(voltages[node])), { symbol, color, size: size + 5, line: outline });
+  const outside = (name, symbol, isPast) =>
+    markers(name, places.filter((_, node) => voltages[node] !== null && isPast(voltages[node])), { symbol, color: DANGER, size: size + 5, line: outline });
   const isNarrow = byId("grid-drawing").clientWidth < 600;
   const marker = {
     size: allNodes.map((node) => (nodes.customers[node] ? size : 0.7 * size)),
@@ -75,14 +75,14 @@ function nodeTraces(state, places, size) {
     line: outline,
     colorbar: { title: { text: isNarrow ? "" : "Voltage (pu)", side: "right" }, thickness: 10, outlinewidth: 0, lenmode: "pixels", len: 230, tickformat: ".2f" },
   };
-  const labels = nodes.name.length > NODES_WITH_LABELS || isNarrow ? {} : {
+  const labels = nodes.name.length > NODES_WITH_LABELS || isNarrow || !isTree ? {} : {
     mode: "markers+text", text: nodes.name.map((name, node) => (node ? escapeText(name) : "")), textposition: "top right", textfont: { size: 11 }, cliponaxis: false,
   };
   const hovertext = allNodes.map((node) => nodeText(node, state));
   return [
     markers("", places, marker, { hoverinfo: "text", hovertext, showlegend: false, ...labels }),
-    outside("Voltage too low", "triangle-down", VOLTAGE_COLORS[0][1], (voltage) => voltage < LOW_PU),
-    outside("Voltage too high", "triangle-up", VOLTAGE_COLORS.at(-1)[1], (voltage) => voltage > HIGH_PU),
+    outside("Voltage too low", "triangle-down", (voltage) => voltage < LOW_PU),
+    outside("Voltage too high", "triangle-up", (voltage) => voltage > HIGH_PU),
   ];
 }
 
@@ -116,12 +116,12 @@ export function drawGrid(state, layout) {
   const size = Math.max(4, Math.min(13, 0.7 * room));
   const ways = allCables.map((cable) => wayOf(cable, places, isTree));
   const axes = !isTree ? mapAxes() : {
-    xaxis: { visible: false, range: [-0.03 * columns, 1.08 * columns - 0.7] },
+    xaxis: { visible: false, range: [-0.03 * columns, (columns - 1) * (1 + 90 / Math.max(100, element.clientWidth - 200))] },
     yaxis: { visible: false, range: [rows - 0.3, (-32 * rows) / (height - 130)] },
   };
   const annotations = [...(isTree ? feederLabels(places) : []), transformerLabel(state, places[0])];
   element.style.height = `${height}px`;
-  const traces = [...cableTraces(state, ways), ...nodeTraces(state, places, size), transformerTrace(state, places[0])];
+  const traces = [...cableTraces(state, ways), ...nodeTraces(state, places, size, isTree), transformerTrace(state, places[0])];
   return draw("grid-drawing", traces, { ...axes, annotations, height, hovermode: "closest", showlegend: true, uirevision: layout });
 }
 

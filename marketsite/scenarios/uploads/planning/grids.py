@@ -92,7 +92,7 @@ def _grid_facts(scenario: Scenario) -> dict[str, object]:
     furthest = topology.nodes[-1]
     return {
         "Transformer": f"{transformer.rating_kva:g} kVA at {transformer.node}, tap "
-        f"{transformer.tap_percent:+.3g} %, supplied at {transformer.source_pu:g} pu",
+        f"{transformer.tap_percent:.3g} %, supplied at {transformer.source_pu:g} pu",
         "Cables": f"{len(grid.cables):,}, {length_km:,.3f} km in all",
         "Rings": len(grid.cables) - len(topology.nodes) + 1,
         "Furthest node": f"{furthest}, {topology.distance_km[furthest] * 1000:,.0f} m out",

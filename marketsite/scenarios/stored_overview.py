@@ -10,6 +10,7 @@ from django.shortcuts import get_object_or_404
 import marketsite
 from marketsite.market.arrays import Json
 from marketsite.market.neighbourhood import NeighbourhoodFrame
+from marketsite.market.results.arrow_arrays import to_arrow, to_numpy
 from marketsite.market.thinning import Span
 from marketsite.scenarios import store
 from marketsite.scenarios.models import Overview, Scenario
@@ -31,8 +32,9 @@ def summary(scenario: Scenario) -> Json | None:
 def charts(scenario: Scenario, span: Span) -> Json | None:
     if (row := _current(scenario, "columns")) is None:
         return None
-    table = pq.read_table(pa.BufferReader(bytes(row.columns)), use_threads=False)
-    return charts_over_time({key: table[key].to_numpy() for key in table.column_names}, span)
+    table = pq.ParquetFile(pa.BufferReader(bytes(row.columns))).read(use_threads=False)
+    columns = {key: to_numpy(table[key], "float64") for key in table.column_names}
+    return charts_over_time(columns, span)
 
 
 def _current(scenario: Scenario, column: str) -> Overview | None:
@@ -57,7 +59,9 @@ def _make(work: Work, *, scenario_id: int, revision: int) -> None:
         return
     frame = NeighbourhoodFrame.of(checked)
     totals = Totals.of(frame, lambda done: work.progress(done, "Adding up the customers"))
-    pq.write_table(pa.table(chart_columns(totals)), packed := io.BytesIO(), compression="zstd")
+    columns = chart_columns(totals)
+    table = pa.Table.from_arrays(list(map(to_arrow, columns.values())), list(columns))
+    pq.write_table(table, packed := io.BytesIO(), compression="zstd", use_dictionary=False)
     made = Overview(
         scenario=scenario,
         version=_version(scenario),

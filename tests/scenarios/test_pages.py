@@ -59,6 +59,14 @@ def test_a_long_span_is_added_up_once_and_zooms_to_single_intervals(analyst, mon
     assert zoomed["net_flows"][0]["load"]["values"] == [0, -0.8, 0]
 
 
+def test_a_feeders_name_may_hold_anything(analyst):
+    name = "edt:a.b [0]"
+    homes = [customer(feeder=name, demand_kwh=[1, 2])]
+    scenario = store.create(scenario_document(homes, feeders=[{"name": name}]))
+    (feeder,) = analyst.get(f"/scenarios/{scenario.pk}/charts/").json()["net_flows"]
+    assert (feeder["name"], feeder["kwh"], feeder["edt_kwh"]) == (name, [1, 2], [None, None])
+
+
 def test_a_scenario_without_customers_says_what_to_do(analyst):
     scenario = store.create(scenario_document([], intervals=24))
     assert "no customers yet" in analyst.get(scenario.get_absolute_url()).text

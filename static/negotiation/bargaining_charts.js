@@ -12,7 +12,7 @@ const aloneLine = (values) => timeLine("Alone", values, COLORS.baseline);
 
 /** A live event holds only the first two series. A thinned span has room for no more either. */
 export function drawLoad({ import_kw, alone_kw, idle_batteries_kw, look_ahead_kw, limit_kw, transformer_kw, without_deal }) {
-  const lines = [{ ...negotiatedLine(import_kw), zorder: 1 }, aloneLine(alone_kw)];
+  const lines = [{ ...negotiatedLine(import_kw), zorder: 2 }, { ...aloneLine(alone_kw), zorder: 1 }];
   if (import_kw.kind !== "peaks") {
     if (idle_batteries_kw) lines.push(timeLine("Idle batteries", idle_batteries_kw, COLORS.baseline, { dash: "dot", width: 1.5 }));
     if (look_ahead_kw) lines.push(timeLine("Looking ahead only", look_ahead_kw, COLORS.sky, { width: 1.5 }));

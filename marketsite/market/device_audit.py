@@ -3,12 +3,11 @@
 import numpy as np
 
 from marketsite.market.alone import operate_alone
-from marketsite.market.arrays import Floats
+from marketsite.market.arrays import VALUES_PER_BLOCK, Floats, Ints
 from marketsite.market.checks import require_at_most, require_equal
 from marketsite.market.cooling import Rooms
 from marketsite.market.neighbourhood import Neighbourhood, device_column
 from marketsite.market.operation import Operation
-from marketsite.market.scenario import Customer
 
 
 def audit_operation(neighbourhood: Neighbourhood, operation: Operation) -> None:
@@ -20,45 +19,48 @@ def audit_operation(neighbourhood: Neighbourhood, operation: Operation) -> None:
 
 
 def _audit_load(neighbourhood: Neighbourhood, operation: Operation) -> None:
-    rooms, hours = Rooms.of(neighbourhood), neighbourhood.interval_hours
+    customers = neighbourhood.scenario.customers
+    has_appliances = np.array([bool(each.appliances) for each in customers])
+    is_changed = (operation.load_kwh != neighbourhood.demand_kwh).any(axis=1)
+    homes, rooms = np.flatnonzero(has_appliances | is_changed), Rooms.of(neighbourhood)
     intervals = np.arange(neighbourhood.interval_count)
     is_cooling_time = rooms.intervals_left_in_window(intervals[:, None]).T > 0
-    cooling_kwh = is_cooling_time * rooms.power_kw[:, None] * hours
-    cooling_of = dict(zip(rooms.owner.tolist(), cooling_kwh, strict=True))
-    customers = neighbourhood.scenario.customers
-    for index, customer in enumerate(customers):
-        load_kwh, demand_kwh = operation.load_kwh[index], neighbourhood.demand_kwh[index]
-        if customer.appliances or not np.array_equal(load_kwh, demand_kwh):
-            _audit_home_load(customer, load_kwh, demand_kwh, cooling_of.get(index, 0.0), hours)
+    cooling_kw = is_cooling_time * rooms.power_kw[:, None]
+    cooling_of = dict(zip(rooms.owner.tolist(), cooling_kw, strict=True))
+    step = max(VALUES_PER_BLOCK // len(intervals), 1)
+    for first in range(0, len(homes), step):
+        _audit_homes_load(neighbourhood, operation, homes[first : first + step], cooling_of)
     is_rigid = np.array([each.responsive_load is None for each in customers])
     what = "a value is put on use that cannot change"
     require_at_most(operation.use_value_gain * is_rigid, 0, what, neighbourhood.names)
 
 
-def _audit_home_load(
-    customer: Customer,
-    load_kwh: Floats,
-    demand_kwh: Floats,
-    most_cooling_kwh: Floats | float,
-    hours: float,
+def _audit_homes_load(
+    neighbourhood: Neighbourhood, operation: Operation, homes: Ints, cooling_kw: dict[int, Floats]
 ) -> None:
-    share = customer.responsive_load.share if customer.responsive_load else 0.0
-    least_kwh = demand_kwh / (1 + share / 2)
-    most_kwh = least_kwh * (1 + share) + most_cooling_kwh
-    earliest_kwh, latest_kwh, strongest_kwh = np.zeros((3, len(load_kwh)))
-    for appliance in customer.appliances:
-        profile_kwh = np.asarray(appliance.power_kw) * hours
-        earliest_kwh[appliance.start : appliance.start + len(profile_kwh)] += profile_kwh
-        latest_kwh[appliance.deadline - len(profile_kwh) : appliance.deadline] += profile_kwh
-        strongest_kwh[appliance.start : appliance.deadline] += profile_kwh.max()
-    used_kwh = load_kwh.cumsum()
+    customers = [neighbourhood.scenario.customers[index] for index in homes]
+    load_kwh, hours = operation.load_kwh[homes], neighbourhood.interval_hours
+    earliest_kw, latest_kw, strongest_kw, most_cooling_kw = np.zeros((4, *load_kwh.shape))
+    for row, (index, customer) in enumerate(zip(homes.tolist(), customers, strict=True)):
+        most_cooling_kw[row] = cooling_kw.get(index, 0.0)
+        for job in customer.appliances:
+            profile_kw = np.array(job.power_kw)
+            earliest_kw[row, job.start : job.start + len(profile_kw)] += profile_kw
+            latest_kw[row, job.deadline - len(profile_kw) : job.deadline] += profile_kw
+            strongest_kw[row, job.start : job.deadline] += max(job.power_kw)
+    share = np.array([[c.responsive_load.share if c.responsive_load else 0.0] for c in customers])
+    least_kwh = neighbourhood.demand_kwh[homes] / (1 + share / 2)
+    most_kwh = least_kwh * (1 + share) + most_cooling_kw * hours
+    used_kwh = load_kwh.cumsum(axis=1)
+    due_kwh = (least_kwh + latest_kw * hours).cumsum(axis=1)
+    allowed_kwh = (most_kwh + earliest_kw * hours).cumsum(axis=1)
     for smaller, larger, what in (
         (least_kwh, load_kwh, "load is below the demand"),
-        (load_kwh, most_kwh + strongest_kwh, "load is above what the home can use"),
-        ((least_kwh + latest_kwh).cumsum(), used_kwh, "an appliance misses its deadline"),
-        (used_kwh, (most_kwh + earliest_kwh).cumsum(), "an appliance runs early or too long"),
+        (load_kwh, most_kwh + strongest_kw * hours, "load is above what the home can use"),
+        (due_kwh, used_kwh, "an appliance misses its deadline"),
+        (used_kwh, allowed_kwh, "an appliance runs early or too long"),
     ):
-        require_at_most(smaller[None], larger[None], what, [customer.name])
+        require_at_most(smaller, larger, what, [each.name for each in customers])
 
 
 def _audit_generation(neighbourhood: Neighbourhood, operation: Operation) -> None:

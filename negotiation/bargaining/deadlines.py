@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from marketsite.market.alone import operate_alone
-from marketsite.market.arrays import Floats
+from marketsite.market.arrays import Floats, Ints
+from negotiation.bargaining.billing import NEGLIGIBLE_MONEY
 from negotiation.bargaining.jobs import Jobs
 from negotiation.bargaining.prices import Prices
 
@@ -19,20 +20,31 @@ def within_means(jobs: Jobs, prices: Prices) -> Jobs:
     What that is above the cost of running at once must come from the margin that the aggregator
     has earned so far. Jobs that start together share that margin in proportion to their claims.
     """
-    if not len(jobs.owner) or not np.ptp(prices.neighbourhood.import_price):
+    import_price = prices.neighbourhood.import_price
+    if not len(jobs.owner) or not np.ptp(import_price):
         return jobs
+    step_kwh = jobs.step_kw * prices.neighbourhood.interval_hours
+    wished = np.arange(len(step_kwh)) + np.repeat(jobs.start - jobs.first_step, jobs.length)
+    energy_kwh = np.add.reduceat(step_kwh, jobs.first_step)
+    cost_at_once = np.add.reduceat(step_kwh * import_price[wished], jobs.first_step)
+    running_sum = np.append(0.0, (import_price - prices.discount).cumsum())
+
+    def extra_cost(job: Ints, finish: Ints) -> Floats:
+        start = jobs.start[job]
+        mean_price = (running_sum[finish] - running_sum[start]) / (finish - start)
+        extra = mean_price * energy_kwh[job] - cost_at_once[job]
+        return extra * ((extra > NEGLIGIBLE_MONEY) & (finish > start + jobs.length[job]))
+
     earned, spent, finish_by = _expected_margin(prices).cumsum(), 0.0, jobs.deadline.copy()
-    starts, firsts = np.unique(jobs.start[jobs.by_start], return_index=True)
-    for start, starting in zip(starts, np.split(jobs.by_start, firsts[1:]), strict=True):
-        extra_costs = [_extra_cost(jobs, job, prices) for job in starting]
-        claims = sum(extra_cost[-1] for extra_cost in extra_costs)
-        if not claims:
-            continue
-        granted = min(max(earned[start] - spent, 0) / claims, 1)
-        for job, extra_cost in zip(starting, extra_costs, strict=True):
-            wait = np.flatnonzero(extra_cost <= granted * extra_cost[-1])[-1]
-            finish_by[job] = start + jobs.length[job] + wait
-            spent += extra_cost[wait]
+    claim = extra_cost(np.arange(len(finish_by)), finish_by)
+    claiming = jobs.by_start[claim[jobs.by_start] > 0]
+    starts, firsts = np.unique(jobs.start[claiming], return_index=True)
+    for start, starting in zip(starts, np.split(claiming, firsts)[1:], strict=True):
+        granted = max(earned[start] - spent, 0) / claim[starting].sum()
+        for job in starting if granted < 1 else ():
+            finish = np.arange(start + jobs.length[job], jobs.deadline[job] + 1)
+            finish_by[job] = finish[extra_cost(job, finish) <= granted * claim[job]][-1]
+        spent += extra_cost(starting, finish_by[starting]).sum()
     return replace(jobs, finish_by=finish_by)
 
 
@@ -42,15 +54,3 @@ def _expected_margin(prices: Prices) -> Floats:
     sold_kwh = np.maximum(net_kwh, 0).sum(axis=0)
     bought_kwh = sold_kwh - net_kwh.sum(axis=0)
     return AGGREGATORS_SHARE * prices.room(bought_kwh, sold_kwh) * (bought_kwh + sold_kwh)
-
-
-def _extra_cost(jobs: Jobs, job: int, prices: Prices) -> Floats:
-    """Of being allowed to wait for 0, 1, … intervals, up to the deadline. Never below 0."""
-    length, hours = jobs.length[job], slice(jobs.start[job], jobs.deadline[job])
-    step_kwh = jobs.step_kw[jobs.first_step[job] :][:length] * prices.neighbourhood.interval_hours
-    import_price = prices.neighbourhood.import_price[hours]
-    running_sum = (import_price - prices.discount[hours]).cumsum()
-    mean_price = (running_sum / np.arange(1, len(running_sum) + 1))[length - 1 :]
-    extra_cost = np.maximum(mean_price * step_kwh.sum() - import_price[:length] @ step_kwh, 0)
-    extra_cost[0] = 0
-    return extra_cost

@@ -18,8 +18,8 @@ def clipped(value: Floats, lowest: Floats | float, highest: Floats | float) -> F
 
 
 def dots(one: Floats, other: Floats | Flags) -> Floats:
-    """Of each column of one with that of the other."""
-    return np.vecdot(one.T, other.T)
+    """Of each column of one with that of the other. BLAS would spend longer on its threads."""
+    return np.einsum("ij,ij->j", one, other)
 
 
 def mean(values: Floats) -> float:

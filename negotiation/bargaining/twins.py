@@ -2,21 +2,36 @@
 
 import hashlib
 from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
 
-from marketsite.market.arrays import Ints
+from marketsite.market.alone import operate_alone
+from marketsite.market.arrays import Floats, Ints
 from marketsite.market.neighbourhood import Neighbourhood
 
 
 def equal_homes(neighbourhood: Neighbourhood) -> list[Ints]:
     """Each group of two or more with the same series and devices."""
-    groups = defaultdict(list)
-    for index, customer in enumerate(neighbourhood.scenario.customers):
-        series = hashlib.blake2b()
-        for by_home in (neighbourhood.demand_kwh, neighbourhood.pv_kwh, neighbourhood.wind_kwh):
-            series.update(by_home[index].tobytes())
+    alone_kwh = operate_alone(neighbourhood).net_kwh
+
+    def in_full(index: int) -> Hashable:
+        customer = neighbourhood.scenario.customers[index]
+        series = neighbourhood.demand_kwh, neighbourhood.pv_kwh, neighbourhood.wind_kwh
         jobs = sorted((job.start, job.deadline, *job.power_kw) for job in customer.appliances)
         devices = repr((customer.battery, customer.air_conditioner))
-        groups[series.digest(), devices, *jobs].append(index)
-    return [np.array(group) for group in groups.values() if len(group) > 1]
+        return *(_digest(by_home[index]) for by_home in series), devices, *jobs
+
+    alike = _groups(range(len(alone_kwh)), lambda index: _digest(alone_kwh[index].round(9) + 0.0))
+    return [np.array(group) for candidates in alike for group in _groups(candidates, in_full)]
+
+
+def _groups(homes: Iterable[int], key: Callable[[int], Hashable]) -> list[list[int]]:
+    groups = defaultdict(list)
+    for index in homes:
+        groups[key(index)].append(index)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def _digest(series: Floats) -> bytes:
+    return hashlib.blake2b(series.tobytes()).digest()

@@ -9,6 +9,8 @@ def main() -> None:
     # Runs are parallel among themselves, and a threaded sum may round differently by machine.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Arrow's own allocator keeps about 50 MB more after downloads.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
 
     from django.core.exceptions import ImproperlyConfigured
     from django.core.management import execute_from_command_line

@@ -32,6 +32,7 @@ def install() -> None:
             run_context=run_context,
             data={"market": market, "dispatch": dispatch, "convergence": convergence},
             outcome_template="negotiation/equilibrium_outcome.html",
+            outcome_page=lambda request, outcome: {},  # its template needs only the summary
         )
     )
     register_example(Example("three-homes", three_homes, EQUILIBRIUM.name))

@@ -30,7 +30,7 @@ from marketsite.market.results.tables import (
 )
 from marketsite.market.results.trades import Contracts
 from marketsite.market.simulation import simulate
-from marketsite.runs import api, exports, pieces, registry, results
+from marketsite.runs import api, exports, pieces, registry, results, snapshots
 from marketsite.runs.models import RunPiece
 from marketsite.runs.registry import Screen, result_of
 from marketsite.scenarios.files import spreadsheet
@@ -280,3 +280,14 @@ def test_a_new_point_of_a_long_front_is_a_workers_job(finished_run, analyst, mon
     assert analyst.get(f"{url}1/", headers={"Prefer": "respond-async"}).status_code == 202
     assert not run.outcomes.filter(point="1").exists()
     assert analyst.get(f"{url}1/").json()["buyer_cost"] == front[1]["buyer_cost"]
+
+
+@pytest.mark.parametrize("mechanism", registry.mechanisms(), ids=lambda each: each.name)
+def test_no_page_loads_a_whole_outcome_or_scenario(mechanism, finished_run, analyst, monkeypatch):
+    quick = {"generations": 2} if "generations" in mechanism.settings.model_fields else {}
+    run = finished_run(None, mechanism.name, quick)
+    url, label = run.get_absolute_url(), result_of(run).default_label
+    monkeypatch.delattr(results.StoredResult, "outcome")
+    monkeypatch.delattr(snapshots, "neighbourhood_of")
+    for path in (url, f"{url}outcomes/{label}/", f"/scenarios/{run.scenario_id}/compare/"):
+        assert analyst.get(path).status_code == 200

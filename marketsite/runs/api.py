@@ -25,6 +25,7 @@ from marketsite.runs.decisions import DecisionRequest, decide, on_record, versio
 from marketsite.runs.exports import EXTENSIONS, export_chunks
 from marketsite.runs.models import Decision, Run, RunEvent, Status
 from marketsite.runs.registry import mechanisms, result_of
+from marketsite.runs.starting import scenario_by_id
 from marketsite.scenarios.api import IF_MATCH, seen_version
 from marketsite.scenarios.models import Scenario
 from marketsite.scenarios.responses import lean_response
@@ -104,7 +105,7 @@ class RunViewSet(viewsets.ReadOnlyModelViewSet[Any]):
     def create(self, request: Request) -> Response:
         """Freezes the scenario and queues a run. 429 if you have too many queued."""
         asked = parse_part(api_schema.RunRequest, body_of(request))
-        scenario = starting.scenario_by_id(asked.scenario)
+        scenario = scenario_by_id(asked.scenario)
         run = starting.start_run(
             user_of(request), scenario, asked.mechanism, asked.settings, asked.seed, days=asked
         )

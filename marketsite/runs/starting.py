@@ -70,16 +70,25 @@ def start_run(
     seed: int = DEFAULT_SEED,
     days: Days | None = None,
 ) -> Run:
-    run = draft_run(user, mechanism, settings, seed)
+    return start_runs(scenario, [draft_run(user, mechanism, settings, seed)], days)[0]
+
+
+def start_runs(scenario: Scenario, drafts: list[Run], days: Days | None = None) -> list[Run]:
+    """All or none. The scenario is frozen first, so that the transaction holds up no worker."""
     excerpt = Excerpt.of(scenario, days or Days())
     size = RunSize(scenario.customers.count(), excerpt.interval_count, scenario.feeders.count())
-    _require_fit(run, size, scenario.interval_minutes)
-    _freeze(run, scenario, excerpt if excerpt.interval_count < scenario.intervals else None)
-    days_named = f" · {run.days}" if run.days else ""
-    run.scenario_name = scenario.name[: limits.MAX_NAME_LENGTH - len(days_named)] + days_named
-    run.scenario, run.scenario_revision = scenario, scenario.revision
-    with cleaning_up([run.snapshot_id]):
-        return _submit_within_cap(run)
+    for run in drafts:
+        _require_fit(run, size, scenario.interval_minutes)
+    first = drafts[0]
+    _freeze(first, scenario, excerpt if excerpt.interval_count < scenario.intervals else None)
+    days_named = f" · {first.days}" if first.days else ""
+    name = scenario.name[: limits.MAX_NAME_LENGTH - len(days_named)] + days_named
+    for run in drafts:
+        run.scenario, run.scenario_name, run.scenario_revision = scenario, name, scenario.revision
+        run.snapshot_id, run.cut_notes = first.snapshot_id, first.cut_notes
+        run.first_day, run.last_day = first.first_day, first.last_day
+    with cleaning_up([first.snapshot_id]), transaction.atomic():
+        return [_submit_within_cap(run) for run in drafts]
 
 
 def _freeze(run: Run, scenario: Scenario, excerpt: Excerpt | None) -> None:

@@ -42,7 +42,7 @@ def test_an_analyst_goes_from_a_meter_file_and_a_price_file_to_a_run(page, site)
     press(page, "Store as a new scenario")
 
     expect(page.get_by_text("All customers share one position")).to_be_visible()
-    expect(page.get_by_text("No feeder here has an EDT")).to_be_visible()
+    expect(page.get_by_text("No feeder has an EDT")).to_be_visible()
 
     page.get_by_role("link", name="Add data from a file").click()
     preview(page, "spot.csv", PRICES)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from django.contrib.auth.models import User
-from django.db import transaction
 from django.db.models import Max, QuerySet
 
 from marketsite.market.arrays import Json
@@ -18,7 +17,7 @@ from marketsite.runs.comparison.wording import written
 from marketsite.runs.models import ACTIVE_STATUSES, Run, Status
 from marketsite.runs.registry import SCREENS, mechanism_named, result_of
 from marketsite.runs.results import Point, StoredOutcome, StoredResult
-from marketsite.runs.starting import start_run
+from marketsite.runs.starting import draft_run, start_runs
 from marketsite.scenarios.days import Days
 from marketsite.scenarios.models import Scenario
 
@@ -85,7 +84,6 @@ def chosen_entries(scenario: Scenario, picks: Sequence[str]) -> list[Entry]:
     return list({entry.pick: entry for entry in entries}.values())
 
 
-@transaction.atomic
 def start_every_mechanism(
     user: User,
     scenario: Scenario,
@@ -93,10 +91,10 @@ def start_every_mechanism(
     settings: Mapping[str, Json] | None = None,
 ) -> list[Run]:
     """All of them or none. `settings` are by mechanism, and the others keep their defaults."""
-    return [start_run(user, scenario, name, (settings or {}).get(name), seed) for name in SCREENS]
+    drafts = [draft_run(user, name, (settings or {}).get(name), seed) for name in SCREENS]
+    return start_runs(scenario, drafts)
 
 
-@transaction.atomic
 def start_every_choice(
     user: User,
     scenario: Scenario,
@@ -112,10 +110,11 @@ def start_every_choice(
     if setting not in offered:
         cause = f"must be one of {', '.join(offered)}, not {setting[:80]!r}"
         raise InputError(Problem("vary", cause, ("vary",)))
-    return [
-        start_run(user, scenario, mechanism, (settings or {}) | {setting: choice}, seed, days)
+    drafts = [
+        draft_run(user, mechanism, (settings or {}) | {setting: choice}, seed)
         for choice in declared[setting]["enum"]
     ]
+    return start_runs(scenario, drafts, days)
 
 
 def changed_settings(run: Run) -> list[str]:

@@ -11,6 +11,7 @@ from marketsite.market.arrays import Json
 from marketsite.runs import snapshots, starting
 from marketsite.runs.models import Run, Status
 from marketsite.runs.registry import SCREENS, mechanism_named, result_of
+from marketsite.runs.views.decisions import commit as commit  # its place in release 1.0.0
 from marketsite.scenarios.overview import page_frame
 from marketsite.web.refusals import RefusalError
 

@@ -42,6 +42,12 @@ class Reaper:
         enqueue_lost()
 
 
+def reap() -> None:
+    """One round, for a caller who knows that the database has not just paused."""
+    requeue_abandoned(database.now())
+    enqueue_lost()
+
+
 def requeue_abandoned(now: datetime) -> None:
     stale = Run.objects.filter(status=Status.RUNNING, touched_at__lt=now - LEASE)
     for run_id in list(stale.values_list("pk", flat=True)):

@@ -76,7 +76,7 @@ class ManyFilesInput(forms.FileInput):
     allow_multiple_selected = True
 
 
-class FilesForm(forms.Form):
+class FileForm(forms.Form):
     file = forms.Field(
         label="Files",
         widget=ManyFilesInput,

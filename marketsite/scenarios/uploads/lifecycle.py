@@ -3,6 +3,7 @@
 Whatever reads a long upload is a background task. A short one is read within the request.
 """
 
+import io
 from collections.abc import Sequence
 from functools import partial
 from typing import Any, cast
@@ -76,7 +77,8 @@ def receive(
     try:
         _keep(upload, sent, kind)
         upload.kind = kind or _kind_of(upload)
-        upload.options = checked_options(upload, upload.kind, {} if options is None else options)
+        options = {} if options is None else options
+        upload.options = checked_options(upload.kind, options, upload.is_batch)
         Upload.objects.filter(pk=upload.pk).update(kind=upload.kind, options=upload.options)
     except BaseException as error:
         if upload.pk:
@@ -143,16 +145,16 @@ def _row(upload_id: int) -> Upload:
     return upload
 
 
-def checked_options(upload: Upload, kind: str, options: Any) -> Json:
-    if upload.is_batch and kind != "series":
+def checked_options(kind: str, options: Any, is_batch: bool = False) -> Json:
+    if is_batch and kind != "series":
         cause = "is told for each of several files from its content, and cannot be chosen"
         raise InputError(Problem("kind", cause, ("kind",)))
-    declared = declared_options(cast(Kind, kind), upload.is_batch)
+    declared = declared_options(cast(Kind, kind), is_batch)
     return parse_part(declared, options).model_dump(mode="json", exclude_defaults=True)
 
 
 def revise(upload: Upload, kind: Kind, scenario: Scenario | None, options: Any) -> None:
-    checked = checked_options(upload, kind, options)
+    checked = checked_options(kind, options, upload.is_batch)
     if (kind, scenario, checked) != (upload.kind, upload.scenario, upload.options):
         try:
             Upload.objects.filter(pk=upload.pk).update(
@@ -180,7 +182,7 @@ def previewed(upload: Upload) -> Previewed:
 
 def _write_preview(work: Work, *, upload_id: int, asked: str) -> None:
     """`asked` only tells one preview's task from the next."""
-    preview = _plan(upload := _row(upload_id), work).preview
+    preview = plan(upload := _row(upload_id), work).preview
     work.file.write(
         Previewed(fingerprint=fingerprint(upload), preview=preview).model_dump_json().encode()
     )
@@ -193,7 +195,7 @@ def document(upload: Upload) -> Output:
 
 
 def _write_document(work: Work, *, upload_id: int, asked: str) -> None:
-    lean = _plan(_row(upload_id), work).document(lean=True)
+    lean = plan(_row(upload_id), work).document(lean=True)
     work.file.writelines(piece.encode() for piece in scenario_pieces(lean))
 
 
@@ -219,7 +221,7 @@ def discard(upload: Upload) -> None:
 def _store(work: Work, *, upload_id: int, previewed: str) -> None:
     upload = _row(upload_id)
     if upload.stored_as is None:
-        planned = _plan(upload, work)
+        planned = plan(upload, work)
         _require_as_previewed(upload, previewed)
         scenario = _written(upload, planned.document(lean=True))
         upload.stored_as = scenario.pk
@@ -252,7 +254,7 @@ def _is_long(upload: Upload) -> bool:
     return upload.load_bytes > LONG_BYTES or upload.file_count > LONG_FILES or values > LONG_VALUES
 
 
-def _plan(upload: Upload, work: Work) -> Plan:
+def plan(upload: Upload, work: Work | None = None) -> Plan:
     """This refreshes `upload.scenario`, so that `fingerprint` stands for what was planned on."""
     base = store.load(upload.scenario) if upload.scenario else None
     kind, sent = cast(Kind, upload.kind), pieces.sent_files(upload)
@@ -262,7 +264,7 @@ def _plan(upload: Upload, work: Work) -> Plan:
         base,
         unpacking.unpacked(sent) if upload.is_batch else (),
         partial(pieces.read_series_once, upload) if _is_long(upload) else read_series,
-        work.progress,
+        (work or Work(io.BytesIO())).progress,
     )
     return make_plan(
         kind, source, parse_part(declared_options(kind, upload.is_batch), upload.options)

@@ -8,7 +8,7 @@ from itertools import groupby
 from marketsite.market.arrays import Json
 from marketsite.scenarios.files.grids import cable_table
 from marketsite.scenarios.files.part_tables import VOCABULARIES
-from marketsite.scenarios.uploads.forms import NOT_READ, ChoicesForm
+from marketsite.scenarios.uploads.forms import NOT_READ, ChoicesForm, LayoutForm
 from marketsite.scenarios.uploads.planning.options import KINDS, ROLES
 from marketsite.scenarios.uploads.planning.preview import (
     BatchFile,
@@ -27,7 +27,8 @@ ROLES_ASKED_AT_ONCE = 20
 OF_A_BATCH = ("first_day", "last_day", "interval_minutes", "repeats", "fill")
 
 
-def series_rows(uses: Iterable[SeriesUse], said_by_name: Json) -> list[Json]:
+def series_rows(uses: Iterable[SeriesUse], form: ChoicesForm | LayoutForm) -> list[Json]:
+    said_by_name = form.uses if isinstance(form, LayoutForm) else form.row_options.get("uses", {})
     rows = []
     for use in uses:
         said = said_by_name.get(use.name, {})
@@ -73,7 +74,7 @@ def layout_rows(preview: Preview, form: ChoicesForm) -> list[Json]:
         if layout.kind == "series" or asked or own.said:
             fields = [each for each in own if each.name not in asked]
             fields = [each for each in fields if each.name not in OF_A_BATCH or each.value()]
-            columns = series_rows(layout.columns, own.uses)
+            columns = series_rows(layout.columns, own)
             rows.append({"layout": layout, "fields": fields, "columns": columns})
     return rows
 

@@ -16,7 +16,7 @@ from marketsite.market.errors import InputError
 from marketsite.scenarios.files.spreadsheet import Table, to_csv
 from marketsite.scenarios.models import Customer, Scenario
 from marketsite.scenarios.uploads import lifecycle, page_rows
-from marketsite.scenarios.uploads.forms import ChoicesForm, FilesForm
+from marketsite.scenarios.uploads.forms import ChoicesForm, FileForm
 from marketsite.scenarios.uploads.models import Upload
 from marketsite.scenarios.uploads.planning.options import WHOLE_SCENARIOS
 from marketsite.scenarios.uploads.planning.preview import Chart
@@ -34,9 +34,9 @@ CUSTOMERS_SUGGESTED = 2000
 @requires(Right.EDIT)
 def choose_file(request: HttpRequest, scenario_id: int | None = None) -> HttpResponse:
     scenario = None if scenario_id is None else get_object_or_404(Scenario, pk=scenario_id)
-    form = FilesForm(scenario)
+    form = FileForm(scenario)
     if request.method == "POST":
-        form = FilesForm(scenario, request.POST, request.FILES)
+        form = FileForm(scenario, request.POST, request.FILES)
         if form.is_valid():
             try:
                 return redirect(_receive(request, form))
@@ -55,7 +55,7 @@ def choose_file(request: HttpRequest, scenario_id: int | None = None) -> HttpRes
     return render(request, "uploads/new.html", context)
 
 
-def _receive(request: HttpRequest, form: FilesForm) -> Upload:
+def _receive(request: HttpRequest, form: FileForm) -> Upload:
     files, scenario = form.cleaned_data["file"], form.cleaned_data["scenario"]
     upload = lifecycle.receive(
         user_of(request), files, scenario, paths=request.POST.getlist("path")
@@ -167,7 +167,7 @@ def _preview_page(request: HttpRequest, upload: Upload, form: ChoicesForm) -> Ht
         "form": form,
         "choices": form.arranged(shown),
         "page": page,
-        "series_rows": page_rows.series_rows(page, form.row_options.get("uses", {})),
+        "series_rows": page_rows.series_rows(page, form),
         "questions": page_rows.questions(shown, form),
         "household_rows": page_rows.household_rows(shown.households[:HOUSEHOLDS_SHOWN]),
         "layout_rows": page_rows.layout_rows(shown, form),

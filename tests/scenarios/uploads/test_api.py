@@ -7,7 +7,7 @@ from django.utils import timezone
 from marketsite.accounts.roles import set_roles
 from marketsite.scenarios import store
 from marketsite.scenarios.models import Scenario
-from marketsite.scenarios.uploads import lifecycle, pieces, unpacking
+from marketsite.scenarios.uploads import lifecycle, pieces, unpacking, waiting
 from marketsite.scenarios.uploads.models import Upload, UploadPiece
 from marketsite.tasks.background import perform
 from marketsite.tasks.lifecycle import claim
@@ -250,3 +250,9 @@ def test_a_file_read_as_the_wrong_kind_has_an_obstacle(analyst, kind):
     answer = analyst.patch(path, {"kind": kind}).json()
     assert (answer["ready"], answer["options"]) == (False, {})
     assert answer["preview"]["obstacles"][0]["cause"]
+
+
+def test_the_functions_of_release_1_0_0_still_store_an_upload(users):
+    received = waiting.receive(users["analyst"], uploaded(METERS), None)
+    promised = waiting.plan(received).document()
+    assert document_of(waiting.accept(received, waiting.fingerprint(received)).pk) == promised

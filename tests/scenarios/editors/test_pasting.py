@@ -1,3 +1,7 @@
+import math
+import random
+import re
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -102,12 +106,19 @@ def test_what_is_shown_is_read_back_to_the_last_digit(values):
     assert read_series(text, SeriesRules(allows_gaps=True)).values == values
 
 
-@settings(derandomize=True, deadline=None, database=None, max_examples=300)
-@given(st.text('12.,;\t\n -"[]aW', max_size=14))
-def test_any_text_gives_values_or_a_clear_error(text):
-    try:
-        values = read_series(text, ENERGY).values
-    except InputError as error:
-        values = [str(error)]
-    assert len(values) in (0, 1, 3)
-    assert None not in values
+def test_any_text_gives_values_or_a_clear_error():
+    chance, counts, causes = random.Random(1), set(), []
+    pieces = [*"12.,;\t\n -\"[]aW", "1\n", "2;", "1\t", "2 "]
+    for _ in range(2000):
+        text = "".join(chance.choices(pieces, k=chance.randrange(9)))
+        try:
+            values = read_series(text, ENERGY).values
+        except InputError as error:
+            causes.append(str(error))
+        else:
+            assert all(map(math.isfinite, values)), text
+            counts.add(len(values))
+    assert counts == {0, 1, 3}
+    known = "is not a number|is missing|values, but|a table of|another unit|may mean|decimal"
+    assert causes
+    assert [cause for cause in causes if not re.search(known, cause)] == []

@@ -108,7 +108,7 @@ def test_what_is_shown_is_read_back_to_the_last_digit(values):
 
 def test_any_text_gives_values_or_a_clear_error():
     chance, counts, causes = random.Random(1), set(), []
-    pieces = [*"12.,;\t\n -\"[]aW", "1\n", "2;", "1\t", "2 "]
+    pieces = [*'12.,;\t\n -"[]aW', "1\n", "2;", "1\t", "2 "]
     for _ in range(2000):
         text = "".join(chance.choices(pieces, k=chance.randrange(9)))
         try:

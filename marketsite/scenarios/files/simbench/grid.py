@@ -29,6 +29,13 @@ class SimBenchGrid:
     nodes: frozenset[str]  # those that open switches cut off too
     known_nodes: frozenset[str]  # of every grid in the set
 
+    @property
+    def transformer_kva(self) -> float:
+        return self.transformer["rating_kva"]
+
+
+Grid, GridFeeder = SimBenchGrid, WiredFeeder  # as release 1.0.0 named them
+
 
 def natural_order(name: str) -> list[str]:
     """A sort key that puts "Bus 9" before "Bus 10"."""

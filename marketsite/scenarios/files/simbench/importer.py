@@ -75,10 +75,9 @@ def simbench_document(
     check_size(len(elements.nodes), terms.days * 24 * 60 // INTERVAL_MINUTES)
     customers = _customers(grid, elements, _energies_kwh(tables, elements, day, terms.days))
     used_feeders = {customer["feeder"] for customer in customers}
-    rating_kva = grid.transformer["rating_kva"]
     document = {
         "name": scenario_name(grid.name, day, terms.days),
-        "description": f"The benchmark grid {grid.name}, fed by {rating_kva:g} kVA. "
+        "description": f"The benchmark grid {grid.name}, fed by {grid.transformer_kva:g} kVA. "
         f"EDTs are its cables' ratings; the prices are assumed, as it has none. {CREDIT}",
         "start": local_midnight(day).isoformat(),
         "timezone": TIMEZONE,

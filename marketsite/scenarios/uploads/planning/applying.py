@@ -1,9 +1,8 @@
 """Putting series that fit a scenario's intervals into its document."""
 
 from collections.abc import Container, Mapping
-from functools import reduce
 from itertools import count
-from operator import getitem
+from typing import Any
 
 import numpy as np
 
@@ -30,7 +29,10 @@ def moved(scenario: Scenario, span: Span) -> Json:
     document = scenario.to_document(lean=True) | span.to_document()
     for (*steps, key), values in scenario.series():
         if len(values) != span.count and is_constant(values):
-            reduce(getitem, steps, document)[key] = Values(np.full(span.count, values[0]))
+            part: Any = document
+            for step in steps:
+                part = part[step]
+            part[key] = Values(np.full(span.count, values[0]))
     return document
 
 

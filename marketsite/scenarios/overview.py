@@ -45,12 +45,11 @@ def overview(neighbourhood: NeighbourhoodFrame) -> Json:
 def summary_of(totals: Totals) -> Json:
     frame, flows = totals.frame, totals.flows
     scenario, count = frame.scenario, frame.interval_count
-    is_long = count > LONGEST_LIST
-    return plain(
+    charts = charts_over_time(chart_columns(totals), Span(0, count))
+    charts["long_span"] = _long_span(totals) if count > LONGEST_LIST else None
+    return charts | plain(
         {
             "frame": page_frame(frame),
-            **charts_over_time(chart_columns(totals), Span(0, count)),
-            "long_span": _long_span(totals) if is_long else None,
             "warnings": warnings_about(flows, totals.need_kwh),
             "transformer": _loading(flows.transformer, frame.interval_hours),
             "fullest_feeder": _loading(flows.feeders, frame.interval_hours),
@@ -131,8 +130,8 @@ def _long_span(totals: Totals) -> Json:
         "duration": duration_curve(net_kw, frame.interval_hours),
         "months": {
             "names": [f"{date.fromisoformat(f'{name}-01'):%b %Y}" for name in axes.months.names],
-            "load_kwh": np.bincount(month, totals.load_kwh),
-            "generation_kwh": np.bincount(month, totals.generation_kwh),
+            "load_kwh": np.bincount(month, totals.load_kwh).tolist(),
+            "generation_kwh": np.bincount(month, totals.generation_kwh).tolist(),
         },
     }
 

@@ -1,5 +1,6 @@
 """Form fields for the kinds of value in a scenario. What they show, they read back exactly."""
 
+from functools import cached_property
 from typing import Any
 
 from django import forms
@@ -63,15 +64,18 @@ class ClockField(forms.CharField):
     """An interval's number, shown as the time at which it begins."""
 
     def __init__(self, labels: list[str], first: int, last: int, **common: Any) -> None:
-        self.labels = labels
-        offered = labels[first : last + 1]
-        self.numbers = {label.casefold(): number for number, label in enumerate(offered, first)}
+        self.labels, self.first = labels, first
+        self.offered = offered = labels[first : last + 1]
         self.span = f"from {offered[0]} to {offered[-1]}"
         if len(offered) <= MAX_TIMES_LISTED:
             common["widget"] = LongSelect(choices=[(each, each) for each in ("", *offered)])
         else:
             common["help_text"] = f"{common['help_text']} A time {self.span}.".strip()
         super().__init__(**common)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {label.casefold(): number for number, label in enumerate(self.offered, self.first)}
 
     def prepare_value(self, value: Any) -> Any:
         return self.labels[min(value, len(self.labels) - 1)] if isinstance(value, int) else value

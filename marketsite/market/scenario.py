@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator
 
 from marketsite.market import limits
 from marketsite.market.arrays import Json
@@ -25,6 +25,7 @@ from marketsite.market.fields import (
     Celsius,
     Coordinate,
     Energy,
+    Fee,
     IntervalSeries,
     Name,
     Number,
@@ -92,7 +93,7 @@ class Market(Part):
             "contracts": "contracts: the energy that is traded over the feeder",
         },
     )
-    local_fee_per_kwh: OneOrSeries[Annotated[Price, Field(ge=0)]] = field(
+    local_fee_per_kwh: OneOrSeries[Fee] = field(
         "Fee on local energy",
         0.0,
         unit="¤/kWh",

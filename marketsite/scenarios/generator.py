@@ -13,7 +13,7 @@ from marketsite.market import limits
 from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Flags, Floats, Json
 from marketsite.market.errors import InputError, Problem
-from marketsite.market.fields import Name, Number, Part, Price, Share, Whole, field, parse_part
+from marketsite.market.fields import Fee, Name, Number, Part, Price, Share, Whole, field, parse_part
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.scenario import SCENARIO_FORMAT, Scenario
 from marketsite.market.series import Values, with_lists
@@ -99,7 +99,7 @@ class Recipe(Part):
     currency: Name = field("Currency", "EUR", expert=True)
     import_price: Price = field("Import price", 0.30, unit="per kWh", expert=True)
     export_price: Price = field("Export price", 0.08, unit="per kWh", expert=True)
-    local_fee_per_kwh: Price = field("Fee on local energy", 0.0, unit="per kWh", expert=True, ge=0)
+    local_fee_per_kwh: Fee = field("Fee on local energy", 0.0, unit="per kWh", expert=True)
 
     @property
     def start(self) -> datetime:

@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from marketsite.market import limits
-from marketsite.market.fields import Energy, Name, Part, Price, field, parse_part
+from marketsite.market.fields import Energy, Fee, Name, Part, Price, field, parse_part
 from marketsite.scenarios import store
 from marketsite.scenarios.editors import time_span
 from marketsite.scenarios.generator import TimeZone
@@ -27,11 +27,10 @@ class Outline(Part):
     export_price: Price = field(
         "Export price", 0.08, unit="per kWh", help="What the retailer pays for surplus."
     )
-    local_fee_per_kwh: Price = field(
+    local_fee_per_kwh: Fee = field(
         "Fee on local energy",
         0.0,
         unit="per kWh",
-        ge=0,
         help="The network charges and taxes that a buyer pays on top of a neighbour's price.",
     )
     rating_kva: Energy | None = field(

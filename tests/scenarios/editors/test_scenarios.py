@@ -13,7 +13,12 @@ from tests.scenarios.editors.pages import Page, stored, url
 def test_a_new_scenario_starts_with_a_retailer_and_a_feeder(analyst):
     page = Page(analyst, reverse("editors:new"))
     typed = {"name": "Oak Lane", "start": "2026-06-21 06:00", "timezone": "Europe/Berlin"}
-    for key, wrong in (("rating_kva", "0"), ("hours", "0,4"), ("start", "2026-10-25 02:30")):
+    for key, wrong in (
+        ("rating_kva", "0"),
+        ("local_fee_per_kwh", "-1"),
+        ("hours", "0,4"),
+        ("start", "2026-10-25 02:30"),
+    ):
         assert list(page.submit(typed | {key: wrong}).errors) == [key]
     response = page.submit(typed | {"hours": "12", "interval_minutes": "15"}).response
     scenario = Scenario.objects.get()

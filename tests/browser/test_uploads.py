@@ -63,21 +63,21 @@ def test_an_analyst_goes_from_a_meter_file_and_a_price_file_to_a_run(page, site)
 
 
 def test_a_downloaded_workbook_uploads_with_nothing_changed(page, site, tmp_path):
-    page.goto(f"{site.url}/scenarios/{site.scenario_id('SimBench')}/")
+    page.goto(f"{site.url}/scenarios/{site.scenario_id('rural1')}/")
     with page.expect_download() as download:
         page.get_by_role("link", name="workbook").click()
     download.value.save_as(tmp_path / "grid.xlsx")
     page.get_by_role("link", name="Add data from a file").click()
     preview(page, "grid.xlsx", (tmp_path / "grid.xlsx").read_bytes())
-    expect(page.locator("#changes")).to_contain_text("104 unchanged")
+    expect(page.locator("#changes")).to_contain_text("13 unchanged")
     expect(page.locator("#store")).to_have_text("Replace the scenario")
     press(page, "Discard")
     expect(page.get_by_role("status").first).to_contain_text("grid.xlsx is discarded")
 
 
 def household(number):
-    """Six weeks of quarter hours, so that thirty of them are long enough for a worker."""
-    values = np.random.default_rng(number).uniform(0.02, 0.4, 42 * 96).round(3)
+    """Seven weeks of quarter hours, so that thirty of them are long enough for a worker."""
+    values = np.random.default_rng(number).uniform(0.02, 0.4, 49 * 96).round(3)
     return values, series_csv({"Consumption (kWh)": values}, "2026-06-01T00:00", 15)
 
 
@@ -90,8 +90,13 @@ def test_thirty_households_go_in_with_one_upload_and_one_confirmation(page, site
             for name, (_, data) in homes.items()
         ]
     )
+    held = {"status": "running", "progress": 0.5, "message": "Held"}  # while the page is checked
+    page.route("**/api/v1/tasks/*/", lambda route: route.fulfill(json=held))
     page.get_by_role("button", name="Preview").click()
     expect(page.get_by_role("heading", name="Reading 30 files")).to_be_visible()
+    expect(page.get_by_role("status")).to_have_text("Held (50 %)")
+    assert faults_of(page) == []
+    page.unroute_all(behavior="wait")
     expect(page.locator("#households tbody tr")).to_have_count(30)
     expect(page.locator("#households polyline")).to_have_count(30)
     press(page, "Store as a new scenario")

@@ -14,6 +14,7 @@ from matching.engine.plans import Plan
 from matching.engine.programs import Costs, Duals, Program, SolverError
 from matching.engine.repair import repaired
 from matching.engine.search import Certificate
+from matching.engine.shortcuts import MeritOrder
 from matching.engine.sparse import SparseProgram
 from matching.engine.trading import nearest_first_plan
 
@@ -71,7 +72,7 @@ class Choices:
     """`plan` is the most frugal, and `program`, if there is a choice, allows the others."""
 
     plan: Plan
-    program: Program | ClusteredProgram | None
+    program: Program | ClusteredProgram | MeritOrder | None
     least_unserved_kwh: float  # both bounds always hold
     least_plant_kwh: float
     unserved_duals: Duals | None = None  # what proves each bound, unless it is 0
@@ -93,6 +94,10 @@ def find_choices(start: Plan, rng: Generator) -> Choices:
     interval = start.interval
     if not interval.can_trade and not start.unserved_kwh.any():
         return Choices(start, None, 0.0, start.plant_kwh)
+    if interval.is_unlimited and not interval.network.has_local_losses:
+        merit_order = MeritOrder(interval)
+        plan = repaired(merit_order.plan(), rng)
+        return Choices(plan, merit_order if plan.unsold_kwh.any() else None, 0.0, plan.plant_kwh)
     try:
         if len(interval.buyers) * len(interval.sellers) <= MOST_EXACT_PAIRS:
             return _exact_choices(_program_for(start), rng)

@@ -114,11 +114,14 @@ def _open_most_promising(search: Search, all_choices: list[Choices], frugal: Int
     """Give a program to the intervals in which another plan could widen the front most."""
     promise = leverage(search, frugal)
     best = np.argsort(-promise, kind="stable")[:MOST_SWEPT]
-    best = np.sort(best[promise[best] > LEAST_PROMISE * promise.max()])
-    keeps_solver = keeps_solvers(search, len(best))
+    best = best[promise[best] > LEAST_PROMISE * promise.max()]
+    keeps_solver, effort = keeps_solvers(search, len(best)), 0
     for index in best.tolist():
         program = _fair_choices(search, all_choices[index].plan, keeps_solver).program
         all_choices[index] = replace(all_choices[index], program=program)
+        effort += program.effort if program else 0
+        if effort > PROGRAM_BUDGET / FEWEST_SWEEPS:
+            break
 
 
 def _stride(search: Search, effort: int) -> int:

@@ -12,6 +12,7 @@ from marketsite.market.outcome import Outcome
 from matching.engine.algorithms import ALGORITHMS
 from matching.engine.archive import Point, is_from_release_1, pack, unpack_operation, unpack_point
 from matching.engine.front import MOST_POINTS, Front, front_of
+from matching.engine.memory import matching_mb
 from matching.engine.network import Network
 from matching.engine.notes import front_note
 from matching.engine.on_demand import OutcomesOnDemand
@@ -142,6 +143,7 @@ MATCHING = Mechanism(
     open_point=open_point,
     tables=(*CONTRACT_TABLES, MarketPrices),
     details=MatchingDetails,
+    memory_mb=matching_mb,
     figures={
         "buyer_cost": Kpi("Buyer cost", "¤", "lower", "What buyers pay sellers and the plant."),
         "seller_benefit": Kpi(

@@ -14,7 +14,7 @@ from marketsite.market.arrays import Floats
 from matching.engine.network import DUST, PLANT, Interval, Network
 from matching.engine.pairing import pair_up
 from matching.engine.plans import Plan
-from matching.engine.programs import new_solver
+from matching.engine.programs import Costs, new_solver
 from matching.engine.repair import is_sound
 
 MOST_PAIRS = 10_000  # of all who ever buy and all who ever sell
@@ -75,6 +75,32 @@ def _by_merit_order(interval: Interval, seller_cost: Floats) -> Plan:
     buyer, seller = buyers[buyer[is_bought]], np.append(sellers, PLANT)[seller[is_bought]]
     sent_kwh = kwh[is_bought] / np.where(seller == PLANT, plant_share[buyer], 1.0)
     return Plan(interval, buyer, seller, sent_kwh)
+
+
+class MeritOrder:
+    """Stands in for the program of an interval with surplus to spare, and no losses or EDTs."""
+
+    most_steps = 8
+
+    def __init__(self, interval: Interval) -> None:
+        self.interval, self._seller_cost = interval, np.zeros(len(interval.sellers))
+        self.effort = 500 + len(interval.buyers) + len(interval.sellers)
+
+    def deciding_costs(self, costs: Costs) -> Costs:
+        return costs.deciding(np.zeros(len(self._seller_cost), dtype=bool), is_all_local=True)
+
+    def solve(self, costs: Costs) -> None:
+        self._seller_cost[:] = costs.sent
+
+    def step(self, costs: Costs) -> bool:
+        self.solve(costs)
+        return True
+
+    def plan(self) -> Plan:
+        return _by_merit_order(self.interval, self._seller_cost)
+
+    def release(self) -> None:
+        """It holds no solver."""
 
 
 class StandingProgram:

@@ -12,6 +12,7 @@ from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome
 from marketsite.market.results.trades import Contracts
 from matching.engine.mechanism import MATCHING
+from matching.engine.memory import posted_price_mb
 from matching.engine.network import PLANT, Network
 from matching.engine.outcomes import Deliveries, settle_contracts
 from matching.engine.posted_price.algorithms import Findings, Search
@@ -155,6 +156,7 @@ POSTED_PRICE = Mechanism(
         InterestTables,
     ),
     details=PostedPriceDetails,
+    memory_mb=posted_price_mb,
     figures={
         **{key: MATCHING.figures[key] for key in CONTRACT_FIGURES},
         "mean_price": Kpi(

@@ -16,6 +16,7 @@ from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.operation import Operation
 from marketsite.market.steering import pack_schedule, unpack_schedule
 from matching.engine.front import Front
+from matching.engine.network import Network
 from matching.engine.outcomes import Deliveries
 from matching.engine.search import Certificate
 from matching.engine.store import PlanStore
@@ -112,6 +113,11 @@ def unpack_point(archive: bytes, index: int) -> Point:
         bounds = json.loads(str(arrays["certificate"]))
     certificate = Certificate(**bounds) if bounds else None
     return Point(deliveries, buyer_cost, seller_benefit, tilt, certificate)
+
+
+def unpack(network: Network, archive: bytes, index: int) -> Point:
+    """`unpack_point`, as release 1.0.0 called it."""
+    return unpack_point(archive, index)
 
 
 def _deliveries(arrays: Arrays, places: Ints) -> Deliveries:

@@ -37,8 +37,9 @@ TIE = 1e-9  # of an interval's objective: for less, the first plan, which favour
 MOST_SOLVERS, MOST_SOLVER_CELLS = 500, 50_000  # either takes some hundred MB
 
 
-def keeps_solvers(search: Search, count: int) -> bool:
+def keeps_solvers(search: Search, count: int | None = None) -> bool:
     """Whether there is memory for so many solvers, whose warm starts save most time."""
+    count = search.network.interval_count if count is None else count
     cells = count * search.network.solution_cells / search.network.interval_count
     return count <= MOST_SOLVERS and cells <= MOST_SOLVER_CELLS
 

@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from marketsite.market.arrays import Floats, Ints, ratio
+from marketsite.market.arrays import Floats, Ints, Json, ratio
 from marketsite.market.operation import Exchange
+from marketsite.market.outcome import Outcome
 from marketsite.market.results.tables import Table
 from marketsite.market.results.trades import Contracts
 from matching.engine.network import PLANT, Network, left_of, sum_by
@@ -102,6 +103,17 @@ def settle_contracts(
     )
     shortfalls = _shortfalls(network, unserved_kwh, sums.flow_kwh)
     return Settled(contracts, exchange, details, (contracts, by_method, *shortfalls))
+
+
+def build_outcome(
+    plans: Sequence[Plan], market_price: Floats, seller_price: Floats, details: Json
+) -> Outcome:
+    """The same from plans. `details` add to the common ones, or replace them."""
+    searched = plans[0].interval.network
+    network = Network(searched.neighbourhood, searched.operation, terms=searched.terms)
+    settled = settle_contracts(network, Deliveries.of(plans), market_price, seller_price)
+    parts = network.neighbourhood, network.operation, settled.exchange
+    return Outcome(*parts, {**settled.details, **details}, tables=settled.tables)
 
 
 def _priced(network: Network, deliveries: Deliveries, seller_price: Floats) -> Contracts:

@@ -125,3 +125,6 @@ def congestion_prices(
         return 0.0
     home, away = network.feeder[buyers, None], network.feeder[sellers]
     return -duals.feeder[home] - duals.feeder[away] * (away != home)
+
+
+tolls = congestion_prices  # its name in release 1.0.0

@@ -9,12 +9,11 @@ import pytest
 from marketsite.market.errors import AuditError
 from marketsite.market.mechanism import Report
 from marketsite.market.neighbourhood import Neighbourhood
-from marketsite.market.outcome import Outcome
 from marketsite.market.results.trades import Contracts
 from matching.engine import audit, price_audit, tables, tariff_audit
 from matching.engine.mechanism import MATCHING
 from matching.engine.network import PLANT
-from matching.engine.outcomes import Deliveries, settle_contracts
+from matching.engine.outcomes import build_outcome
 from matching.engine.plans import Plan
 from matching.engine.settings import MatchingSettings
 from matching.engine.tables import EdtsNeeded, MarketPrices, SentByMethod
@@ -136,9 +135,7 @@ def audit_plans(document, *sent_by_interval):
         )
         for interval, sent in zip(network.intervals, sent_by_interval, strict=True)
     ]
-    settled = settle_contracts(network, Deliveries.of(plans), np.ones(2), np.ones(2))
-    parts = network.neighbourhood, network.operation, settled.exchange, settled.details
-    MATCHING.audit(Outcome(*parts, tables=settled.tables), SETTINGS, 0)
+    MATCHING.audit(build_outcome(plans, np.ones(2), np.ones(2), {}), SETTINGS, 0)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from marketsite.runs.comparison.entries import Entry
 from marketsite.runs.comparison.ranking import best_as_written
 from marketsite.runs.comparison.report import FIGURES, ComparedRun, Comparison
 from marketsite.runs.comparison.wording import joined_words, written
-from marketsite.web.display import figure, money
+from marketsite.web.display import figure, money, number
 
 PHYSICAL_FIGURES = (
     "highest_transformer_load", "transformer_overload_kwh", "highest_net_load", "net_overload_kwh",
@@ -17,6 +17,7 @@ PHYSICAL_FIGURES = (
 )  # fmt: skip
 LEADING_MONEY = ("gain", "lossless_gain", "customers_worse_off", "local_kwh")
 ZERO_IS_NEWS = ("gain", "customers_worse_off", "power_flow.overload_hours")
+NOTICEABLE_RISE = 1.05
 BY_EDT_RULE = {"highest_feeder_load": "highest_net_load", "overload_kwh": "net_overload_kwh"}
 
 
@@ -33,15 +34,31 @@ def verdict(comparison: Comparison, differences: dict[int, str]) -> str:
     named = [f"{run.title} ({differences[run.run] or f'run {run.run}'})" for run in leaders]
     gains = [money(run.figure("gain"), run.currency) for run in leaders]
     if len(leaders) == 1:
-        return f"{named[0]} gains most: {gains[0]}."
+        return f"{named[0]} gains most: {gains[0]}.{_peak_caution(leaders)}"
     who = "All" if len(leaders) == len(ranking) else joined_words(named)
     lead = "" if len(leaders) == len(ranking) else "lead, and "
     if gains[0] == gains[-1]:
-        return f"{who} {lead}gain the same: {gains[0]}."
+        return f"{who} {lead}gain the same: {gains[0]}.{_peak_caution(leaders)}"
     return (
         f"{who} {lead}gain from {gains[-1]} to {gains[0]}. That difference comes from modelling "
-        "line losses or not."
+        f"line losses or not.{_peak_caution(leaders)}"
     )
+
+
+def _peak_caution(leaders: Sequence[ComparedRun]) -> str:
+    """Batteries that chase prices can win on gain and load the grid far more."""
+    run = max(leaders, key=_peak_kw)
+    peak_kw, alone_kw = _peak_kw(run), _peak_kw(run, "_alone")
+    if not alone_kw or peak_kw <= alone_kw * NOTICEABLE_RISE:
+        return ""
+    return (
+        f" But the peak on the grid rises from {number(alone_kw)} kW to as much as "
+        f"{number(peak_kw)} kW, and the gain does not count that."
+    )
+
+
+def _peak_kw(run: ComparedRun, suffix: str = "") -> float:
+    return max(run.figure(f"peak_{way}{suffix}_kw") or 0.0 for way in ("import", "export"))
 
 
 def kpi_groups(comparison: Comparison) -> dict[str, list[Json]]:

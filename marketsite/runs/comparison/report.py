@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from marketsite.market.arrays import Flags, Json, spaced_indices
+from marketsite.market.flows import NEGLIGIBLE_KWH
 from marketsite.market.kpis import KPIS, WORSE_OFF_TOLERANCE
 from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
 from marketsite.market.results.common import Bills, Meters
@@ -149,9 +150,9 @@ def _compared(entry: Entry) -> ComparedRun:
 
 def _ever_sells(outcome: Record) -> Flags:
     if not outcome.has(Months):
-        return outcome.read(Meters).net_kwh.max(axis=1) > 0
+        return outcome.read(Meters).net_kwh.max(axis=1) > NEGLIGIBLE_KWH
     months = outcome.read(Months)
-    return (months.sold_kwh + months.export_kwh).sum(axis=1) > 0
+    return (months.sold_kwh + months.export_kwh).sum(axis=1) > NEGLIGIBLE_KWH
 
 
 def _spread(outcome: Record) -> SavingsSpread:

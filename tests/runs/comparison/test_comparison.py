@@ -92,6 +92,31 @@ def test_the_highest_gain_leads(analyst, run_on):
     assert (comparison["ranking"], comparison["best"]["gain"]) == ([1, 0], [1])
     page = analyst.get(f"/scenarios/{scenario.pk}/compare/", {"run": runs}).text
     assert "Energy sharing (cheapest) gains most: 0.800 EUR." in page  # 4 × (0.30 − 0.10)
+    assert "the peak on the grid rises" not in page
+
+
+def test_a_lead_that_raises_the_peak_says_so(analyst, run_on):
+    battery = {"capacity_kwh": 4, "charge_kw": 4, "discharge_kw": 4, "initial_kwh": 0}
+    home = customer(demand_kwh=[2, 2], battery=battery)
+    retailers = [{"name": "Spot", "import_price": [0.1, 0.4], "export_price": 0}]
+    scenario = store.create(scenario_document([home], retailers=retailers))
+    runs = [run_on(scenario, "sharing", batteries=each).pk for each in ("alone", "cheapest")]
+    page = analyst.get(f"/scenarios/{scenario.pk}/compare/", {"run": runs}).text
+    assert "the peak on the grid rises from 2.00 kW to as much as 4.00 kW" in page
+
+
+def test_rounding_errors_make_nobody_a_seller(analyst, run_on):
+    document = case_document("figures/street-spot")
+    scenario = store.create(document)
+    run = run_on(scenario, "equilibrium")
+    (entry,) = compared(analyst, scenario, run.pk)["runs"]
+    bills = analyst.get(f"/api/v1/runs/{run.pk}/result/").json()["outcomes"]["result"]["customers"]
+    of_buyers = [
+        bill["saving"]
+        for home, bill in zip(document["customers"], bills, strict=True)
+        if not (home.get("generation_kwh") or home.get("battery"))
+    ]
+    assert entry["savings"]["to_buyers"] == pytest.approx(sum(of_buyers))
 
 
 def test_the_page_starts_the_better_settings_and_rest_the_released_ones(analyst, db):

@@ -35,6 +35,11 @@ def physical_loads(findings: Findings) -> Json:
     return {
         "kpis": [findings.figures[key] for key in shown],
         "rows": rows,
+        "has_limits": any(
+            value is not None
+            for key in ("highest_transformer_load", "highest_net_load")
+            for value in highest[key]
+        ),
         "overloaded_count": sum(bool(row["is_overloaded"]) for row in rows),
         "is_same_in_all": all(len(set(map(_rounded, highest[key]))) == 1 for key in shown),
     }

@@ -1,7 +1,7 @@
 """Starting, cancelling and resuming studies."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -9,6 +9,7 @@ from django.contrib.auth.models import User
 from django.db import transaction
 
 from marketsite.market import scenario as declared
+from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import parse_part
 from marketsite.market.limits import MAX_NAME_LENGTH
@@ -31,7 +32,8 @@ from marketsite.scenarios import store
 from marketsite.web.refusals import RefusalError, TooManyError
 
 
-def start_study(user: User, given: Any) -> Study:
+def start_study(user: User, given: Any, by_market: Mapping[str, Json] | None = None) -> Study:
+    """`by_market` has the settings of each mechanism, for a study that varies the mechanism."""
     request = parse_part(StudyRequest, given)
     scenario = scenario_by_id(request.scenario)
     design = design_of(request, store.load(scenario))
@@ -43,7 +45,7 @@ def start_study(user: User, given: Any) -> Study:
         scenario_revision=scenario.revision,
         created_by=user,
     )
-    return _start(study, design)
+    return _start(study, design, None if design.mechanism else by_market)
 
 
 def start_what_if(user: User, given: Any) -> Study:
@@ -92,12 +94,16 @@ def retry_study(user: User, study: Study) -> None:
         trial.save()
 
 
-def _start(study: Study, design: Design) -> Study:
+def _start(study: Study, design: Design, by_market: Mapping[str, Json] | None = None) -> Study:
     """Scenarios are checked and frozen first, so that the transaction holds up no worker."""
     run_count = _checked_run_count(design)
     _require_room(study.created_by, run_count)
     trials, cells = list(design.trials()), cells_of(design.axes)
-    runs = [draft_run(study.created_by, t.mechanism, t.settings, t.seed) for t in trials]
+    own = by_market or {}
+    runs = [
+        draft_run(study.created_by, t.mechanism, own.get(t.mechanism, t.settings), t.seed)
+        for t in trials
+    ]
     frozen: dict[Any, int] = {}
     names: dict[Any, str] = {}
     with cleaning_up(frozen.values()):

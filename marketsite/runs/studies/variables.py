@@ -28,7 +28,7 @@ def variables() -> list[StudyVariable]:
     market = StudyVariable(
         key=MECHANISM,
         label="Market",
-        help="Each runs with its default settings.",
+        help="Each runs with the settings that its run form starts from; over REST, its defaults.",
         choices=list(SCREENS),
         suggested=list(SCREENS),
     )

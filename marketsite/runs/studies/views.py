@@ -13,6 +13,7 @@ from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
 from marketsite.runs.comparison.wording import written
+from marketsite.runs.preselection import preselected_settings
 from marketsite.runs.registry import SCREENS, mechanisms
 from marketsite.runs.studies import display, starting
 from marketsite.runs.studies.experiments import EXPERIMENTS
@@ -54,7 +55,8 @@ def new_study(request: HttpRequest, scenario_id: int) -> HttpResponse:
     forms = StudyForms(posted, scenario.pk, store.load(scenario).to_document(lean=True), mechanism)
     if posted is not None and forms.is_valid():
         try:
-            return redirect(starting.start_study(user_of(request), forms.request()))
+            by_market = preselected_settings(scenario)
+            return redirect(starting.start_study(user_of(request), forms.request(), by_market))
         except InputError as error:
             forms.add_problems(error)
         except RefusalError as error:

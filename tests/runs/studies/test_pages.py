@@ -2,7 +2,7 @@ import pytest
 
 from marketsite.runs.studies.models import Study
 from marketsite.scenarios import store
-from tests.builders import scenario_document
+from tests.builders import customer, scenario_document
 
 PV = {"scenario.pv_percent": [50, 100]}
 
@@ -30,6 +30,17 @@ def test_a_varied_setting_picks_its_market_and_keeps_the_other_settings(submit):
     assert (study.mechanism, study.axes[0].values) == ("equilibrium", [True, False])
     assert study.settings["price_slope"] == 0.5
     assert "no_loss_guard" not in study.settings
+
+
+def test_a_study_of_markets_steers_batteries_as_the_comparison_does(analyst, db):
+    battery = {"capacity_kwh": 4, "charge_kw": 2, "discharge_kw": 2}
+    scenario = store.create(scenario_document([customer(demand_kwh=[1], battery=battery)]))
+    fields = {"seeds": 1, "vary0-key": "mechanism", "vary0-values": "sharing, negotiation"}
+    analyst.submit(f"/scenarios/{scenario.pk}/study/", fields)
+    vary = [{"key": "mechanism", "values": ["sharing", "negotiation"]}]
+    analyst.post("/api/v1/studies/", {"scenario": scenario.pk, "seeds": 1, "vary": vary})
+    runs = scenario.runs.filter(mechanism="sharing").order_by("pk")
+    assert [run.settings["batteries"] for run in runs] == ["cheapest", "alone"]
 
 
 def test_the_form_explains_each_mistake_and_keeps_what_was_typed(submit):

@@ -61,6 +61,7 @@ def members_context(request: HttpRequest, outcome: StoredOutcome) -> Json:
     page = page_of(request, np.argsort(bills.saving, kind="stable").tolist(), "members")
     columns = {each.name: getattr(members, each.name) for each in Members.layout.columns}
     columns |= {
+        "index": range(len(outcome.axes.customers)),
         "name": outcome.axes.customers,
         "saving": bills.saving,
         "flexibility_payment": bills.flexibility_payment,
@@ -68,6 +69,7 @@ def members_context(request: HttpRequest, outcome: StoredOutcome) -> Json:
     }
     return {
         "members_page": page,
+        "members_point": outcome.point,
         "members": [plain({key: each[row] for key, each in columns.items()}) for row in page],
         "has_price_losses": members.lost_by_price.any(),
         "has_flexibility_payments": bills.flexibility_payment.any(),

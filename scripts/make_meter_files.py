@@ -32,7 +32,7 @@ def write_meter_files(folder: Path, days: int | None = None) -> list[Path]:
     paths = []
     for member in village["customers"]:
         meters = {title: member[key][:count] for key, title in HEADINGS.items() if member.get(key)}
-        paths.append(folder / f"{member['name'].replace('Bus', 'House')}.csv")
+        paths.append(folder / f"House {member['name'].removeprefix('Bus '):0>2}.csv")
         with paths[-1].open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file)
             writer.writerow(["Time", *meters])

@@ -41,7 +41,7 @@ def load_tiles(kpis: Figures) -> list[Tile]:
     ):
         if (load := kpis.get(key)) is not None:
             alone, is_over = percent(kpis.get(f"{key}_alone")), bool(kpis.get(overload_key))
-            hint = f"{'Overloaded. ' if is_over else ''}At most, of {limit}. Alone: {alone}."
+            hint = f"{'Overloaded. ' if is_over else ''}Its peak, against {limit}. Alone: {alone}."
             tiles.append(Tile(label, percent(load), hint, is_over))
     for direction in ("import", "export"):
         peak_kw, alone_kw = kpis[f"peak_{direction}_kw"], kpis.get(f"peak_{direction}_alone_kw")
@@ -59,9 +59,7 @@ def gain_tiles(kpis: Figures, currency: str) -> list[Tile]:
     worse_off, unserved_kwh = kpis["customers_worse_off"], kpis["unserved_kwh"] or 0
     tiles = [
         Tile(KPIS[key].label, _short_money(kpis[key] or 0, currency), hint),
-        Tile(
-            "Customers worse off", number(worse_off), "Than with no local market.", bool(worse_off)
-        ),
+        Tile("Customers worse off", number(worse_off), "Against no local market.", bool(worse_off)),
     ]
     if unserved_kwh > NEGLIGIBLE_KWH:
         hint = "Need that the EDTs hold back."

@@ -14,6 +14,7 @@ from marketsite.market.series import total_of
 from marketsite.market.thinning import LONGEST_LIST, Span
 from marketsite.market.timeline import time_labels
 from marketsite.market.warnings import warnings_about
+from marketsite.scenarios.files.simbench import Terms
 from marketsite.scenarios.models import Customer
 from marketsite.scenarios.totals import Totals
 from marketsite.web.charts import carpet, duration_curve, time_frame
@@ -42,6 +43,13 @@ def overview(neighbourhood: NeighbourhoodFrame) -> Json:
     return summary_of(Totals.of(neighbourhood))
 
 
+def _has_assumed_tariff(frame: NeighbourhoodFrame) -> bool:
+    """Whether the prices are still those that files without any are given."""
+    assumed = Terms()
+    is_assumed = frame.import_price == assumed.import_price
+    return bool((is_assumed & (frame.export_price == assumed.export_price)).all())
+
+
 def summary_of(totals: Totals) -> Json:
     frame, flows = totals.frame, totals.flows
     scenario, count = frame.scenario, frame.interval_count
@@ -58,6 +66,7 @@ def summary_of(totals: Totals) -> Json:
             "peak_export_kw": flows.peak_export_kw,
             "edt_rule": frame.edt_rule,
             "has_edts": np.isfinite(frame.edt_kwh).any(),
+            "has_assumed_tariff": _has_assumed_tariff(frame),
             "has_fee": frame.local_fee.any(),
             "cable_count": len(scenario.grid.cables) if scenario.grid else 0,
             "feeder_names": frame.feeder_names,

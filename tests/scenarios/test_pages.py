@@ -46,6 +46,13 @@ def test_the_screen_leads_with_the_physical_load_and_follows_edits(analyst):
     assert "assume no charges" not in text
 
 
+def test_the_screen_says_so_while_the_tariff_is_the_assumed_one(analyst):
+    for export_price, is_assumed in (0.08, True), (0.07, False):
+        retailer = {"name": "Utility", "import_price": 0.30, "export_price": export_price}
+        page = analyst.get(street(retailers=[retailer]).get_absolute_url())
+        assert ("Set the tariff" in page.text) == is_assumed
+
+
 def test_a_long_span_is_added_up_once_and_zooms_to_single_intervals(analyst, monkeypatch):
     monkeypatch.setattr(stored_overview, "LONG_VALUES", 100)
     monkeypatch.setattr(totals, "VALUES_AT_ONCE", 60 * 24)

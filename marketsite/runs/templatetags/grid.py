@@ -16,7 +16,8 @@ def grid_verdict(summary: Json, run: Run, point: Point) -> Json:
     """The power flow's verdict with a link to its page, or what cables would add."""
     flow, alone = summary.get("power_flow"), summary.get("power_flow_alone")
     found = verdict(flow, alone) if flow and alone else None
-    return {"verdict": found, "run": run, "point": point}
+    is_steered_over = bool(flow and flow["violation_hours"] and summary.get("steering"))
+    return {"verdict": found, "is_steered_over": is_steered_over, "run": run, "point": point}
 
 
 @register.simple_tag

@@ -18,6 +18,7 @@ from marketsite.scenarios.models import Customer, Scenario
 from marketsite.scenarios.uploads import lifecycle, page_rows
 from marketsite.scenarios.uploads.forms import ChoicesForm, FileForm
 from marketsite.scenarios.uploads.models import Upload
+from marketsite.scenarios.uploads.planning.applying import NO_MARKUP
 from marketsite.scenarios.uploads.planning.options import WHOLE_SCENARIOS
 from marketsite.scenarios.uploads.planning.preview import Chart
 from marketsite.scenarios.uploads.unpacking import MAX_FILES
@@ -164,6 +165,7 @@ def _preview_page(request: HttpRequest, upload: Upload, form: ChoicesForm) -> Ht
         "preview": shown,
         "fingerprint": previewed.fingerprint,
         "replaces": upload.scenario is not None and upload.kind in WHOLE_SCENARIOS,
+        "markup_warning": NO_MARKUP if NO_MARKUP in shown.notes else "",
         "form": form,
         "choices": form.arranged(shown),
         "page": page,

@@ -14,6 +14,9 @@ def test_the_page_says_who_loses_by_a_price_outside_the_band(finished_run, opera
     assert "1 member is worse off</strong> than with no sharing: Buyer by 1.50 EUR" in page
     assert "Buyers pay more than the retailer asks for 3.00 kWh" in page
     assert page.index("The transformer carries 1.00 kWh more") < page.index("worse off")
+    statement = f"/runs/{run.pk}/outcomes/result/statements/1/"
+    assert f'<a href="{statement}">Seller</a>' in page
+    assert "Statement for Seller" in text_of(operator.get(statement))
     assert "What each member gets" in text_of(operator.get(f"/runs/{run.pk}/outcomes/result/"))
 
 

@@ -40,6 +40,13 @@ def test_a_question_comes_with_its_field_and_the_start_of_the_file(analyst):
     assert "<td>2026-06-21 01:00:00</td>" in page.text
 
 
+def test_a_spot_price_without_a_markup_is_warned_of_beside_the_markup(analyst, scenario):
+    path = preview_path(analyst, series_csv({"Spot (EUR/MWh)": [50, 60]}), scenario)
+    warning = '<p class="notice warning">With no mark-up'
+    assert warning in analyst.get(path).text
+    assert warning not in send(analyst, path, import_surcharge="0.2").text
+
+
 def test_a_bad_choice_stands_beside_its_field_and_keeps_what_was_typed(analyst):
     row = {"series": json.dumps("Buyer (kWh)"), "series_role": "pv", "series_customer": "Typed"}
     page = send(analyst, preview_path(analyst), vat="19", **row)

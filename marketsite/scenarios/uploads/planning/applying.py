@@ -23,6 +23,11 @@ from marketsite.scenarios.uploads.planning.options import (
 )
 from marketsite.scenarios.uploads.planning.placing import Span, is_constant
 
+NO_MARKUP = (
+    "With no mark-up, import and export prices are equal, so neighbours gain nothing "
+    "by trading. Add the grid fees and levies as the import surcharge."
+)
+
 
 def moved(scenario: Scenario, span: Span) -> Json:
     """Its document on `span`, which its constant series fill."""
@@ -103,10 +108,7 @@ def put_prices(
     if not new:
         return
     if "spot-price" in prices and np.array_equal(new["import_price"], new["export_price"]):
-        notes.append(
-            "With no mark-up, import and export prices are equal, so neighbours gain nothing "
-            "by trading. Add the grid fees and levies as the import surcharge."
-        )
+        notes.append(NO_MARKUP)
     retailers = document["retailers"]
     unpriced = retailers[0] | dict.fromkeys(new, 0.0)
     retailer = _found_or_added(retailers, options.retailer, unpriced)

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from marketsite.market.errors import InputError, Problem
+from marketsite.scenarios.files.arrow import release_unused
 from marketsite.scenarios.files.numbers import is_number
 
 Row = tuple[int, list[str]]
@@ -90,9 +91,14 @@ class Delimited:
         This is many times quicker than `rows`, but gives None unless each line is one row of
         `width` cells.
         """
-        chunks = (chunk.encode() for chunk in self.text.chunks())
-        body = b"".join(chunks).split(b"\n", first_line - 1)[-1].rstrip(b"\n")
+        body = bytearray()
+        for chunk in self.text.chunks():
+            body += chunk.encode()
+        for _ in range(first_line - 1):
+            del body[: body.find(b"\n") + 1]
         end = len(body)
+        while end and body[end - 1] == ord("\n"):
+            end -= 1
         for _ in range(LONGEST_FOOTER):
             start = body.rfind(b"\n", 0, end)
             if start < 0 or is_body(body[start + 1 : end].decode()):
@@ -114,10 +120,14 @@ class Delimited:
             )
         except ValueError:
             return None
-        if table.num_rows != line_count:
+        footer, columns = io.StringIO(body[end + 1 :].decode()), table.columns
+        del body, table  # each is as large as the file
+        release_unused()
+        if len(columns[0]) != line_count:
             return None
-        footer = io.StringIO(body[end + 1 :].decode())
-        columns = [pc.utf8_trim_whitespace(each).combine_chunks() for each in table.columns]
+        for at in range(width):
+            columns[at] = pc.utf8_trim_whitespace(columns[at]).combine_chunks()
+        release_unused()
         if any(each[0].as_py().startswith('"') for each in columns):  # after a space
             return None
         return columns, list(self._parted(footer, first_line + line_count - 1))

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from marketsite.market.errors import InputError, Problem
+from marketsite.scenarios.files.arrow import cut, int_array, text_array
 from marketsite.scenarios.files.cells import Row
 from marketsite.scenarios.files.numbers import is_number
 from marketsite.scenarios.files.series import units, vocabulary
@@ -61,14 +62,16 @@ class Block:
             self._flush()
 
     def _flush(self) -> None:
-        self.parts.append(pa.array(self.cells, pa.string()))
+        self.parts.append(text_array(self.cells))
         self.cells = []
 
     def close(self, footers: list[Row]) -> None:
         self._flush()
         cells, width = pa.concat_arrays(self.parts), len(self.header.headings)
         self.parts, self.footers = [], footers
-        self.columns = [cells.take(np.arange(at, len(cells), width)) for at in range(width)]
+        self.columns = [
+            cells.take(int_array(np.arange(at, len(cells), width))) for at in range(width)
+        ]
 
 
 def as_line(cells: list[str]) -> str:
@@ -103,7 +106,7 @@ def plain_block(head: Head, max_cells: int, log: Log) -> list[Block]:
     if has_more or has_bare_times or not _are_dated(columns[head.date_index]):
         return []
     count = len(columns[0])
-    columns = columns[:width] + [pa.repeat("", count)] * (width - len(columns))
+    columns = columns[:width] + [text_array([""] * count) for _ in range(len(columns), width)]
     log.put_aside("above the table", head.header.unread_lines)
     log.put_aside("no date", [line for line, cells in footers if any(cells)])
     lines = array("q", np.arange(first_line, first_line + count, dtype=np.int64).tobytes())
@@ -112,7 +115,7 @@ def plain_block(head: Head, max_cells: int, log: Log) -> list[Block]:
 
 def _are_dated(cells: pa.Array) -> bool:
     first = DATED.match(cells[0].as_py())
-    days = pc.utf8_slice_codeunits(cells, 0, first.end(1) + 1) if first else cells
+    days = cut(cells, 0, first.end(1) + 1) if first else cells
     return any(all(map(DATED.match, each.unique().to_pylist())) for each in (days, cells))
 
 

@@ -11,6 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from marketsite.market.arrays import Ints
+from marketsite.scenarios.files.arrow import coded as coded
+from marketsite.scenarios.files.arrow import int_array
 from marketsite.scenarios.files.cells import Table
 from marketsite.scenarios.files.numbers import DecimalMark, is_missing
 from marketsite.scenarios.files.series import reshaping
@@ -57,13 +59,7 @@ class Frame:
     def _sampled_rows(self) -> pa.Array:
         size = min(len(self.lines), max(10, min(SAMPLE_ROWS, HEAD_CELLS // len(self.columns))))
         # At random, as every nth row could always be the same hour or meter.
-        return pa.array(sorted(Random(0).sample(range(len(self.lines)), size)), pa.int64())
-
-
-def coded(cells: pa.Array) -> tuple[list[str], Ints]:
-    """The distinct cells in order of appearance, and which of them each row holds."""
-    encoded = cells.dictionary_encode()
-    return encoded.dictionary.to_pylist(), np.from_dlpack(encoded.indices).astype(np.int64)
+        return int_array(sorted(Random(0).sample(range(len(self.lines)), size)))
 
 
 def _values(texts: Iterable[str]) -> list[str]:

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
 from marketsite.market import limits
 from marketsite.market.arrays import Ints
 from marketsite.market.errors import InputError
+from marketsite.scenarios.files.arrow import coded, text_array
 from marketsite.scenarios.files.numbers import is_missing
 from marketsite.scenarios.files.series import units, vocabulary
 from marketsite.scenarios.files.series.columns import Column
-from marketsite.scenarios.files.series.frame import Frame, coded
+from marketsite.scenarios.files.series.frame import Frame
 from marketsite.scenarios.files.series.options import SeriesOptions, ask
 from marketsite.scenarios.files.series.result import Log
 from marketsite.scenarios.files.series.timeline import UNKNOWN, Timeline
@@ -100,7 +100,7 @@ def _key(frame: Frame, column: Column) -> _Key:
     for code, name in enumerate(names):
         identity = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
         names[code] = spelling_of.setdefault(identity, name)
-    names, name_codes = coded(pa.array(names, pa.string()))
+    names, name_codes = coded(text_array(names))
     return _Key(column, names, name_codes[codes])
 
 

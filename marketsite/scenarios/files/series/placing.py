@@ -9,12 +9,12 @@ from marketsite.market.arrays import Flags
 from marketsite.scenarios.files.series import units, zones
 from marketsite.scenarios.files.series.options import SeriesOptions, Stamps, Unit
 from marketsite.scenarios.files.series.readings import Readings, in_order
-from marketsite.scenarios.files.series.registers import register_spans
 from marketsite.scenarios.files.series.result import Kind, Log, Wording
 from marketsite.scenarios.files.series.spans import (
     Spans,
     TooCoarseError,
     interval_spans,
+    register_spans,
     usual_step,
 )
 from marketsite.scenarios.files.series.stamps import DAY, EPOCH, distinct
@@ -126,7 +126,8 @@ def _readings(
     series: Described, wanted: Flags, clock: Clock, options: SeriesOptions, log: Log
 ) -> Readings:
     track = series.track
-    used = wanted[track.entries]
+    is_used = wanted[track.entries]
+    used = slice(None) if is_used.all() else is_used  # a slice copies nothing
     entries, values = track.entries[used], track.values[used]
     instants = zones.true_times(clock.ways, entries, values, series.kind == "register", log)
     lengths, lines = clock.timeline.times.lengths[entries], track.lines[used]

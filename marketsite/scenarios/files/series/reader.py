@@ -9,7 +9,7 @@ The fifth, assigning roles (`roles`), needs a scenario's customers, and is a cal
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -18,6 +18,7 @@ from zoneinfo import ZoneInfo
 
 from marketsite.market.errors import InputError
 from marketsite.scenarios.files import cells
+from marketsite.scenarios.files.arrow import release_unused
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.files.series import selection
 from marketsite.scenarios.files.series.columns import describe_columns
@@ -32,6 +33,8 @@ from marketsite.scenarios.files.series.stamps import MINUTE
 from marketsite.scenarios.files.series.timeline import read_timeline
 from marketsite.scenarios.files.series.tracks import Track, Tracks, find_tracks, named_apart
 
+Attempt = Callable[[SeriesOptions], object]
+
 # One answer of each sort, to see whether a question is worth asking.
 TRIAL_ANSWERS: dict[str, tuple[object, ...]] = {
     "date_order": ("day-first", "month-first"),
@@ -43,48 +46,64 @@ TRIAL_ANSWERS: dict[str, tuple[object, ...]] = {
 
 
 @dataclass(frozen=True)
-class _Found:
-    """A table, with the sheet or CSV file that has it and that file's name in a zip of several."""
+class _Origin:
+    """The sheet or CSV file that has a table, and that file's name in a zip of several."""
 
-    frame: Frame
     source: cells.Table
     sheets: list[str]
     file_name: str
 
 
+@dataclass(frozen=True)
+class _Split:
+    """A table's series, without its text."""
+
+    found: Tracks
+    caption: str
+    row_count: int
+    origin: _Origin
+
+
 def read_series(data: bytes, options: SeriesOptions | None = None) -> SeriesFile:
     """Raises a Question where an option would settle a doubt, or else an InputError."""
     options, log = options or SeriesOptions(), Log()
-    tables = list(_find_tables(data, options, log))
-    try:
+    frames = list(_find_tables(data, options, log))
+    with _sparing_questions(options, lambda o: _read(_split(frames, o, Log()), o, Log())):
+        tables = _split(frames, options, log)
+    frames.clear()  # their text takes more memory than all that follows
+    release_unused()
+    with _sparing_questions(options, lambda answered: _read(tables, answered, Log())):
         return _read(tables, options, log)
+
+
+@contextmanager
+def _sparing_questions(options: SeriesOptions, read: Attempt) -> Iterator[None]:
+    try:
+        yield
     except Question as question:
-        raise _refusal_behind(question, tables, options) or question from None
+        raise _refusal_behind(question, options, read) or question from None
 
 
-def _refusal_behind(
-    question: Question, tables: list[_Found], options: SeriesOptions
-) -> InputError | None:
-    """The refusal that would follow whatever the answer, if there is one."""
-    if question.option not in TRIAL_ANSWERS or getattr(options, question.option) is not None:
+def _refusal_behind(error: InputError, options: SeriesOptions, read: Attempt) -> InputError | None:
+    """The refusal that follows whatever the answers, if there is one."""
+    if not isinstance(error, Question):
+        return error
+    if error.option not in TRIAL_ANSWERS or getattr(options, error.option) is not None:
         return None
     refusals = []
-    for answer in TRIAL_ANSWERS[question.option]:
-        answered = options.model_copy(update={question.option: answer})
+    for answer in TRIAL_ANSWERS[error.option]:
+        answered = options.model_copy(update={error.option: answer})
         try:
-            _read(tables, answered, Log())
-        except InputError as error:
-            refusal = (
-                _refusal_behind(error, tables, answered) if isinstance(error, Question) else error
-            )
-            if refusal:
+            read(answered)
+        except InputError as following:
+            if refusal := _refusal_behind(following, answered, read):
                 refusals.append(refusal)
                 continue
         return None
     return refusals[0]
 
 
-def _find_tables(data: bytes, options: SeriesOptions, log: Log) -> Iterator[_Found]:
+def _find_tables(data: bytes, options: SeriesOptions, log: Log) -> Iterator[tuple[Frame, _Origin]]:
     packed = cells.packed_files(data)
     for name in packed if len(packed) > 1 else [""]:
         with _naming(name):
@@ -96,7 +115,7 @@ def _find_tables(data: bytes, options: SeriesOptions, log: Log) -> Iterator[_Fou
             source = _choose_sheet(sources, options, log)
             frames = read_frames(source, options, log)
         sheets = [each.name for each in sources if each.name]
-        yield from (_Found(frame, source, sheets, name) for frame in frames)
+        yield from ((frame, _Origin(source, sheets, name)) for frame in frames)
 
 
 @contextmanager
@@ -124,9 +143,20 @@ def _choose_sheet(tables: list[cells.Table], options: SeriesOptions, log: Log) -
     return table
 
 
-def _read(tables: list[_Found], options: SeriesOptions, log: Log) -> SeriesFile:
-    split = [_split(table, options, log) for table in tables]
-    offered = selection.filled_tracks(_named(tables, split), log)
+def _split(frames: list[tuple[Frame, _Origin]], options: SeriesOptions, log: Log) -> list[_Split]:
+    tables = []
+    for frame, origin in frames:
+        with _naming(origin.file_name):
+            columns = describe_columns(frame)
+            timeline = read_timeline(frame, columns, options, log)
+            release_unused()
+            found = find_tracks(frame, columns, timeline, options, log)
+        tables.append(_Split(found, frame.caption, len(frame.lines), origin))
+    return tables
+
+
+def _read(tables: list[_Split], options: SeriesOptions, log: Log) -> SeriesFile:
+    offered = selection.filled_tracks(_named(tables, options, log), log)
     unit_of = selection.with_units(selection.chosen_tracks(offered, options.columns), options, log)
     by_table = defaultdict(list)
     for track, kind in find_kinds(unit_of, options, log).items():
@@ -144,47 +174,39 @@ def _read(tables: list[_Found], options: SeriesOptions, log: Log) -> SeriesFile:
     if not series:
         cause = f"the file has no values on the chosen days; it runs from {first_day} to {last_day}"
         raise ask("first_day", "", cause)
-    source = tables[0].source
+    source = tables[0].origin.source
     return SeriesFile(
         start=datetime.fromtimestamp(grid.start + chosen_part.start * grid.step, zone),
         interval_minutes=grid.step // MINUTE,
         series=series,
         timezone=clocks[0].zone_name,
-        layout=split[0].layout,
+        layout=tables[0].found.layout,
         stamps=clocks[0].stamps,
         cumulative=any(each.kind == "register" for each in series),
         date_order=clocks[0].timeline.date_order,
-        decimal_mark=split[0].decimal_mark,
+        decimal_mark=tables[0].found.decimal_mark,
         encoding=source.encoding,
         delimiter=source.delimiter,
         sheet=source.name or None,
-        sheets=tables[0].sheets,
+        sheets=tables[0].origin.sheets,
         names=[track.name for track in offered],
         file_first_day=first_day,
         file_last_day=last_day,
         file_interval_minutes=file_step / MINUTE if file_step else None,
-        row_count=sum(len(table.frame.lines) for table in tables),
+        row_count=sum(table.row_count for table in tables),
         notes=log.notes(),
         set_aside=log.set_aside(),
     )
 
 
-def _split(table: _Found, options: SeriesOptions, log: Log) -> Tracks:
-    with _naming(table.file_name):
-        columns = describe_columns(table.frame)
-        timeline = read_timeline(table.frame, columns, options, log)
-        found = find_tracks(table.frame, columns, timeline, options, log)
-    return replace(found, tracks=selection.with_title_unit(found.tracks, options, log))
-
-
-def _named(tables: list[_Found], split: list[Tracks]) -> list[Track]:
+def _named(tables: list[_Split], options: SeriesOptions, log: Log) -> list[Track]:
     """Series take their file's name in a zip, and their table's caption if names come twice."""
-    counts = Counter(name for each in split for name in {track.name for track in each.tracks})
+    counts = Counter(name for each in tables for name in {t.name for t in each.found.tracks})
     tracks = []
-    for table, each in zip(tables, split, strict=True):
-        for track in each.tracks:
-            caption = table.frame.caption if counts[track.name] > 1 else ""
-            parts = (PurePosixPath(table.file_name).stem, caption, track.name)
+    for table in tables:
+        stem = PurePosixPath(table.origin.file_name).stem
+        for track in selection.with_title_unit(table.found.tracks, options, log):
+            parts = (stem, table.caption if counts[track.name] > 1 else "", track.name)
             tracks.append(replace(track, name=" ".join(filter(None, parts))))
     check_series_count(len(tracks))
     return named_apart(tracks)

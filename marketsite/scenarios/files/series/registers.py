@@ -1,21 +1,15 @@
-"""Running totals: telling them from energy per interval, and taking their differences."""
+"""Running totals: telling them from energy per interval."""
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from marketsite.market.arrays import Flags, Floats
-from marketsite.market.errors import InputError
+from marketsite.market.arrays import Floats
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import units, vocabulary
-from marketsite.scenarios.files.series.options import SeriesOptions, Stamps, Unit, ask
-from marketsite.scenarios.files.series.readings import Readings
+from marketsite.scenarios.files.series.options import SeriesOptions, Unit, ask
 from marketsite.scenarios.files.series.result import Kind, Log
-from marketsite.scenarios.files.series.spans import Spans, snapped_to, steady_steps, step_of
-from marketsite.scenarios.files.series.stamps import HOUR
-from marketsite.scenarios.files.series.timeline import UNKNOWN
 from marketsite.scenarios.files.series.tracks import Track
 
 # A series rises from a high start, from a low one, or too briefly to tell; or it does not rise.
@@ -124,67 +118,3 @@ def _repeated_registers(
 def _are_alike(rises: Floats, usage: Floats) -> bool:
     known = ~np.isnan(rises + usage) & (rises >= 0)
     return known.sum() >= 3 and np.abs(rises - usage)[known].sum() < 0.02 * rises[known].sum()
-
-
-def register_spans(
-    readings: Readings, unit: Unit, stamps: Stamps, file_step: int | None, log: Log
-) -> tuple[Spans, Spans]:
-    """For a running total: the energy between readings, without and with that across gaps.
-
-    A reading stamped with the start of an interval is the total at that interval's end.
-    """
-    if unit not in units.ENERGY:
-        cause = f"cumulative readings must be in kWh, Wh or MWh, not {unit}; choose the unit"
-        raise ask("unit", quoted(readings.name), cause)
-    step = step_of(readings, file_step)
-    if step:
-        snapped = snapped_to(readings.instants, step)
-        instants = np.where(snapped == UNKNOWN, readings.instants, snapped)
-        readings = replace(readings, instants=instants + (step if stamps == "start" else 0))
-        step = step if (snapped == UNKNOWN).mean() <= 0.2 else None
-    readings = readings[~np.isnan(readings.values)]
-    is_placeholder = _placeholders(readings.values)
-    log.put_aside("0 stands for no reading", readings.lines[is_placeholder])
-    readings = _without_dropouts(readings[~is_placeholder], log)
-    readings = readings[np.diff(readings.instants, prepend=UNKNOWN) > 0]
-    if len(readings.instants) < 2:
-        raise InputError(f"{quoted(readings.name)}: a running total needs two readings or more")
-    if step is None:
-        log.note("the times are uneven, so energy is spread between readings.", about=readings.name)
-    rises = np.diff(readings.values) * units.FACTORS[unit]
-    log.put_aside("the reading falls, as after a reset", readings.lines[1:][rises < 0])
-    starts, ends = readings.instants[:-1], readings.instants[1:]
-    bridged = Spans(starts, ends, np.where(rises < 0, np.nan, rises), step)
-    longest = 1.5 * steady_steps(readings.instants, step) if step else HOUR
-    is_gap = (ends - starts > longest) & (rises != 0)
-    return replace(bridged, values=np.where(is_gap, np.nan, bridged.values)), bridged
-
-
-def _placeholders(values: Floats) -> Flags:
-    """A 0 is a reading only where the meter counts on from it, as a new one or a daily one does."""
-    is_zero = values == 0
-    if is_zero.all() or not is_zero.any():
-        return np.zeros_like(is_zero)
-    counted = np.flatnonzero(~is_zero)
-    rises = np.diff(values[counted])
-    largest_step = np.percentile(rises[rises > 0], 95) if (rises > 0).any() else 0
-    following = np.searchsorted(counted, np.arange(len(values)))
-    after = np.append(values[counted], np.inf)[following]
-    before = np.append(np.inf, values[counted])[following]
-    counts_on = is_zero & (after <= 20 * largest_step) & (after < before)
-    is_reset_daily = (counts_on & (following > 0)).any()
-    return is_zero & ~counts_on & ~(is_reset_daily & np.isinf(after))
-
-
-def _without_dropouts(readings: Readings, log: Log) -> Readings:
-    """A total that dips or leaps and is then back where it was did not count that energy twice."""
-    values = readings.values
-    changes = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
-    levels = values[changes]
-    is_dip = np.zeros(len(levels), dtype=bool)
-    is_dip[1:-1] = (levels[1:-1] < levels[:-2]) & (levels[2:] >= levels[:-2])
-    is_leap = (levels[1:-1] > levels[2:]) & (levels[2:] > levels[:-2])
-    is_dip[1:-1] |= is_leap & ~is_dip[2:]
-    dropped = np.repeat(is_dip, np.diff(changes, append=len(values)))
-    log.put_aside("the reading drops out and comes back", readings.lines[dropped])
-    return readings[~dropped]

@@ -32,6 +32,12 @@ def resample(spans: Spans, quantity: Quantity, grid: Grid) -> Floats:
 
     An interval that the spans do not wholly cover is NaN.
     """
+    is_even = spans.step == grid.step and (spans.ends - spans.starts == grid.step).all()
+    if is_even and not ((spans.starts - grid.start) % grid.step).any():  # nothing to share out
+        inside = slice(*np.searchsorted(spans.starts, (grid.start, grid.end)))
+        values = np.full(grid.count, np.nan)
+        values[(spans.starts[inside] - grid.start) // grid.step] = spans.values[inside]
+        return values.round(DECIMALS) + 0.0
     used = ~np.isnan(spans.values) & (spans.ends > grid.start) & (spans.starts < grid.end)
     starts, ends = spans.starts[used] - grid.start, spans.ends[used] - grid.start
     first = np.maximum(starts // grid.step, 0)

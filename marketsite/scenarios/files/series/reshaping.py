@@ -26,8 +26,8 @@ def dated_head(table: Table, log: Log) -> Head | None:
     rewrite: Rewrite | None = None
     if nem12.is_nem12(rows):
         rewrite = nem12.nem12_rows
-    elif _has_day_columns(rows):
-        rewrite = _day_column_rows
+    elif has_day_columns(rows):
+        rewrite = day_column_rows
     elif find_date_index(rows[len(rows) // 2 :][:20]) is None:  # a title's date does not count
         rewrite = numeric_dates(rows, log)
     head = Head.of(_rewritten(table, rewrite)) if rewrite else Head.of(table, rows)
@@ -91,7 +91,7 @@ def _sliced(rows: Iterable[Row], shared: int, part: slice) -> Iterator[Row]:
     return ((line, cells[:shared] + cells[part]) for line, cells in rows if any(cells[part]))
 
 
-def _has_day_columns(sample: Sequence[Row]) -> bool:
+def has_day_columns(sample: Sequence[Row]) -> bool:
     """Whether times of day run down the first column, and dates across the top."""
     below = list(dropwhile(lambda row: not _heads_days(row[1]), sample))[1:]
     return 2 * sum(is_clock(cells[0]) and not _heads_days(cells) for _, cells in below) > len(below)
@@ -101,7 +101,7 @@ def _heads_days(cells: list[str]) -> bool:
     return len(cells) > 1 and is_dated(cells[1]) and all(map(is_dated, filter(None, cells[2:5])))
 
 
-def _day_column_rows(rows: Iterable[Row]) -> Iterator[Row]:
+def day_column_rows(rows: Iterable[Row]) -> Iterator[Row]:
     days: list[str] = []
     for line, cells in rows:
         if not days and _heads_days(cells):

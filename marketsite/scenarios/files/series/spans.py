@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsite.market.arrays import Floats, Ints
+from marketsite.market.arrays import Flags, Floats, Ints
 from marketsite.market.errors import InputError, Problem
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import units
@@ -105,7 +105,7 @@ def _stated_spans(readings: Readings) -> Spans:
     return Spans(starts, ends, readings.values, step)
 
 
-def step_of(readings: Readings, file_step: int | None) -> int | None:
+def _step_of(readings: Readings, file_step: int | None) -> int | None:
     step = usual_step(readings.instants)
     is_sparse = step is None or len(readings.instants) < STEADY_RUN
     if is_sparse and file_step and not (np.diff(readings.instants) % file_step).any():
@@ -117,7 +117,7 @@ def step_of(readings: Readings, file_step: int | None) -> int | None:
     return step
 
 
-def snapped_to(instants: Ints, step: int) -> Ints:
+def _snapped(instants: Ints, step: int) -> Ints:
     """Each instant on the grid that most of them share, or UNKNOWN if it is too far off."""
     jitter = min(LONGEST_JITTER, step // 5)
     rounded = (instants + MINUTE // 2) // MINUTE * MINUTE if step > MINUTE else instants
@@ -128,7 +128,7 @@ def snapped_to(instants: Ints, step: int) -> Ints:
     return np.where(np.abs(instants - nearest) <= jitter, nearest, UNKNOWN)
 
 
-def steady_steps(instants: Ints, step: int) -> Ints:
+def _steady_steps(instants: Ints, step: int) -> Ints:
     """The interval in force between each stamp and the next, as meters get reprogrammed."""
     steps = _steps(instants)
     run_starts = np.flatnonzero(np.diff(steps, prepend=-1))
@@ -150,15 +150,15 @@ def _stepped_spans(
     if file_step and _is_regular(readings.instants, file_step):  # quicker, for thousands of meters
         starts = readings.instants - (file_step if stamps == "end" else 0)
         return Spans(starts, starts + file_step, readings.values, file_step)
-    step = step_of(readings, file_step)
+    step = _step_of(readings, file_step)
     if step is None:
         return None
-    between = steady_steps(readings.instants, step)
+    between = _steady_steps(readings.instants, step)
     if len(between) and np.ptp(between):
         sizes = " and ".join(f"{size / MINUTE:g}" for size in np.unique(between))
         log.note(f"the interval changes between {sizes} minutes.", about=readings.name)
         step = int(np.gcd.reduce(between))
-    instants = snapped_to(readings.instants, step)
+    instants = _snapped(readings.instants, step)
     on_grid = instants != UNKNOWN
     on_grid[on_grid] = np.diff(instants[on_grid], prepend=UNKNOWN) != 0
     has_value = ~np.isnan(readings.values)
@@ -228,3 +228,67 @@ def _with_hourly_prices_held(spans: Spans, name: str, log: Log) -> Spans:
     if held.any():
         log.note("a price given only on the full hour holds for that hour.", about=name)
     return replace(spans, values=np.where(held, hourly[hour_of], spans.values))
+
+
+def register_spans(
+    readings: Readings, unit: Unit, stamps: Stamps, file_step: int | None, log: Log
+) -> tuple[Spans, Spans]:
+    """For a running total: the energy between readings, without and with that across gaps.
+
+    A reading stamped with the start of an interval is the total at that interval's end.
+    """
+    if unit not in units.ENERGY:
+        cause = f"cumulative readings must be in kWh, Wh or MWh, not {unit}; choose the unit"
+        raise ask("unit", quoted(readings.name), cause)
+    step = _step_of(readings, file_step)
+    if step:
+        snapped = _snapped(readings.instants, step)
+        instants = np.where(snapped == UNKNOWN, readings.instants, snapped)
+        readings = replace(readings, instants=instants + (step if stamps == "start" else 0))
+        step = step if (snapped == UNKNOWN).mean() <= 0.2 else None
+    readings = readings[~np.isnan(readings.values)]
+    is_placeholder = _placeholders(readings.values)
+    log.put_aside("0 stands for no reading", readings.lines[is_placeholder])
+    readings = _without_dropouts(readings[~is_placeholder], log)
+    readings = readings[np.diff(readings.instants, prepend=UNKNOWN) > 0]
+    if len(readings.instants) < 2:
+        raise InputError(f"{quoted(readings.name)}: a running total needs two readings or more")
+    if step is None:
+        log.note("the times are uneven, so energy is spread between readings.", about=readings.name)
+    rises = np.diff(readings.values) * units.FACTORS[unit]
+    log.put_aside("the reading falls, as after a reset", readings.lines[1:][rises < 0])
+    starts, ends = readings.instants[:-1], readings.instants[1:]
+    bridged = Spans(starts, ends, np.where(rises < 0, np.nan, rises), step)
+    longest = 1.5 * _steady_steps(readings.instants, step) if step else HOUR
+    is_gap = (ends - starts > longest) & (rises != 0)
+    return replace(bridged, values=np.where(is_gap, np.nan, bridged.values)), bridged
+
+
+def _placeholders(values: Floats) -> Flags:
+    """A 0 is a reading only where the meter counts on from it, as a new one or a daily one does."""
+    is_zero = values == 0
+    if is_zero.all() or not is_zero.any():
+        return np.zeros_like(is_zero)
+    counted = np.flatnonzero(~is_zero)
+    rises = np.diff(values[counted])
+    largest_step = np.percentile(rises[rises > 0], 95) if (rises > 0).any() else 0
+    following = np.searchsorted(counted, np.arange(len(values)))
+    after = np.append(values[counted], np.inf)[following]
+    before = np.append(np.inf, values[counted])[following]
+    counts_on = is_zero & (after <= 20 * largest_step) & (after < before)
+    is_reset_daily = (counts_on & (following > 0)).any()
+    return is_zero & ~counts_on & ~(is_reset_daily & np.isinf(after))
+
+
+def _without_dropouts(readings: Readings, log: Log) -> Readings:
+    """A total that dips or leaps and is then back where it was did not count that energy twice."""
+    values = readings.values
+    changes = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
+    levels = values[changes]
+    is_dip = np.zeros(len(levels), dtype=bool)
+    is_dip[1:-1] = (levels[1:-1] < levels[:-2]) & (levels[2:] >= levels[:-2])
+    is_leap = (levels[1:-1] > levels[2:]) & (levels[2:] > levels[:-2])
+    is_dip[1:-1] |= is_leap & ~is_dip[2:]
+    dropped = np.repeat(is_dip, np.diff(changes, append=len(values)))
+    log.put_aside("the reading drops out and comes back", readings.lines[dropped])
+    return readings[~dropped]

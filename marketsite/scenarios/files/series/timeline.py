@@ -6,16 +6,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from marketsite.market.arrays import Flags, Ints
 from marketsite.market.errors import InputError
+from marketsite.scenarios.files.arrow import coded, cut, text_array
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import stamps, vocabulary
 from marketsite.scenarios.files.series.columns import Column
 from marketsite.scenarios.files.series.dates import find_date_order
-from marketsite.scenarios.files.series.frame import Frame, coded
+from marketsite.scenarios.files.series.frame import Frame
 from marketsite.scenarios.files.series.options import DateOrder, SeriesOptions, Stamps, ask
 from marketsite.scenarios.files.series.result import Log
 from marketsite.scenarios.files.series.stamps import DAY, HOUR, MINUTE, Clock
@@ -166,9 +165,9 @@ def _date_column(columns: Sequence[Column]) -> Column:
 def _split_stamps(frame: Frame, column: Column) -> tuple[list[str], Ints, list[str], Ints]:
     """The distinct dates and times of day in a column, each with the one that every row has."""
     cells = frame.columns[column.index]
-    cut = first.end(1) if (first := stamps.DATED.match(cells[0].as_py())) else 0
-    days, day_codes = coded(pc.utf8_slice_codeunits(cells, 0, cut))
-    rests, rest_codes = coded(pc.utf8_slice_codeunits(cells, cut))
+    length = first.end(1) if (first := stamps.DATED.match(cells[0].as_py())) else 0
+    days, day_codes = coded(cut(cells, 0, length))
+    rests, rest_codes = coded(cut(cells, length))
     are_dates = all((found := stamps.DATED.match(day)) and found[1] == day for day in days)
     if are_dates and not any(rest[:1].isdigit() for rest in rests):
         return days, day_codes, rests, rest_codes  # all are as long as the first
@@ -176,7 +175,9 @@ def _split_stamps(frame: Frame, column: Column) -> tuple[list[str], Ints, list[s
     pairs = [
         found.groups() if found else ("0-0-0", "?") for found in map(stamps.DATED.match, texts)
     ]
-    (days, day_codes), (rests, rest_codes) = (coded(pa.array(p)) for p in zip(*pairs, strict=True))
+    (days, day_codes), (rests, rest_codes) = (
+        coded(text_array(p)) for p in zip(*pairs, strict=True)
+    )
     return days, day_codes[codes], rests, rest_codes[codes]
 
 

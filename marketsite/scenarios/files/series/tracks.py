@@ -208,7 +208,7 @@ def _column_tracks(
                 unit,
                 timeline,
                 meter.rows,
-                numbers[meter.rows],
+                numbers if len(meter.rows) == len(numbers) else numbers[meter.rows],
                 meter.lines,
             )
 

@@ -29,8 +29,8 @@ def run(
 
 def memory_mb(size: RunSize, settings: SharingSettings) -> float:
     """By the arrays of customers × intervals that are held at once."""
-    array_count = {"alone": 12, "front": 32}.get(settings.batteries, 17)
-    return 300 + array_count * 8 * size.customers * size.intervals / 2**20
+    array_count = {"alone": 12, "front": 35}.get(settings.batteries, 17)
+    return 350 + array_count * 8 * size.customers * size.intervals / 2**20
 
 
 SHARING = Mechanism(

@@ -74,7 +74,7 @@ def prices(request: HttpRequest, result: StoredResult) -> Json:
 
 
 def _card(outcome: StoredOutcome) -> Json:
-    card = {
+    card: Json = {
         "point": outcome.point,
         "leaning": LEANINGS.get(str(outcome.point), ""),
         "outcome": outcome.summary,

@@ -15,6 +15,7 @@ from benchmarks.site import Site, wait_for
 from marketsite.market.arrays import Json
 
 FOLDER = Path(__file__).parents[1] / "tests" / "releases" / marketsite.__version__
+CABLE = {"r_ohm_per_km": 0.21, "x_ohm_per_km": 0.08, "rating_a": 270.0}
 STREET: Json = {
     "format": "scenario/1",
     "name": "Tromsø, =1+1",
@@ -28,6 +29,15 @@ STREET: Json = {
         "price_max": 0.28,
         "loss_per_km": 0.04,
         "operator_discretion": 0.3,
+        "edt_rule": "net_flow",
+        "local_fee_per_kwh": [0.04, 0.02, 0.0],
+    },
+    "grid": {
+        "transformer": {"rating_kva": 10.0, "node": "busbar", "tap_percent": 2.5},
+        "cables": [
+            {"name": f"To {node}", "from": "busbar", "to": node, "length_km": 0.1} | CABLE
+            for node in ("n1", "n2")
+        ],
     },
     "retailers": [
         {"name": "Spot", "import_price": [0.3, 0.34, 0.29], "export_price": [0.08, -0.01, 0.0]},
@@ -40,6 +50,9 @@ STREET: Json = {
         {
             "name": "No. 3",
             "feeder": "North",
+            "node": "n1",
+            "sharing_weight": 2.0,
+            "participation": 0.8,
             "x_km": 0.2,
             "y_km": 0.4,
             "demand_kwh": [0.4, 0.1 + 0.2, 3.5],
@@ -52,15 +65,23 @@ STREET: Json = {
         {
             "name": "No. 5",
             "feeder": "South",
+            "node": "n2",
             "generation_kwh": [5.0, 2.1, 0.0],
             "wind_kwh": [0.5, 0.0, 1.0],
             "battery": {"capacity_kwh": 4.0, "charge_kw": 2.0, "discharge_kw": 2.0, "min_kwh": 0.5},
             "generator": {"min_kw": 1.0, "max_kw": 3.0, "cost_per_kwh": 0.25},
             "forecast": {"pv_error": 0.1, "pv_rating_kw": 6.0},
         },
-        {"name": "No. 7", "feeder": "South", "x_km": 1.0, "generation_kwh": [4.0, 4.0, 0.5]},
+        {
+            "name": "No. 7",
+            "feeder": "South",
+            "node": "n2",
+            "x_km": 1.0,
+            "generation_kwh": [4.0, 4.0, 0.5],
+        },
     ],
 }
+SETTINGS = {"matching": {"batteries": "cheapest"}, "sharing": {"batteries": "front"}}
 
 
 def fill(site: Site) -> list[str]:
@@ -70,7 +91,8 @@ def fill(site: Site) -> list[str]:
     scenario_id = site.api("scenarios/", STREET)["id"]
     routes = [f"scenarios/{scenario_id}/{part}" for part in ("", "customers/", "feeders/")]
     for mechanism in (each["name"] for each in site.api("mechanisms/")):
-        run = f"runs/{site.wait_for_run(site.start_run(scenario_id, mechanism))['id']}/"
+        run_id = site.start_run(scenario_id, mechanism, settings=SETTINGS.get(mechanism, {}))
+        run = f"runs/{site.wait_for_run(run_id)['id']}/"
         result = site.api(f"{run}result/")
         (FOLDER / f"result-{mechanism}.json").write_text(json.dumps(result))
         for point in ["A", 3] if "front" in result else ["result"]:
@@ -81,10 +103,13 @@ def fill(site: Site) -> list[str]:
     study = {"scenario": scenario_id, "mechanism": "equilibrium", "vary": vary, "seeds": 1}
     path = f"studies/{site.api('studies/', study)['id']}/"
     wait_for(lambda: site.api(path)["status"] == "finished", "the study")
+    what_if = {"scenario": scenario_id, "sizes": [5], "cost_per_unit": 400}
+    sizes = f"studies/{site.api('studies/what-if/', what_if)['id']}/"
+    wait_for(lambda: site.api(sizes)["status"] == "finished", "the what-if study")
     for extension in ("json", "xlsx"):
         url = f"{site.url}/api/v1/scenarios/{scenario_id}/export.{extension}"
         (FOLDER / f"scenario.{extension}").write_bytes(site.signed_in_browser().open(url).read())
-    return [*routes, path, f"{path}results/"]
+    return [*routes, path, f"{path}results/", sizes, f"{sizes}results/"]
 
 
 def main() -> None:

@@ -52,6 +52,7 @@ class RunSize:
     customers: int
     intervals: int
     feeders: int
+    cables: int = 0
 
 
 AnySettings = TypeVar("AnySettings", bound=Settings)

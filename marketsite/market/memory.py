@@ -10,12 +10,15 @@ from marketsite.market.mechanism import Mechanism, RunSize, Settings
 # For a mechanism that gives no estimate: what the core alone needs to audit and store an outcome.
 PROGRAM_MB = 150
 CORE_BYTES_PER_CUSTOMER_INTERVAL = 100
+POWER_FLOW_BYTES_PER_CABLE_INTERVAL = 8  # a voltage and a load, alone and with the market
 
 
 def estimate_mb(mechanism: Mechanism[Any], settings: Settings, size: RunSize) -> float:
+    power_flow_mb = POWER_FLOW_BYTES_PER_CABLE_INTERVAL * size.cables * size.intervals / 2**20
     if mechanism.memory_mb:
-        return mechanism.memory_mb(size, settings)
-    return PROGRAM_MB + CORE_BYTES_PER_CUSTOMER_INTERVAL * size.customers * size.intervals / 2**20
+        return mechanism.memory_mb(size, settings) + power_flow_mb
+    core_mb = CORE_BYTES_PER_CUSTOMER_INTERVAL * size.customers * size.intervals / 2**20
+    return PROGRAM_MB + core_mb + power_flow_mb
 
 
 def require_fit(

@@ -160,10 +160,10 @@ class RunPiece(models.Model):
     def __str__(self) -> str:
         return self.digest
 
-    @classmethod
-    def store(cls, run: Run, pieces: Mapping[str, bytes]) -> None:
-        rows = [cls(run=run, digest=digest, content=each) for digest, each in pieces.items()]
-        cls.objects.bulk_create(rows, batch_size=200, ignore_conflicts=True)
+    @staticmethod
+    def store(run: Run, pieces: Mapping[str, bytes]) -> None:
+        rows = [RunPiece(run=run, digest=digest, content=each) for digest, each in pieces.items()]
+        RunPiece.objects.bulk_create(rows, batch_size=200, ignore_conflicts=True)
 
 
 class DeletedRun(models.Model):

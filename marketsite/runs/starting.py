@@ -76,7 +76,9 @@ def start_run(
 def start_runs(scenario: Scenario, drafts: list[Run], days: Days | None = None) -> list[Run]:
     """All or none. The scenario is frozen first, so that the transaction holds up no worker."""
     excerpt = Excerpt.of(scenario, days or Days())
-    size = RunSize(scenario.customers.count(), excerpt.interval_count, scenario.feeders.count())
+    cables = len((scenario.grid or {}).get("cables", ()))
+    customers, feeders = scenario.customers.count(), scenario.feeders.count()
+    size = RunSize(customers, excerpt.interval_count, feeders, cables)
     for run in drafts:
         _require_fit(run, size, scenario.interval_minutes)
     first = drafts[0]
@@ -122,7 +124,10 @@ def run_again(user: User, earlier: Run) -> Run:
 def require_memory(run: Run) -> None:
     """Raises InputError if it would not fit this machine's limit."""
     setting = snapshots.frame_of(run.snapshot_id)
-    size = RunSize(setting.customer_count, setting.interval_count, len(setting.feeder_names))
+    cables = len(setting.scenario.grid.cables) if setting.scenario.grid else 0
+    size = RunSize(
+        setting.customer_count, setting.interval_count, len(setting.feeder_names), cables
+    )
     _require_fit(run, size, setting.scenario.interval_minutes)
 
 

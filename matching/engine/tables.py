@@ -1,7 +1,5 @@
 """What the two contract markets add to an outcome, beside the common table of contracts."""
 
-from typing import Literal, NotRequired
-
 from typing_extensions import TypedDict
 
 from marketsite.market.arrays import Floats, Ints
@@ -76,7 +74,8 @@ class CertificateGap(TypedDict):
 
 
 class MatchingDetails(ContractDetails):
+    """A point of a front that release 1.0.0 stored also has the key `rules`."""
+
     price_tilt: float
     prices: PriceSummary
     certificate_gap: CertificateGap | None
-    rules: NotRequired[Literal["1.0.0"]]  # on the points of a front that this release stored

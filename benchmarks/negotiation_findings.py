@@ -1,6 +1,6 @@
 """The figures of docs/negotiation.md: what the negotiation achieves.
 
-Run it with `python -m benchmarks.negotiation_findings [policies|cars|bills|limits ...]`.
+Run it with `python -m benchmarks.negotiation_findings [policies|cars|bills|storage|limits ...]`.
 """
 
 import sys
@@ -14,6 +14,7 @@ from benchmarks.measure import Targets, print_table
 from marketsite.market.arrays import Json
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.simulation import simulate
+from matching.examples.simbench import simbench
 from negotiation.bargaining.mechanism import NEGOTIATION
 from negotiation.examples.paper_homes import paper_homes
 
@@ -145,6 +146,16 @@ def bills(targets: Targets) -> None:
     print_table(["Minutes", *columns, "Worse off, of 300"], rows)
 
 
+def storage(targets: Targets) -> None:
+    """Batteries are rented only under the guarantee."""
+    unrented, rented = (outcome_of(simbench(), bill_guarantee=on)["kpis"] for on in (False, True))
+    keys = ["peak_import_alone_kw", "peak_import_kw", "gain", "customers_worse_off"]
+    rows = [["None rented", *map(unrented.get, keys)], ["Default", *map(rented.get, keys)]]
+    print_table(["semiurb5", *keys], rows)
+    targets.at_most("Peak on semiurb5, kW", rented["peak_import_kw"], 52)
+    targets.at_most("Homes worse off on semiurb5", rented["customers_worse_off"], 0)
+
+
 def limits(targets: Targets) -> None:
     def figures(limit_kw: float, rule: str, seed: int) -> tuple[float, float]:
         """Overload counts imports only: no limit near the evening's need can carry the noon sun."""
@@ -189,7 +200,7 @@ def _peaks_over_unlimited(seed: int) -> list[float]:
 
 
 def main() -> None:
-    parts, targets = {part.__name__: part for part in (policies, cars, bills, limits)}, Targets()
+    parts, targets = {part.__name__: part for part in (policies, cars, bills, storage, limits)}, Targets()
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {min(unknown)!r}; choose from {', '.join(parts)}.")
     for name in sys.argv[1:] or parts:

@@ -29,7 +29,7 @@ def test_an_operator_watches_a_run_and_accepts_it_with_a_note(page, site):
 
     expect(page.locator("#stability")).to_contain_text("Stable.")
     expect(page.locator("#fairness")).to_contain_text("No home loses.")
-    expect(page.locator(".chart.js-plotly-plot")).to_have_count(7)
+    expect(page.locator(".chart.js-plotly-plot")).to_have_count(8)
     run_id = page.url.rstrip("/").rpartition("/")[2]
 
     page.get_by_label("Note (optional)").fill("Stable all day.")

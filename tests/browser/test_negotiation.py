@@ -19,7 +19,7 @@ def open_finished(page, site, document, **settings):
 
 def test_an_operator_watches_a_run_and_accepts_it_with_a_note(page, site):
     # Enough intervals for the run to outlast the loading of its page.
-    scenario_id = site.api("scenarios/", paper_homes(60, days=3, interval_minutes=15))["id"]
+    scenario_id = site.api("scenarios/", paper_homes(30, days=11, interval_minutes=15))["id"]
     page.goto(f"{site.url}/scenarios/{scenario_id}/run/")
     page.get_by_role("radio", name="Prosumer negotiation").check()
     page.get_by_role("button", name="Start the run").click()
@@ -30,7 +30,11 @@ def test_an_operator_watches_a_run_and_accepts_it_with_a_note(page, site):
     expect(legend(page, "load")).to_contain_text("Negotiated")
 
     expect(page.locator("#agreement")).to_contain_text("They agreed in every interval.")
-    expect(page.locator(".chart.js-plotly-plot")).to_have_count(10)
+    expect(page.locator(".chart.js-plotly-plot")).to_have_count(9)
+    expect(page.locator("#schedule-note")).to_contain_text("Choose a day")
+    page.locator("#span-picker input").fill("2026-06-23")
+    expect(page.locator("#schedule-chart")).to_contain_text("Dishwasher")
+    expect(page.locator("#interval-shown")).to_contain_text("23 Jun")
     run_id = page.url.rstrip("/").rpartition("/")[2]
 
     page.get_by_label("Note (optional)").fill("The peak is halved.")

@@ -46,7 +46,7 @@ class LiveView:
 
         return watch
 
-    def next_stage(self) -> None:
+    def end_stage(self) -> None:
         self._stages_done += 1
 
 

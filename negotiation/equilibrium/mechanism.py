@@ -37,7 +37,7 @@ def run(
     homes = Homes(neighbourhood, settings.discharge_margin)
     day = _clear_day(homes, settings, live, "Clearing the market")
     if change:
-        live.next_stage()
+        live.end_stage()
         homes = Homes(neighbourhood, settings.discharge_margin, 1 + change / 100)
         day = _clear_day(homes, settings, live, f"Wind and PV at {change:+g} %", planned=day)
     market = _search_by_ica(day.market, settings, seed, live) if is_ica else day.market
@@ -88,7 +88,7 @@ def _search_by_ica(
     equilibrium: Schedule, settings: EquilibriumSettings, seed: int, live: LiveView
 ) -> Schedule:
     """ICA keeps the equilibrium's generator states and pins, so that only the search differs."""
-    live.next_stage()
+    live.end_stage()
     return run_horizon(
         equilibrium.homes,
         equilibrium.commitments.with_generators_fixed(equilibrium.is_on),

@@ -93,9 +93,9 @@ def run(
 
 
 def memory_mb(size: RunSize, settings: NegotiationSettings) -> float:
-    """Fitted to the runs of `benchmarks.negotiation`."""
-    fronts = 5 * settings.front_points * size.customers
-    return 200 + (8 * (28 * size.customers * size.intervals + fronts) + 2500 * size.intervals) / 1e6
+    """Fitted to the runs of `benchmarks.year` and `benchmarks.negotiation`."""
+    per_customer = 8 * (30 * size.intervals + 5 * settings.front_points) + 15_000
+    return 200 + (per_customer * size.customers + 2500 * size.intervals) / 1e6
 
 
 def _payments(by_home: Floats) -> tables.Payments:

@@ -49,7 +49,7 @@ def run(
 
 
 def memory_mb(size: RunSize, settings: EquilibriumSettings) -> float:
-    """Fitted to the runs of `benchmarks.equilibrium`."""
+    """Fitted to the runs of `benchmarks.year` and `benchmarks.equilibrium`."""
     values = 40 * size.customers * size.intervals
     if settings.algorithm == "ica":
         values += 20 * settings.ica_countries * size.customers

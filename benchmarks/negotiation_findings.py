@@ -200,7 +200,10 @@ def _peaks_over_unlimited(seed: int) -> list[float]:
 
 
 def main() -> None:
-    parts, targets = {part.__name__: part for part in (policies, cars, bills, storage, limits)}, Targets()
+    parts, targets = (
+        {part.__name__: part for part in (policies, cars, bills, storage, limits)},
+        Targets(),
+    )
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"There is no part {min(unknown)!r}; choose from {', '.join(parts)}.")
     for name in sys.argv[1:] or parts:

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from django.db import transaction
+from django.db.models.functions import Length
 from django.http import Http404
 
 from marketsite.market.arrays import Json
@@ -28,6 +29,7 @@ from marketsite.web.refusals import RefusalError
 
 Point = str | int  # a label, or an index into the front
 LONG_CUSTOMER_INTERVALS = 100_000  # from here on, building an outcome is a worker's job
+SMALL_PIECES, SMALL_PIECE_BYTES = 500, 2048
 
 
 class StoredResult(Record):
@@ -198,9 +200,20 @@ class StoredResult(Record):
             return unpacked_chunks(self._stored(point, "document"))
         return outline(self.open(point), only_summary)
 
+    @cached_property
+    def _small_pieces(self) -> dict[str, bytes]:
+        """Of a short run, in one query. One for each column would take most of a page's time."""
+        if len(self.axes.customers) * self.axes.interval_count >= LONG_CUSTOMER_INTERVALS:
+            return {}
+        pieces = RunPiece.objects.filter(run=self.run).alias(size=Length("content"))
+        small = pieces.filter(size__lte=SMALL_PIECE_BYTES).values_list("digest", "content")
+        return {digest: bytes(each) for digest, each in small[:SMALL_PIECES]}
+
     def _fetch(self, digests: Sequence[str]) -> Pieces:
-        found = RunPiece.objects.filter(run=self.run, digest__in=digests)
-        pieces = {digest: bytes(each) for digest, each in found.values_list("digest", "content")}
+        pieces = {each: self._small_pieces[each] for each in digests if each in self._small_pieces}
+        if others := set(digests) - pieces.keys():
+            found = RunPiece.objects.filter(run=self.run, digest__in=others)
+            pieces |= {key: bytes(each) for key, each in found.values_list("digest", "content")}
         if len(pieces) < len(set(digests)):
             raise RefusalError("The run was deleted while it was read.")
         return pieces

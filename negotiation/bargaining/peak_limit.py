@@ -7,7 +7,6 @@ and not a schedule.
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.sparse import coo_array
 
 from marketsite.market.arrays import Floats, Ints
@@ -82,6 +81,8 @@ class _Program:
         rows, columns, factors = map(np.concatenate, zip(*self.terms, strict=True))
         matrix = coo_array((factors, (rows, columns)), shape=(len(sums), len(bounds)))
         cost = np.append(np.zeros(len(bounds) - 1), 1)
+        from scipy.optimize import linprog  # slow to import
+
         solution = linprog(cost, A_eq=matrix, b_eq=sums, bounds=bounds, method="highs-ipm")
         return float(solution.fun) if solution.success else None
 

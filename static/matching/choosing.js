@@ -85,7 +85,10 @@ export function letOperatorChoose(look, { front, points, previews }, onPreview) 
   const load = runDataLoader("preview", show, ({ point }) => previews[point]);
   const choose = (index) => load({ point: ["C", "A", "B"].find((label) => points[label] === index) ?? index });
 
-  for (const card of cards) card.addEventListener("click", () => load({ point: card.dataset.point }));
+  for (const card of cards) {
+    card.addEventListener("click", () => load({ point: card.dataset.point }));
+    card.querySelector("button").disabled = false; // until now, a click would have been lost
+  }
   slider?.addEventListener("change", () => choose(Number(slider.value)));
   slider?.addEventListener("input", () => drawFront(look, front, points, Number(slider.value)));
   show(previews.C).then((chart) => {

@@ -59,7 +59,8 @@ def test_a_statement_has_the_lines_of_a_worked_example(finished_run, client_of):
 def test_months_and_lines_add_up_to_the_cent(finished_run, client_of, mechanism):
     document = random_street(1) | {"start": "2026-06-30T20:00:00+02:00"}
     steers = "batteries" in SCREENS[mechanism].mechanism.settings.model_fields
-    run = finished_run(document, mechanism, {"batteries": "cheapest"} if steers else {})
+    settings = {"batteries": "cheapest"} if steers else {}
+    run = finished_run(document, mechanism, settings | SCREENS[mechanism].preselected)
     point, reader = result_of(run).default_label, client_of("reader")
 
     def table(name):

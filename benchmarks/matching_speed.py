@@ -26,7 +26,7 @@ class Watcher(Report):
         self.times: dict[str, list[float]] = {"front": [], "prices": []}
 
     def chart(self, kind: str, data: Callable[[], Mapping[str, Any]], final: bool = False) -> None:
-        times = self.times[kind]
+        times = self.times.setdefault(kind, [])
         if final or not times or self.seconds - times[-1] >= CHART_SECONDS:
             data()
             times.append(self.seconds)

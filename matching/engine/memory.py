@@ -10,7 +10,7 @@ from matching.engine.settings import MatchingSettings
 
 PROGRAM_MB = 250
 # In bytes for each cell, which is one customer or feeder in one interval.
-OUTCOME_BYTES = 300  # the scenario, the plans, one outcome and its audit
+OUTCOME_BYTES = 350  # the scenario, the plans, one outcome and its audit
 SOLVER_BYTES = 8_000  # while `hybrid` keeps its solvers
 MATCHING_SOLUTION_BYTES, POSTED_SOLUTION_BYTES = 45, 100  # of each solution in a population
 

@@ -7,6 +7,9 @@ from tests.matching.posted_price_cases import market, seller
 def test_an_operator_watches_the_evolution_looks_up_a_buyer_and_opens_the_outcome(page, site):
     page.goto(f"{site.url}/scenarios/{site.scenario_id('Posted prices')}/run/")
     page.get_by_role("radio", name="Posted prices").check()
+    algorithm = page.locator("[name=posted-price-algorithm]")
+    expect(algorithm).to_have_value("lp")
+    algorithm.select_option("evolution")
     page.get_by_role("button", name="Start the run").click()
 
     expect(page.locator("#run-message")).to_contain_text("Generation")
@@ -34,7 +37,8 @@ def test_on_a_phone_names_stay_text_and_the_page_does_not_scroll_sideways(page, 
     page.goto(f"{site.url}/runs/{run_id}/")
 
     expect(page.locator("#cost-chart .bars .point")).to_have_count(1)
-    expect(page.locator("#price-chart .scatterlayer .point")).to_have_count(4)
+    # The seller, the highest, lowest and mean offer, and the two edges of the band.
+    expect(page.locator("#price-chart .scatterlayer .point")).to_have_count(6)
     page.get_by_role("button", name="Look up").click()
     expect(page.locator("#interest-table")).to_contain_text(name)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390

@@ -28,7 +28,7 @@ from marketsite.runs.studies.models import Study
 from marketsite.runs.studies.planning import StudyRequest
 from marketsite.runs.studies.results import Findings, StudyResults
 from marketsite.runs.studies.variables import StudyVariable, variables
-from marketsite.runs.studies.what_if import WhatIfRequest
+from marketsite.runs.studies.what_if import Addition, WhatIfRequest
 from marketsite.scenarios.models import Scenario
 from marketsite.web.api import ID_PATTERN
 from marketsite.web.pages import CONTENT_TYPES, download
@@ -72,6 +72,7 @@ class StudySerializer(serializers.ModelSerializer[Study]):
     created_by = serializers.CharField()
     vary = serializers.SerializerMethodField()
     seeds = serializers.ListField(child=serializers.IntegerField())
+    what_if = serializers.SerializerMethodField(allow_null=True)
     status = serializers.ChoiceField(Status.choices)
     progress = serializers.FloatField(help_text="The share of its runs that have ended.")
     counts = serializers.DictField(child=serializers.IntegerField(), help_text="Runs by status.")
@@ -87,6 +88,10 @@ class StudySerializer(serializers.ModelSerializer[Study]):
     @extend_schema_field(StudyAxes)  # type: ignore[arg-type]
     def get_vary(self, study: Study) -> Any:
         return study.vary
+
+    @extend_schema_field(Addition)  # type: ignore[arg-type]
+    def get_what_if(self, study: Study) -> Any:
+        return study.what_if
 
 
 class StudyFilter(django_filters.FilterSet):  # type: ignore[misc]

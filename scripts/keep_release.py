@@ -95,7 +95,7 @@ def fill(site: Site) -> list[str]:
         run = f"runs/{site.wait_for_run(run_id)['id']}/"
         result = site.api(f"{run}result/")
         (FOLDER / f"result-{mechanism}.json").write_text(json.dumps(result))
-        for point in ["A", 3] if "front" in result else ["result"]:
+        for point in ["A", len(result["front"]) // 2] if "front" in result else ["result"]:
             site.api(f"{run}decision/", {"point": point, "note": "Kept on record"})
         routes += [run + part for part in ("", "scenario/", "result/", "decisions/")]
         routes.append(f"{run}events/?page_size=1000")

@@ -34,8 +34,8 @@ def copy_to_postgresql(sample):
                     new.execute(
                         f'INSERT INTO "{table}" ({", ".join(names)}) VALUES ({marks})', cells
                     )
-                if '"id"' in names:
-                    sequence = f"pg_get_serial_sequence('{table}', 'id')"
+                sequence = f"pg_get_serial_sequence('{table}', 'id')"
+                if '"id"' in names and new.execute(f"SELECT {sequence}").fetchone()[0]:
                     new.execute(f'SELECT setval({sequence}, MAX(id)) FROM "{table}"')
 
 

@@ -104,8 +104,8 @@ EXPERIMENTS = [
         ],
         build=_counted,
         measures=[
-            Measure("cost per buyer", "cost_per_buyer", "C"),
-            Measure("benefit per seller, at C", "benefit_per_seller", "C"),
+            Measure("Cost per buyer, C", "cost_per_buyer", "C"),
+            Measure("Benefit per seller, C", "benefit_per_seller", "C"),
         ],
         is_grid=True,
         published=published(

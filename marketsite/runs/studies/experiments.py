@@ -22,8 +22,8 @@ class Measure:
 
 @dataclass(frozen=True)
 class Experiment:
-    """Its table has a row for each value of the first axis and a column for each measure. The
-    values of a second axis share a cell, or with `is_grid` trade places with the measures."""
+    """Its table has rows for each value of the first axis and a column for each measure. Each
+    value of a second axis gets a row, or with `is_grid` they trade places with the measures."""
 
     key: str
     paper: str

@@ -8,6 +8,8 @@ from marketsite.runs.studies.experiments import Experiment, Measure
 from marketsite.runs.studies.summary import Observation, spreads
 from marketsite.web.display import UNDEFINED, number
 
+OURS, THEIRS = "Feedermarket", "as published"
+
 
 @dataclass(frozen=True)
 class PaperTable:
@@ -26,23 +28,39 @@ def paper_table(
     seed_count: int,
     with_spread: bool = False,
 ) -> PaperTable:
+    """One figure to a cell: each value of the first axis has a row for each variant of ours, and
+    then the published ones."""
     first, *others = experiment.axes
-    inner = [axis.title_of(value) for axis in others for value in axis.values] or [""]
+    inner = [axis.title_of(value) for axis in others for value in axis.values] or [OURS]
     headings = [measure.heading for measure in experiment.measures]
     by_measure = [_texts(experiment, m, observations, with_spread) for m in experiment.measures]
+    if experiment.is_grid:
+        header, variants = [f"{first.label} ↓, {others[0].label} →", "Figure", *inner], headings
+    else:
+        header, variants = [first.label, others[0].label if others else "From", *headings], inner
     rows = []
     for row, value in enumerate(first.values):
         parts = [texts[row * len(inner) : (row + 1) * len(inner)] for texts in by_measure]
-        ours = map(" / ".join, zip(*parts, strict=True) if experiment.is_grid else parts)
-        theirs = experiment.published[row] if experiment.published else ()
-        cells = (f"{our} [{their}]" if their else our for our, their in zip_longest(ours, theirs))
-        rows.append([first.title_of(value), *cells])
-    if experiment.is_grid:
-        header = [f"{first.label} ↓, {others[0].label} →", *inner]
-    else:
-        header = [first.label, *headings]
-    in_a_cell = headings if experiment.is_grid else inner
-    return PaperTable(_caption(experiment, in_a_cell, seed_count, with_spread), header, rows)
+        ours = zip(variants, parts if experiment.is_grid else zip(*parts, strict=True), strict=True)
+        theirs = _published(experiment.published[row], variants) if experiment.published else []
+        for name, cells in (*ours, *theirs):
+            line = [first.title_of(value), name, *cells]
+            rows.append(line + [""] * (len(header) - len(line)))
+    if not others and not experiment.published:
+        header, *rows = ([line[0], *line[2:]] for line in (header, *rows))
+    statistic = "Mean ± standard deviation" if with_spread else "Mean"
+    caption = f"{statistic} of {seed_count} seeds." if seed_count > 1 else "One seed."
+    return PaperTable(caption, header, rows)
+
+
+def _published(cells: Sequence[str], variants: Sequence[str]) -> list[tuple[str, Sequence[str]]]:
+    """The paper's rows. Where it has a figure for each variant, they are written `45 / 58`."""
+    if not any(cells):
+        return []
+    lines = list(zip_longest(*(cell.split(" / ") for cell in cells), fillvalue=""))
+    if len(lines) == 1:
+        return [(THEIRS, lines[0])]
+    return [(f"{name}, {THEIRS}", line) for name, line in zip(variants, lines, strict=True)]
 
 
 def _texts(
@@ -63,15 +81,3 @@ def _texts(
         is_partial = spread.count < sum(each.cell == cell for each in observations)
         texts.append(text + "†" * is_partial)
     return texts
-
-
-def _caption(
-    experiment: Experiment, in_a_cell: Sequence[str], seed_count: int, with_spread: bool
-) -> str:
-    statistic = "Mean ± standard deviation" if with_spread else "Mean"
-    sentences = [f"{statistic} of {seed_count} seeds." if seed_count > 1 else "One seed."]
-    if len(in_a_cell) > 1:
-        sentences.append(f"Each cell: {' / '.join(in_a_cell)}.")
-    if experiment.published:
-        sentences.append("In brackets: as published.")
-    return " ".join(sentences)

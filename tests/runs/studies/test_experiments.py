@@ -46,7 +46,8 @@ def test_an_experiment_is_runnable_and_documented(experiment):
     assert {each.key for each in experiment.measures} <= {*KPIS, *mechanism.figures, "seconds"}
     table = paper_table(experiment, [], experiment.seed_count)
     assert {len(row) for row in table.rows} == {len(table.header)}
-    assert f"`{experiment.key}`. {table.caption}" in PAPERS_PAGE.read_text(encoding="utf-8")
+    heading = "\n".join(table.markdown().splitlines()[:3])
+    assert f"`{experiment.key}`. {heading}" in PAPERS_PAGE.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("jobs", ["1", "2"])
@@ -56,15 +57,16 @@ def test_the_command_needs_no_database_and_prints_markdown(monkeypatch, jobs):
     assert rerun("toy", "--spread", "--jobs", jobs).splitlines() == [
         "### Table 1: need",
         "",
-        "`toy`. Mean ± standard deviation of 2 seeds. In brackets: as published.",
+        "`toy`. Mean ± standard deviation of 2 seeds.",
         "",
-        "| Need | Bills |",
-        "| --- | --- |",
-        "| 1 | 0.45 ± 0.21 [−0.5] |",
-        "| 2 | 0.75 ± 0.21 |",
+        "| Need | From | Bills |",
+        "| --- | --- | --- |",
+        "| 1 | Feedermarket | 0.45 ± 0.21 |",
+        "| 1 | as published | −0.5 |",
+        "| 2 | Feedermarket | 0.75 ± 0.21 |",
         "",
     ]
-    assert "| 2 | 0.60 |" in rerun("toy", "--seeds", "1")
+    assert "| 2 | Feedermarket | 0.60 |" in rerun("toy", "--seeds", "1")
 
 
 def test_the_command_ends_with_an_error_after_a_failed_run(monkeypatch, capsys):
@@ -73,7 +75,7 @@ def test_the_command_ends_with_an_error_after_a_failed_run(monkeypatch, capsys):
     with pytest.raises(CommandError, match=r"2 run\(s\) failed"):
         call_command("rerun_papers", "toy")
     printed = capsys.readouterr()
-    assert "| -5 | – |" in printed.out
+    assert "| -5 | Feedermarket | – |" in printed.out
     assert "toy, Need: -5, seed 1: " in printed.err
 
 
@@ -88,15 +90,19 @@ def test_a_mechanism_stands_for_all_of_its_experiments():
     assert len(rerun("negotiation", "--list").splitlines()) == 6
 
 
-def test_a_second_axis_shares_a_cell_or_makes_the_columns():
+def test_a_second_axis_makes_rows_or_columns():
     measures = [Measure("x", "x", decimals=0), Measure("t", "t", decimals=0, relative_to=0)]
     axes = [Axis("scenario.a", "A", [1]), Axis("scenario.b", "B", [3, 4])]
     experiment = replace(TOY, axes=axes, measures=measures, published=())
     figures = [(0, {"x": 5, "t": 2}), (1, {"x": 6, "t": 16}), (1, {"x": None, "t": 16})]
     seen = [Observation(cell, seed, {"result": each}) for seed, (cell, each) in enumerate(figures)]
-    assert paper_table(experiment, seen, 2).rows == [["1", "5 / 6†", "1 / 8"]]
-    assert paper_table(replace(experiment, is_grid=True), seen, 2).rows == [
-        ["1", "5 / 1", "6† / 8"]
+    assert paper_table(experiment, seen, 2).rows == [["1", "3", "5", "1"], ["1", "4", "6†", "8"]]
+    grid = replace(experiment, is_grid=True, published=published("7 / 2 | 9 / 3"))
+    assert paper_table(grid, seen, 2).rows == [
+        ["1", "x", "5", "6†"],
+        ["1", "t", "1", "8"],
+        ["1", "x, as published", "7", "9"],
+        ["1", "t, as published", "2", "3"],
     ]
 
 

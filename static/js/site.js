@@ -35,7 +35,13 @@ function ignoreRepeatedSubmit(event) {
   setTimeout(() => delete form.dataset.sent, 1500);
 }
 
+/** Until the page's own script has run, which waits for Plotly, input to these would be lost. */
+function enableScriptedControls() {
+  for (const control of document.querySelectorAll("[data-scripted]")) control.disabled = false;
+}
+
 showTimesInReadersZone();
+document.addEventListener("DOMContentLoaded", enableScriptedControls);
 for (const element of document.querySelectorAll("[data-refresh]")) setTimeout(refresh, REFRESH_MS, element.id);
 document.addEventListener("submit", ignoreRepeatedSubmit);
 document.querySelector("[aria-invalid=true]")?.focus();

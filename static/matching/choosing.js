@@ -87,7 +87,6 @@ export function letOperatorChoose(look, { front, points, previews }, onPreview) 
 
   for (const card of cards) {
     card.addEventListener("click", () => load({ point: card.dataset.point }));
-    card.querySelector("button").disabled = false; // until now, a click would have been lost
   }
   slider?.addEventListener("change", () => choose(Number(slider.value)));
   slider?.addEventListener("input", () => drawFront(look, front, points, Number(slider.value)));

@@ -42,3 +42,18 @@ def test_on_a_phone_names_stay_text_and_the_page_does_not_scroll_sideways(page, 
     page.get_by_role("button", name="Look up").click()
     expect(page.locator("#interest-table")).to_contain_text(name)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_nothing_can_be_entered_before_the_script_that_would_answer_has_run(page, site):
+    document = market([customer(demand_kwh=[2]), seller("Seller", 1, [5], 0.1)])
+    scenario_id = site.api("scenarios/", document)["id"]
+    run_id = site.start_run(scenario_id, "posted-price", settings={"algorithm": "lp"})
+    site.wait_for_run(run_id)
+    held = []
+    page.route("**/plotly.min.js", lambda route: held.append(route))
+    with page.expect_request("**/plotly.min.js"):
+        page.goto(f"{site.url}/runs/{run_id}/", wait_until="commit")
+    expect(page.get_by_role("button", name="Look up")).to_be_disabled()
+    expect(page.locator("#interest-slider")).to_be_disabled()
+    held[0].continue_()
+    expect(page.locator("#interest-slider")).to_be_enabled()

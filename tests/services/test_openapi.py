@@ -16,6 +16,16 @@ CONFIG = """
 [[operations]]
 include-method = "DELETE"
 parameters = { "path.id" = 2 }
+
+# The largest size is a job of a minute. tests/scenarios has the limits.
+[[operations]]
+include-path = "/api/v1/scenarios/generate/"
+parameters = { "body.homes" = 40 }
+
+# POST tries every bound of the same bodies, through the same parser.
+[[operations]]
+include-method = "PUT"
+phases.coverage.enabled = false
 """
 
 

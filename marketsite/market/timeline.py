@@ -4,11 +4,33 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 
+import numpy as np
+
 
 def local_times(start: datetime, interval_minutes: int, count: int) -> tuple[datetime, ...]:
     """When each interval begins, in the zone of `start`. Intervals are elapsed time."""
     first, step = start.astimezone(UTC), timedelta(minutes=interval_minutes)
     return tuple((first + number * step).astimezone(start.tzinfo) for number in range(count))
+
+
+def clock_readings(start: datetime, interval_minutes: int, count: int) -> np.ndarray:
+    """What the clock shows at each of `local_times`, as NumPy's datetimes in minutes.
+
+    The zone is asked once a day, and for each interval only on a day whose offset changes.
+    """
+    first, step = start.astimezone(UTC), timedelta(minutes=interval_minutes)
+
+    def offset_minutes(interval: int) -> int:
+        offset = (first + interval * step).astimezone(start.tzinfo).utcoffset() or timedelta()
+        return offset // timedelta(minutes=1)
+
+    minutes, per_day = np.arange(count) * interval_minutes, timedelta(days=1) // step
+    for begin in range(0, count, per_day):
+        end = min(begin + per_day, count)
+        offset = offset_minutes(begin)
+        is_steady = offset == offset_minutes(end - 1)
+        minutes[begin:end] += offset if is_steady else list(map(offset_minutes, range(begin, end)))
+    return np.datetime64(first.replace(tzinfo=None), "m") + minutes.astype("timedelta64[m]")
 
 
 def days_text(first_day: date, last_day: date) -> str:

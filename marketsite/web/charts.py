@@ -1,13 +1,14 @@
 """What pages send to the charts of a long span. static/js/spans.js draws it."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 from django.http import HttpRequest
 
-from marketsite.market.arrays import Floats, Ints, Json, plain, spaced_indices
+from marketsite.market.arrays import Floats, Json, plain, spaced_indices
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.thinning import Span
+from marketsite.market.timeline import clock_readings
 from marketsite.web.pages import query_index
 
 DURATION_POINTS = 400
@@ -43,21 +44,10 @@ def duration_curve(power_kw: Floats, interval_hours: float) -> Json:
 
 def carpet(power_kw: Floats, start: datetime, interval_minutes: int) -> Json:
     """By local time of day and day. An hour that the clock repeats shows its larger values."""
-    minutes = _clock_minutes(start, interval_minutes, len(power_kw))
+    clock = clock_readings(start, interval_minutes, len(power_kw))
+    minutes = (clock - np.datetime64(start.date())).astype(np.int64)
     day, slot = minutes // MINUTES_PER_DAY, minutes % MINUTES_PER_DAY // interval_minutes
     cells = np.full((MINUTES_PER_DAY // interval_minutes, day.max() + 1), np.nan)
     order = np.argsort(np.abs(power_kw))
     cells[slot[order], day[order]] = power_kw[order].round(2)
     return {"first_day": start.date().isoformat(), "kw": [plain(row) for row in cells]}
-
-
-def _clock_minutes(start: datetime, interval_minutes: int, count: int) -> Ints:
-    """When each interval begins on the local clock, counted from the first day's midnight."""
-    elapsed = np.arange(count) * interval_minutes
-    first, zone = start.astimezone(UTC), start.tzinfo
-    offsets = [
-        (first + timedelta(minutes=minutes)).astimezone(zone).utcoffset() or timedelta()
-        for minutes in elapsed.tolist()
-    ]
-    shift = np.array([offset.total_seconds() // 60 for offset in offsets], dtype=np.int64)
-    return start.hour * 60 + start.minute + elapsed + shift - shift[0]

@@ -12,7 +12,7 @@ import numpy as np
 from marketsite.market.arrays import Ints
 from marketsite.market.neighbourhood import NeighbourhoodFrame
 from marketsite.market.results.tables import CUSTOMER, DAY, FEEDER, MONTH, RETAILER, TIME_OF_DAY
-from marketsite.market.timeline import local_times
+from marketsite.market.timeline import clock_readings, local_times
 
 ALL = slice(None)
 
@@ -93,8 +93,8 @@ class Axes:
 
     @cached_property
     def _clock(self) -> np.ndarray:
-        minutes = [t.toordinal() * 1440 + t.hour * 60 + t.minute for t in self.times()]
-        return np.datetime64("0000-12-31T00:00") + np.array(minutes).astype("timedelta64[m]")
+        start = self.start.astimezone(ZoneInfo(self.timezone))
+        return clock_readings(start, self.interval_minutes, self.interval_count)
 
 
 def _periods(stamps: np.ndarray) -> Periods:

@@ -6,9 +6,10 @@ from django.http import Http404
 
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
-from marketsite.market.series import with_lists, with_series_as
+from marketsite.market.series import StoredValues, values_in, with_lists, with_series_as
 from marketsite.scenarios import rows
 from marketsite.scenarios.models import Scenario
+from marketsite.scenarios.writing import series_per_query
 
 
 class Draft:
@@ -33,9 +34,21 @@ class Draft:
         self.lean: Json = with_series_as(lambda values: values, stored)
         self._has_lists = False
 
+    def fetch_series(self) -> None:
+        """For a change that reads most series, which would otherwise take a query each."""
+        stored = self.scenario.series.values_list("digest", "packed")
+        packed = {
+            digest: bytes(content)
+            for digest, content in stored.iterator(series_per_query(self.scenario.intervals))
+        }
+        for values in values_in(self.lean):
+            if isinstance(values, StoredValues) and values.digest in packed:
+                values.fetch = packed.__getitem__
+
     @property
     def document(self) -> Json:
         if not self._has_lists:
+            self.fetch_series()
             self.document = with_lists(self.lean)
         return self.lean
 

@@ -11,14 +11,14 @@ from django.http import Http404
 from django.shortcuts import get_object_or_404
 
 from marketsite.market import scenario as declared
-from marketsite.market.series import StoredValues, reference_to, values_in
+from marketsite.market.series import reference_to
 from marketsite.market.validation import parse_scenario
 from marketsite.scenarios import rows
 from marketsite.scenarios.draft import Draft as Draft
 from marketsite.scenarios.locking import one_editor
 from marketsite.scenarios.models import Scenario
 from marketsite.scenarios.writing import BATCH_ROWS as BATCH_ROWS
-from marketsite.scenarios.writing import Change, series_per_query
+from marketsite.scenarios.writing import Change
 from marketsite.web.refusals import ConflictError
 
 
@@ -38,17 +38,10 @@ def load(scenario: Scenario) -> declared.Scenario:
     """
     while True:
         draft, revision = Draft(scenario), scenario.revision
-        series = scenario.series.values_list("digest", "packed")
-        packed = {
-            digest: bytes(content)
-            for digest, content in series.iterator(series_per_query(scenario.intervals))
-        }
+        draft.fetch_series()
         refresh(scenario)
         # Reading takes no lock, so read again if an edit landed between the queries.
         if scenario.revision == revision:
-            for values in values_in(draft.lean):
-                if isinstance(values, StoredValues):
-                    values.fetch = packed.__getitem__
             return parse_scenario(draft.lean)
 
 

@@ -92,6 +92,7 @@ class TimeSpanView(EditingView):
             return self.answer(scenario, effects.model_dump())
         with store.editing(scenario_id) as draft:
             require_match(request, draft.scenario.revision)
+            draft.fetch_series()
             retimed = time_span.retime(parse_scenario(draft.lean), change)
             if retimed.effects.losses and not change.accept_losses:
                 losses = " ".join(retimed.effects.losses)

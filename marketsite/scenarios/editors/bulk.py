@@ -128,6 +128,8 @@ def apply(draft: store.Draft, change: BulkChange, chosen: list[Customer]) -> int
     if change.action == "delete":
         draft.lean["customers"] = [each for each in customers if each["name"] not in names]
         return len(names)
+    if change.factor is not None:
+        draft.fetch_series()
     changed = 0
     for customer in customers:
         if customer["name"] in names:

@@ -75,6 +75,7 @@ def _fingerprint(scenario: Scenario) -> str:
 def _change(request: HttpRequest, scenario_id: int, change: TimeSpanChange) -> None:
     with store.editing(scenario_id) as draft:
         require_seen(request, _fingerprint(draft.scenario))
+        draft.fetch_series()
         retimed = retime(parse_scenario(draft.lean), change)
         effects = retimed.effects
         fingerprint = store.fingerprint([change.model_dump_json(), effects.model_dump_json()])

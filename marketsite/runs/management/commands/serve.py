@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import socket
@@ -81,4 +82,6 @@ def _load_server() -> uvicorn.Server:
     )
     config.load()
     _ = get_resolver().url_patterns  # imports the views now, not in the first request
+    gc.collect()
+    gc.freeze()  # a full collection holds up every request, so spare it all that is loaded for good
     return uvicorn.Server(config)

@@ -17,15 +17,19 @@ CONFIG = """
 include-method = "DELETE"
 parameters = { "path.id" = 2 }
 
-# The largest size is a job of a minute. tests/scenarios has the limits.
-[[operations]]
-include-path = "/api/v1/scenarios/generate/"
-parameters = { "body.homes" = 40 }
-
 # POST tries every bound of the same bodies, through the same parser.
 [[operations]]
 include-method = "PUT"
 phases.coverage.enabled = false
+"""
+# Generating the 50,000 homes that are allowed is a job of a minute.
+HOOKS = """
+import schemathesis
+
+@schemathesis.hook
+def filter_case(context, case):
+    homes = case.body.get("homes") if isinstance(case.body, dict) else None
+    return not (isinstance(homes, int) and 5_000 < homes <= 50_000)
 """
 
 
@@ -40,6 +44,7 @@ def test_no_request_that_the_schema_suggests_causes_a_server_error(tmp_path):
         site.workers = 0
         site.start()
         (tmp_path / "schemathesis.toml").write_text(CONFIG)
+        (tmp_path / "hooks.py").write_text(HOOKS)
         command = [
             *(sys.executable, "-m", "schemathesis.cli", "run", f"{site.url}/api/schema/"),
             f"--header=Authorization: Token {site.token}",
@@ -52,7 +57,7 @@ def test_no_request_that_the_schema_suggests_causes_a_server_error(tmp_path):
             "--request-timeout=120",
             "--no-color",
         ]
-        environment = site.environment | {"NO_PROXY": "127.0.0.1"}
+        environment = site.environment | {"NO_PROXY": "127.0.0.1", "SCHEMATHESIS_HOOKS": "hooks"}
         ran = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stdout[-8000:] + ran.stderr
     assert "Traceback" not in site.log_path.read_text()

@@ -18,6 +18,7 @@ from marketsite.market.power_flow.calculation import PowerFlow, power_flow_of
 from marketsite.market.results import common
 from marketsite.market.results.axes import Axes
 from marketsite.market.results.document import filled, outline
+from marketsite.market.results.placed import CustomerDetailsWithTables, DetailsWithTables
 from marketsite.market.results.record import AnyTable, Details, Record
 from marketsite.market.results.sources import InMemory, Source
 from marketsite.market.results.tables import CUSTOMER, EACH, Column, Layout, Table
@@ -38,6 +39,13 @@ class Outcome:
     customer_details: Mapping[str, Sequence[Any] | np.ndarray] = field(default_factory=dict)
     tables: Sequence[Table] = ()
     charges: Charges = field(default_factory=Charges)
+
+    def __post_init__(self) -> None:
+        if self.tables:
+            tables = self.tables, self.neighbourhood
+            object.__setattr__(self, "details", DetailsWithTables(self.details, *tables))
+            by_customer = CustomerDetailsWithTables(self.customer_details, *tables)
+            object.__setattr__(self, "customer_details", by_customer)
 
     @cached_property
     def settlement(self) -> Settlement:

@@ -1,4 +1,4 @@
-"""A front that release 1.0.0 stored keeps that release's prices."""
+"""A front that release 1.0.0 stored keeps its prices, and its programs find their keys."""
 
 import io
 
@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from marketsite.market.neighbourhood import Neighbourhood
-from marketsite.market.simulation import open_point
+from marketsite.market.simulation import open_point, simulate
 from matching.engine.mechanism import MATCHING
-from tests.builders import case_document
+from matching.engine.posted_price.mechanism import POSTED_PRICE
+from tests.builders import case_document, customer, scenario_document
 
 
 def test_its_points_settle_outside_the_band_as_they_did():
@@ -34,3 +35,15 @@ def test_its_points_settle_outside_the_band_as_they_did():
 
     assert (point["market_price"], point["rules"]) == ([0.5, 0.5], "1.0.0")
     assert [each["bill"] for each in point["customers"]] == pytest.approx([4.75, -2.5])
+
+
+def test_details_still_have_what_the_tables_now_hold():
+    homes = [customer("Buyer", demand_kwh=[2]), customer("Seller", generation_kwh=[5])]
+    neighbourhood = Neighbourhood.from_document(scenario_document(homes))
+    outcome = simulate(POSTED_PRICE, neighbourhood, {"algorithm": "lp"}).outcomes["result"]
+
+    (contract,) = outcome.details["contracts"]
+    assert (contract["buyer"], contract["seller"]) == ("Buyer", "Seller")
+    assert contract["sent_kwh"] == pytest.approx(2)
+    assert outcome.customer_details["offer"][1] == pytest.approx([contract["price"]])
+    assert outcome.details.get("unknown") is outcome.customer_details.get("unknown") is None

@@ -71,4 +71,4 @@ def finished_run(users):
 
 def pytest_collection_modifyitems(items):
     """The long files go first, so that parallel processes finish together."""
-    items.sort(key=lambda item: item.path.parent.name not in ("browser", "services"))
+    items.sort(key=lambda item: item.path.parent.name not in ("browser", "services", "releases"))

@@ -4,20 +4,17 @@ python -m scripts.take_pictures
 """
 
 import io
-import os
-import shutil
 import tempfile
 from pathlib import Path
 
 from PIL import Image
 from playwright.sync_api import FloatRect, Page, expect, sync_playwright
 
+from benchmarks.chromium import NOT_FOUND, OFFLINE_FLAGS, find_chromium
 from benchmarks.site import Site
 from scripts.make_meter_files import write_meter_files
 
 DOCS = Path(__file__).parents[1] / "docs"
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
-OFFLINE_FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 PATIENCE_MS = 600_000
 WIDTH, MARGIN = 1280, 6
 
@@ -92,9 +89,9 @@ def tutorial(page: Page, meter_files: list[Path]) -> None:
 
 
 def main() -> None:
-    chromium = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
+    chromium = find_chromium()
     if not chromium:
-        raise SystemExit("Chromium is not on the PATH, and CHROMIUM is not set.")
+        raise SystemExit(NOT_FOUND)
     with (
         tempfile.TemporaryDirectory() as folder,
         Site(Path(folder, "site")) as site,

@@ -1,31 +1,18 @@
 """Chromium against a real `serve`. Any error in the browser's console fails the test."""
 
-import os
-import shutil
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from benchmarks.chromium import NOT_FOUND, OFFLINE_FLAGS, find_chromium
 from benchmarks.site import Site
 from tests.support import skip_unless_ci
 
-# The headless shell opens a page in a sixth of the time, as it has no toolbar to draw.
-BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
-OFFLINE_FLAGS = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--disable-sync",
-    "--no-first-run",
-    "--no-proxy-server",
-]
 PATIENCE_MS = 90_000
 
 
 @pytest.fixture(scope="session")
 def chromium_path():
-    path = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
-    return path or skip_unless_ci("Chromium is not on the PATH, and CHROMIUM is not set")
+    return find_chromium() or skip_unless_ci(NOT_FOUND)
 
 
 # Module scope: Playwright keeps an event loop running, under which Django refuses queries.

@@ -128,7 +128,7 @@ def apply(draft: store.Draft, change: BulkChange, chosen: list[Customer]) -> int
     if change.action == "delete":
         draft.lean["customers"] = [each for each in customers if each["name"] not in names]
         return len(names)
-    if change.factor is not None:
+    if change.factor is not None and len(names) > len(customers) / 2:
         draft.fetch_series()
     changed = 0
     for customer in customers:

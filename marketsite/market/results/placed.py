@@ -1,6 +1,7 @@
 """Release 1.0.0 kept contracts and series among an outcome's details. They still read so."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 from marketsite.market.neighbourhood import NeighbourhoodFrame
@@ -36,8 +37,11 @@ class DetailsWithTables(dict[str, Any]):
 
 
 class CustomerDetailsWithTables(DetailsWithTables):
+    @cached_property
+    def _customers(self) -> list[dict[str, Any]]:
+        return super()._make("customers")
+
     def _make(self, key: str) -> Any:
-        customers = super()._make("customers")
-        if not any(key in each for each in customers):
+        if not any(key in each for each in self._customers):
             raise KeyError(key)
-        return [each.get(key) for each in customers]
+        return [each.get(key) for each in self._customers]

@@ -6,7 +6,7 @@ from typing import Literal
 from marketsite.scenarios.files.series.result import FileSeries
 
 Role = Literal[
-    "demand", "pv", "wind", "grid-import", "grid-export",
+    "demand", "pv", "wind", "grid-import", "grid-export", "car", "heat-pump",
     "spot-price", "import-price", "export-price", "local-fee", "unused",
 ]  # fmt: skip
 

@@ -35,7 +35,7 @@ def install() -> None:
             outcome_page=contracts_screen.outcome_page,
         )
     )
-    steered = {"batteries": "flattest"}
+    steered = {"steering": "flattest"}
     register_example(Example("simbench-rural1", rural1, MATCHING.name, INVITATION, steered))
     register_example(Example("simbench", simbench, MATCHING.name))
     for build in (paper.es1, paper.es2, paper.es3, paper.es4, paper.congested):

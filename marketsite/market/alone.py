@@ -15,8 +15,8 @@ VALUES_AT_ONCE = 4_000_000  # bounds the working memory of the batteries
 
 @lru_cache(maxsize=1)
 def operate_alone(neighbourhood: Neighbourhood) -> Operation:
-    """Appliances start when wished, the thermostat cools at once, the generator stays off, and
-    the battery stores own surplus and covers own need. Callers share the result: never change it.
+    """Loads run as given, the thermostat cools at once, the generator stays off, and the battery
+    stores own surplus and covers own need. Callers share the result: never change it.
     """
     load_kwh, renewable_kwh = _load_kwh(neighbourhood), neighbourhood.pv_kwh
     if neighbourhood.wind_kwh.any():
@@ -55,9 +55,11 @@ def trade_alone(neighbourhood: Neighbourhood, has_line_losses: bool) -> Exchange
 
 def _load_kwh(neighbourhood: Neighbourhood) -> Floats:
     customers, hours = neighbourhood.scenario.customers, neighbourhood.interval_hours
-    if not any(each.appliances or each.air_conditioner for each in customers):
+    if not any(c.appliances or c.air_conditioner or c.flexible_loads for c in customers):
         return neighbourhood.demand_kwh
     load_kwh = neighbourhood.demand_kwh.copy()
+    for row, (owner, _) in enumerate(neighbourhood.flexible_loads):
+        load_kwh[owner] += neighbourhood.flexible_use_kwh[row]
     for row_kwh, customer in zip(load_kwh, customers, strict=True):
         if customer.appliances:
             power_kw = np.zeros(len(row_kwh))

@@ -11,6 +11,7 @@ from marketsite.market.operation import Operation
 
 
 def audit_operation(neighbourhood: Neighbourhood, operation: Operation) -> None:
+    _audit_flexible_loads(neighbourhood, operation)
     _audit_load(neighbourhood, operation)
     _audit_generation(neighbourhood, operation)
     _audit_batteries(neighbourhood, operation)
@@ -18,9 +19,58 @@ def audit_operation(neighbourhood: Neighbourhood, operation: Operation) -> None:
         _audit_steering(neighbourhood, operation)
 
 
+def _flexible_kwh(neighbourhood: Neighbourhood, operation: Operation) -> Floats:
+    steered_kwh = operation.flexible_kwh
+    return neighbourhood.flexible_use_kwh if steered_kwh is None else steered_kwh
+
+
+def _rigid_load_kwh(neighbourhood: Neighbourhood, operation: Operation, homes: Ints) -> Floats:
+    """What those homes use apart from their flexible loads."""
+    load_kwh, used_kwh = operation.load_kwh[homes], _flexible_kwh(neighbourhood, operation)
+    row_of = {home: row for row, home in enumerate(homes.tolist())}
+    for number, (owner, _) in enumerate(neighbourhood.flexible_loads):
+        if owner in row_of:
+            load_kwh[row_of[owner]] -= used_kwh[number]
+    return load_kwh
+
+
+def _audit_flexible_loads(neighbourhood: Neighbourhood, operation: Operation) -> None:
+    """With U the running total of a load's use alone, and X that of its steered use."""
+    if operation.flexible_kwh is None:
+        return
+    count, minutes = neighbourhood.interval_count, neighbourhood.scenario.interval_minutes
+    ends, clock = np.arange(count + 1), neighbourhood.clock
+    loads = zip(neighbourhood.flexible_loads, operation.flexible_kwh, strict=True)
+    for (owner, load), used_kwh in loads:
+        alone_kwh = load.lean("use_kwh").array
+        wanted_kwh, so_far_kwh = (np.append(0, each.cumsum()) for each in (alone_kwh, used_kwh))
+        ahead, behind = (
+            int(round((hours or 0) * 60, 6) // minutes)
+            for hours in (load.earlier_hours, load.later_hours)
+        )
+        due_kwh = wanted_kwh[np.maximum(ends - behind, 0)]
+        if load.ready_by is not None:
+            due_kwh *= load.later_hours is not None
+            shifted = clock - np.timedelta64(int(load.ready_by[:2]) * 60 + int(load.ready_by[3:]))
+            days = (shifted - np.timedelta64(1)).astype("datetime64[D]")
+            deadlines = np.flatnonzero(days[1:] > days[:-1])
+            due_kwh[deadlines] = wanted_kwh[deadlines]
+        due_kwh[-1] = wanted_kwh[-1]
+        most_kwh = alone_kwh.max() if load.max_kw is None else load.max_kw * minutes / 60
+        # As differences, or the tolerance would grow with the running total.
+        for excess_kwh, what in (
+            (-used_kwh, "feeds energy back"),
+            (used_kwh - np.maximum(alone_kwh, most_kwh), "is above its power"),
+            (so_far_kwh - wanted_kwh[np.minimum(ends + ahead, count)], "runs too early"),
+            (due_kwh - so_far_kwh, "runs too late"),
+        ):
+            what = f'flexible load "{load.name}" {what}'
+            require_at_most(excess_kwh[None], 0, what, [neighbourhood.names[owner]])
+
+
 def _audit_load(neighbourhood: Neighbourhood, operation: Operation) -> None:
     customers = neighbourhood.scenario.customers
-    has_appliances = np.array([bool(each.appliances) for each in customers])
+    has_appliances = np.array([bool(c.appliances or c.flexible_loads) for c in customers])
     is_changed = (operation.load_kwh != neighbourhood.demand_kwh).any(axis=1)
     homes, rooms = np.flatnonzero(has_appliances | is_changed), Rooms.of(neighbourhood)
     intervals = np.arange(neighbourhood.interval_count)
@@ -39,7 +89,7 @@ def _audit_homes_load(
     neighbourhood: Neighbourhood, operation: Operation, homes: Ints, cooling_kw: dict[int, Floats]
 ) -> None:
     customers = [neighbourhood.scenario.customers[index] for index in homes]
-    load_kwh, hours = operation.load_kwh[homes], neighbourhood.interval_hours
+    load_kwh, hours = _rigid_load_kwh(neighbourhood, operation, homes), neighbourhood.interval_hours
     earliest_kw, latest_kw, strongest_kw, most_cooling_kw = np.zeros((4, *load_kwh.shape))
     for row, (index, customer) in enumerate(zip(homes.tolist(), customers, strict=True)):
         most_cooling_kw[row] = cooling_kw.get(index, 0.0)
@@ -98,7 +148,13 @@ def _audit_batteries(neighbourhood: Neighbourhood, operation: Operation) -> None
 
 def _audit_steering(neighbourhood: Neighbourhood, operation: Operation) -> None:
     names, alone = neighbourhood.names, operate_alone(neighbourhood)
-    what = "a steered battery does not end as it would alone"
-    require_equal(operation.battery_kwh[:, -1], alone.battery_kwh[:, -1], what, names)
-    own_use_kwh = np.minimum(alone.renewable_kwh, alone.load_kwh)
-    require_at_most(own_use_kwh, operation.renewable_kwh, "more is curtailed than surplus", names)
+    if operation.steering and operation.steering.foresight == "perfect":
+        what = "a steered battery does not end as it would alone"
+        require_equal(operation.battery_kwh[:, -1], alone.battery_kwh[:, -1], what, names)
+    homes = np.flatnonzero((operation.renewable_kwh != alone.renewable_kwh).any(axis=1))
+    require_at_most(
+        np.minimum(alone.renewable_kwh[homes], _rigid_load_kwh(neighbourhood, operation, homes)),
+        operation.renewable_kwh[homes],
+        "more is curtailed than surplus",
+        [names[home] for home in homes],
+    )

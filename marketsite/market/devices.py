@@ -1,6 +1,6 @@
 """The optional devices of a customer, as `scenario/1` declares them."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import StrictBool, model_validator
 
@@ -8,12 +8,15 @@ from marketsite.market import limits
 from marketsite.market.fields import (
     Celsius,
     Energy,
+    Fee,
+    IntervalSeries,
     Name,
     Number,
     Part,
     Price,
     Series,
     Share,
+    TimeOfDay,
     Whole,
     field,
 )
@@ -45,6 +48,9 @@ class Battery(Part):
         ge=0,
         help="Empty: midway between the mean import and export prices.",
     )
+    wear_per_kwh: Fee | None = field(
+        "Wear", None, unit="¤/kWh", help="What each kWh that it gives out costs in life. Empty: 0."
+    )
 
     @property
     def floor_kwh(self) -> float:
@@ -71,6 +77,39 @@ class Battery(Part):
                 f"not {self.start_kwh:g}"
             )
         return self
+
+
+class FlexibleLoad(Part):
+    """A car, heat pump or water heater, whose use may be moved in time. It is on top of
+    `demand_kwh`."""
+
+    name: Name = field("Name")
+    kind: Literal["car", "heat_pump", "other"] = field("Kind", "other")
+    use_kwh: IntervalSeries[Energy] = field(
+        "Use", unit="kWh per interval", help="What it uses when left alone."
+    )
+    max_kw: Energy | None = field(
+        "Greatest power", None, unit="kW", help="Empty: the highest power of its use."
+    )
+    earlier_hours: Number | None = field(
+        "May run earlier by",
+        None,
+        unit="h",
+        ge=0,
+        le=366 * 24,
+        help="A house can be heated ahead, but a car cannot charge before it is home. Empty: 0.",
+    )
+    later_hours: Number | None = field(
+        "May run later by",
+        None,
+        unit="h",
+        ge=0,
+        le=366 * 24,
+        help="Empty: until the time below, or not at all without one.",
+    )
+    ready_by: TimeOfDay | None = field(
+        "Ready by", None, help="The time of each day, such as 07:00, by which it has caught up."
+    )
 
 
 class Appliance(Part):

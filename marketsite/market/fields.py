@@ -1,7 +1,10 @@
 """Declaring a field once, with its label, unit, help and bounds, and checking input against it."""
 
+import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from datetime import date, datetime, time
+from functools import cache
 from typing import Annotated, Any, TypeVar, get_args
 
 import numpy as np
@@ -12,6 +15,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    PlainSerializer,
     SerializationInfo,
     StringConstraints,
     Tag,
@@ -35,6 +39,7 @@ NAMED_LISTS = {
     "feeders": "feeder",
     "retailers": "retailer",
     "appliances": "appliance",
+    "flexible_loads": "flexible load",
     "grid.cables": "cable",
 }
 
@@ -54,6 +59,20 @@ class Part(BaseModel):
         """A field that may be a series: its `Values`, where the attribute would make a list."""
         value = self.__dict__[key]
         return Values(value) if isinstance(value, list) else value  # `model_copy` checks nothing
+
+    def series_within(self) -> Iterator[tuple[Path, Values]]:
+        """Everything within it that must have one value per interval, with its path."""
+        for key in _keys_with_series(type(self)):
+            value = self.__dict__[key]
+            if isinstance(value, Part):
+                yield from (((key, *path), values) for path, values in value.series_within())
+            elif isinstance(value, list) and value and isinstance(value[0], Part):
+                for index, part in enumerate(value):
+                    yield from (
+                        ((key, index, *path), values) for path, values in part.series_within()
+                    )
+            elif isinstance(value, list | Values) and len(value):
+                yield (key,), self.lean(key)
 
 
 class _AsList:
@@ -77,6 +96,17 @@ def _holds_values(annotation: Any) -> bool:
     return annotation is _AS_VALUES or any(map(_holds_values, get_args(annotation)))
 
 
+@cache
+def _keys_with_series(kind: type[Part]) -> tuple[str, ...]:
+    def leads_to_series(annotation: Any) -> bool:
+        if isinstance(annotation, type) and issubclass(annotation, Part):
+            return bool(_keys_with_series(annotation))
+        return annotation is _AS_VALUES or any(map(leads_to_series, get_args(annotation)))
+
+    declared = kind.model_fields
+    return tuple(key for key in declared if leads_to_series(declared[key].rebuild_annotation()))
+
+
 def field(
     label: str,
     default: Any = PydanticUndefined,
@@ -85,18 +115,21 @@ def field(
     help: str = "",
     expert: bool = False,
     labels: Mapping[str, str] | None = None,
+    same_as: str = "",
     **bounds: Any,
 ) -> Any:
     """A field as forms, the API schema and validation all see it.
 
     In `unit`, "¤" stands for the scenario's currency. Forms fold `expert` fields away, and show a
-    choice that has `labels` as radio buttons.
+    choice that has `labels` as radio buttons. They leave out a field that is the `same_as` another.
     """
     extra: dict[str, Any] = {"x-unit": unit} if unit else {}
     if expert:
         extra["x-expert"] = True
     if labels:
         extra["x-labels"] = dict(labels)
+    if same_as:
+        extra["x-same-as"] = same_as
     return Field(default, title=label, description=help or None, json_schema_extra=extra, **bounds)
 
 
@@ -116,6 +149,25 @@ def _one_line(text: str) -> str:
 
 def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _day(value: Any) -> date:
+    if isinstance(value, datetime) and value.time() == time():
+        value = value.date()  # a spreadsheet's date
+    try:
+        day = value if type(value) is date else date.fromisoformat(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"must be a date such as 2026-03-01, not {str(value)[:40]!r}") from None
+    if not 1900 <= day.year <= 2200:
+        raise ValueError(f"must lie between the years 1900 and 2200, not in {day.year}")
+    return day
+
+
+def _time_of_day(value: Any) -> str:
+    found = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(:00)?", str(value).strip())
+    if not found:
+        raise ValueError(f"must be a time of day such as 07:00, not {str(value)[:40]!r}")
+    return f"{int(found[1]):02}:{found[2]}"
 
 
 def _shape(value: Any) -> str:
@@ -162,6 +214,8 @@ Fee = Annotated[Number, Field(ge=0, le=limits.MAX_PRICE)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Celsius = Annotated[Number, Field(ge=-90, le=90)]
 Coordinate = Annotated[Number, Field(ge=-limits.MAX_COORDINATE_KM, le=limits.MAX_COORDINATE_KM)]
+Day = Annotated[date, BeforeValidator(_day), PlainSerializer(date.isoformat)]
+TimeOfDay = Annotated[str, BeforeValidator(_time_of_day)]
 Text = Annotated[str, StringConstraints(max_length=4000), AfterValidator(_printable)]
 Name = Annotated[
     str,

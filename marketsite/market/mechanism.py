@@ -9,6 +9,7 @@ from marketsite.market.kpis import Kpi
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome
 from marketsite.market.results.tables import Table
+from marketsite.market.scenario import Scenario
 
 SINGLE_LABEL = "result"
 
@@ -19,6 +20,9 @@ class Settings(Part):
     Use plain int, float, bool and Literal: `--set` and forms hand over text. The form, the API
     schema and `--set` all come from this one declaration.
     """
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        """Raises InputError if these settings cannot run on it, before anything is computed."""
 
 
 class Report:

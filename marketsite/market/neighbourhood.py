@@ -4,16 +4,18 @@ import hashlib
 from dataclasses import dataclass, fields
 from datetime import datetime
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 
 from marketsite.market.arrays import Flags, Floats, Ints
+from marketsite.market.devices import FlexibleLoad
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.price_band import PriceBand
 from marketsite.market.scenario import Scenario
-from marketsite.market.tariffs import offer_range, per_interval, retail_prices
-from marketsite.market.timeline import local_times
+from marketsite.market.tariffs import Tariffs, offer_range, per_interval, retail_prices
+from marketsite.market.timeline import clock_readings, local_times, month_shares
 from marketsite.market.validation import parse_scenario
 
 LONG_ROW = 100  # from this many values on, adding whole rows beats np.add.at
@@ -92,7 +94,7 @@ class NeighbourhoodFrame(_ReadOnlyArrays):
     edt_kwh: Floats  # infinite where there is no limit
     retailer_import_price: Floats
     retailer_export_price: Floats
-    import_price: Floats  # the best of each interval
+    import_price: Floats  # the best that any customer has; each one's own is in `tariffs`
     export_price: Floats
     price_min: float
     price_max: float
@@ -108,7 +110,8 @@ class NeighbourhoodFrame(_ReadOnlyArrays):
         index_of_feeder = {name: index for index, name in enumerate(feeder_names)}
         position_km = np.array([(each.x_km, each.y_km) for each in customers])
         import_prices, export_prices = retail_prices(scenario, count)
-        import_price, export_price = import_prices.min(axis=0), export_prices.max(axis=0)
+        tariffs = Tariffs.of(scenario, import_prices, export_prices)
+        import_price, export_price = tariffs.import_price.min(0), tariffs.export_price.max(0)
         price_min, price_max = offer_range(scenario, import_price, export_price)
         mid_price = float((import_price + export_price).mean() / 2)
         return NeighbourhoodFrame(
@@ -157,6 +160,67 @@ class NeighbourhoodFrame(_ReadOnlyArrays):
         """Per interval and in either direction; infinite without a transformer."""
         transformer = self.scenario.grid and self.scenario.grid.transformer
         return transformer.rating_kva * self.interval_hours if transformer else np.inf
+
+    @cached_property
+    def tariffs(self) -> Tariffs:
+        return Tariffs.of(self.scenario, self.retailer_import_price, self.retailer_export_price)
+
+    @cached_property
+    def wear_per_kwh(self) -> Floats:
+        """By customer, on what its battery gives out."""
+        return device_column(self.scenario, "battery", "wear_per_kwh")
+
+    @cached_property
+    def flexible_loads(self) -> tuple[tuple[int, FlexibleLoad], ...]:
+        """Each with its owner, in the order of the rows of `Operation.flexible_kwh`."""
+        customers = enumerate(self.scenario.customers)
+        return tuple((owner, load) for owner, each in customers for load in each.flexible_loads)
+
+    @cached_property
+    def membership(self) -> Ints:
+        """For each customer, its first interval as a member and the one after its last."""
+        ends = np.tile([0, self.interval_count], (self.customer_count, 1))
+        days = None
+        for row, customer in enumerate(self.scenario.customers):
+            for end, day in enumerate((customer.member_from, customer.member_until)):
+                if day is not None:
+                    # Some zones put the clock back across midnight.
+                    days = np.maximum.accumulate(self.clock) if days is None else days
+                    ends[row, end] = days.searchsorted(np.datetime64(day) + end)
+        return ends
+
+    @cached_property
+    def all_are_members(self) -> bool:
+        """In every interval."""
+        return bool((self.membership == (0, self.interval_count)).all())
+
+    def is_member(self, block: slice = slice(None)) -> Flags:
+        """By customer and interval of `block`."""
+        intervals = np.arange(*block.indices(self.interval_count))
+        return (self.membership[:, :1] <= intervals) & (intervals < self.membership[:, 1:])
+
+    @cached_property
+    def has_grid_readings(self) -> Flags:
+        return np.array([each.metering == "grid" for each in self.scenario.customers])
+
+    @cached_property
+    def clock(self) -> np.ndarray:
+        """What the local clock shows as each interval starts, as NumPy's datetimes in minutes."""
+        scenario = self.scenario
+        return clock_readings(scenario.local_start, scenario.interval_minutes, self.interval_count)
+
+    @cached_property
+    def months(self) -> list[slice]:
+        """The intervals that start in each calendar month."""
+        month = np.maximum.accumulate(self.clock).astype("datetime64[M]")
+        firsts = np.unique(month, return_index=True)[1].tolist()
+        return [slice(*ends) for ends in pairwise([*firsts, self.interval_count])]
+
+    @cached_property
+    def month_shares(self) -> Floats:
+        """The share of its calendar month that each interval covers."""
+        scenario = self.scenario
+        return month_shares(scenario.local_start, scenario.interval_minutes, self.interval_count)
 
     @cached_property
     def local_fee(self) -> Floats:
@@ -234,6 +298,23 @@ class Neighbourhood(NeighbourhoodFrame):
             pv_kwh=_by_customer(frame, "generation_kwh"),
             wind_kwh=_by_customer(frame, "wind_kwh"),
         )
+
+    @cached_property
+    def flexible_use_kwh(self) -> Floats:
+        """What each of `flexible_loads` uses when left alone."""
+        use_kwh = np.empty((len(self.flexible_loads), self.interval_count))
+        for row_kwh, (_, load) in zip(use_kwh, self.flexible_loads, strict=True):
+            row_kwh[:] = load.lean("use_kwh").array
+        use_kwh.flags.writeable = False
+        return use_kwh
+
+    def overlap_kwh(self, block: slice = slice(None)) -> Floats | float:
+        """What grid readings show as both drawn and fed in within an interval. It adds to a
+        customer's need and to its surplus. By customer and interval of `block`, or just 0."""
+        if not self.has_grid_readings.any():
+            return 0.0
+        fed_in_kwh = self.pv_kwh[:, block] + self.wind_kwh[:, block]
+        return np.minimum(self.demand_kwh[:, block], fed_in_kwh) * self.has_grid_readings[:, None]
 
 
 def _by_customer(frame: NeighbourhoodFrame, key: str) -> Floats:

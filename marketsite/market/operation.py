@@ -4,17 +4,27 @@ Arrays have one row per customer and one column per interval unless they say oth
 A figure that a mechanism does not model stays 0.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
+from typing_extensions import TypedDict
 
-from marketsite.market.arrays import Floats
+from marketsite.market.arrays import Flags, Floats
+
+
+class BindingLimit(TypedDict):
+    """A limit at which the schedule was held, or which it could not keep."""
+
+    kind: Literal["transformer", "feeder", "cable", "low_voltage", "high_voltage"]
+    name: str  # of the feeder, cable or node; empty for the transformer
+    hours: float
 
 
 @dataclass(frozen=True)
 class Steering:
-    """How a common schedule came about.
+    """How a schedule came about.
 
     A gap is how far the schedule may lie above the optimum of the plain program, in which a
     battery may charge and discharge at once. For a rolling plan it covers each plan's horizon.
@@ -25,11 +35,20 @@ class Steering:
     overload_gap_kwh: float = 0.0
     cost_gap: float = 0.0
     peak_gap_kw: float | None = None  # only where the peak comes before the cost
+    # With `alone`, only curtailment was planned. Release 1.1.0 stored none of what follows.
+    aim: Literal["alone", "own", "cheapest", "flattest"] | None = None
+    foresight: Literal["perfect", "forecast"] = "perfect"
+    grid_limits: Literal["flows", "power_flow"] = "flows"
+    is_exact: bool = False  # the program has the true terms, so without gaps it is an optimum
+    replaced_by: Literal["alone", "own"] | None = None  # which did better than the plan, if any
+    binding_limits: list[BindingLimit] = field(default_factory=list)  # the longest first
+    grid_limits_cost: float | None = None  # under `power_flow`: the gain given up against `flows`
+    unsettled_intervals: int = 0  # where the rounds of correction or the power flow did not settle
 
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    load_kwh: Floats  # demand, appliances, cooling and responsive use
+    load_kwh: Floats  # demand, flexible loads, appliances, cooling and responsive use
     renewable_kwh: Floats  # PV and wind, less any that was curtailed
     battery_intake_kwh: Floats  # from the home into the battery; negative discharges
     battery_kwh: Floats  # stored, at the start of each interval and at the end
@@ -37,6 +56,12 @@ class Operation:
     fuel_cost: Floats | float = 0.0  # per customer
     use_value_gain: Floats | float = 0.0  # per customer: worth of using more or less than alone
     steering: Steering | None = None  # if given, settlement pays those whose devices were steered
+    flexible_kwh: Floats | None = None  # by flexible load, within `load_kwh`; None: as alone
+    # Per customer, with `steering`: whether a common schedule runs a device of its, and what it
+    # would save by steering for itself with no market. A front of release 1.1.0 has neither.
+    is_steered: Flags | None = None
+    saving_on_its_own: Floats | None = None
+    planned_import_kwh: Floats | None = None  # per interval, where a forecast was planned on
 
     @cached_property
     def net_kwh(self) -> Floats:

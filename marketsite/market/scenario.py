@@ -7,7 +7,7 @@ from functools import cache, cached_property
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from marketsite.market import limits
 from marketsite.market.arrays import Json
@@ -15,6 +15,7 @@ from marketsite.market.devices import (
     AirConditioner,
     Appliance,
     Battery,
+    FlexibleLoad,
     Forecast,
     Generator,
     ResponsiveLoad,
@@ -24,6 +25,7 @@ from marketsite.market.fields import (
     LEAN,
     Celsius,
     Coordinate,
+    Day,
     Energy,
     Fee,
     IntervalSeries,
@@ -43,6 +45,9 @@ from marketsite.market.series import Values
 SCENARIO_FORMAT = "scenario/1"
 CUSTOMER_SERIES = ("demand_kwh", "generation_kwh", "wind_kwh")
 
+_Weight = Annotated[Number, Field(ge=0, le=1e9)]
+_Interval = Annotated[Whole, Field(ge=0, le=limits.MAX_INTERVALS)]
+
 known_timezones = cache(available_timezones)
 
 
@@ -60,6 +65,12 @@ def _moment(value: Any) -> datetime:
     if not 1900 <= moment.year <= 2200:
         raise ValueError(f"must lie between the years 1900 and 2200, not in {moment.year}")
     return moment
+
+
+def _first_and_last(ends: list[int]) -> list[int]:
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise ValueError("must be a first and a last interval, in that order, such as [96, 191]")
+    return ends
 
 
 class Market(Part):
@@ -108,6 +119,15 @@ class Retailer(Part):
     )
     export_price: OneOrSeries[Price] = field(
         "Export price", unit="¤/kWh", help="What this retailer pays for surplus."
+    )
+    capacity_price_per_kw_month: Fee | None = field(
+        "Capacity price",
+        None,
+        unit="¤/kW a month",
+        help="Charged on the highest power that a customer draws in each month. Empty: none.",
+    )
+    capacity_min_kw: Energy | None = field(
+        "Least capacity charged", None, unit="kW", help="Empty: 0."
     )
 
 
@@ -168,14 +188,12 @@ class Customer(Part):
         help="How far the offer moves towards the market price after each interval: 0 is not at "
         "all, 1 is all the way. Empty: drawn from the run's seed.",
     )
-    sharing_weight: Number | None = field(
+    sharing_weight: OneOrSeries[_Weight] | None = field(
         "Sharing weight",
         None,
-        ge=0,
-        le=1e9,
         help="Its claim under a fixed sharing key. Empty: 1, or 0 if it never needs energy.",
     )
-    participation: Share | None = field(
+    participation: OneOrSeries[Share] | None = field(
         "Participation",
         None,
         help="The share of its need and surplus that takes part in energy sharing. Empty: 1.",
@@ -188,13 +206,38 @@ class Customer(Part):
     generator: Generator | None = field("Generator", None)
     responsive_load: ResponsiveLoad | None = field("Responsive load", None)
     forecast: Forecast | None = field("Forecast errors and ratings", None)
+    retailer: Name | None = field(
+        "Retailer", None, help="Empty: the best price of all retailers in each interval."
+    )
+    metering: Literal["home", "grid"] = field(
+        "What the series are",
+        "home",
+        labels={
+            "home": "What the home uses and generates",
+            "grid": "Grid readings: what it draws and feeds in",
+        },
+    )
+    power_factor: Number | None = field(
+        "Power factor of use", None, expert=True, ge=0.5, le=1, help="Empty: that of the grid."
+    )
+    member_from: Day | None = field("Member from", None, help="Its first day. Empty: all along.")
+    member_until: Day | None = field("Member until", None, help="Its last day. Empty: no end.")
+    estimated: list[Annotated[list[_Interval], AfterValidator(_first_and_last)]] = field(
+        "Estimated intervals",
+        [],
+        expert=True,
+        max_length=limits.MAX_INTERVALS,
+        help="The first and last interval of each gap that was filled in, counted from 0.",
+    )
+    flexible_loads: list[FlexibleLoad] = field(
+        "Flexible loads", [], max_length=limits.MAX_FLEXIBLE_LOADS_PER_CUSTOMER
+    )
 
     def to_document(self, lean: bool = False) -> Json:
-        return self.model_dump(
-            exclude_none=True,
-            exclude=None if self.appliances else {"appliances"},
-            context=LEAN if lean else None,
-        )
+        unsaid = {key for key, value in self.__dict__.items() if type(value) is list and not value}
+        if self.metering == "home":
+            unsaid.add("metering")
+        return self.model_dump(exclude_none=True, exclude=unsaid, context=LEAN if lean else None)
 
 
 class Scenario(Part):
@@ -221,20 +264,8 @@ class Scenario(Part):
     customers: list[Customer] = field("Customers", max_length=limits.MAX_CUSTOMERS)
 
     def series(self) -> Iterator[tuple[Path, Values]]:
-        """Everything that must have one value per interval, with its path."""
-        keys_by_list = {
-            "customers": CUSTOMER_SERIES,
-            "retailers": ("import_price", "export_price"),
-            "feeders": ("edt_kwh",),
-        }
-        for list_name, keys in keys_by_list.items():
-            for index, part in enumerate(getattr(self, list_name)):
-                for key in keys:
-                    if isinstance(values := part.lean(key), Values):
-                        yield (list_name, index, key), values
-        for section, key in (("market", "local_fee_per_kwh"), ("weather", "outdoor_c")):
-            if isinstance(values := getattr(self, section).lean(key), Values):
-                yield (section, key), values
+        """The customers' come first, so that an error names one of those as the standard."""
+        return iter(sorted(self.series_within(), key=lambda found: found[0][0] != "customers"))
 
     @property
     def interval_count(self) -> int:

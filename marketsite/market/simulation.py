@@ -86,6 +86,7 @@ def simulate(
     """One audited run. Raises InputError for bad settings and AuditError for a bad outcome."""
     check_seed(seed)
     parsed = parse_settings(mechanism, settings or {})
+    parsed.check_scenario(neighbourhood.scenario)
     began = time.perf_counter()
     result = mechanism.run(neighbourhood, parsed, seed, report or Report())
     for_each_outcome(result.outcomes, lambda outcome: _audit(mechanism, outcome, parsed, seed))

@@ -33,6 +33,15 @@ def clock_readings(start: datetime, interval_minutes: int, count: int) -> np.nda
     return np.datetime64(first.replace(tzinfo=None), "m") + minutes.astype("timedelta64[m]")
 
 
+def month_shares(start: datetime, interval_minutes: int, count: int) -> np.ndarray:
+    """The share of its calendar month that each interval covers."""
+    step = timedelta(minutes=interval_minutes)
+    months = range(start.month - 1, start.month + (count * step).days // 28 + 2)
+    firsts = [datetime(start.year + m // 12, m % 12 + 1, 1, tzinfo=start.tzinfo) for m in months]
+    edges = [(first.astimezone(UTC) - start.astimezone(UTC)) / step for first in firsts]
+    return np.diff(np.interp(np.arange(count + 1), edges, np.arange(len(edges))))
+
+
 def days_text(first_day: date, last_day: date) -> str:
     first, last = (f"{day.day} {day:%b %Y}" for day in (first_day, last_day))
     return first if first == last else f"{first} to {last}"

@@ -5,12 +5,12 @@ from itertools import chain, islice
 from typing import Any
 
 from marketsite.market import limits
-from marketsite.market.errors import InputError, Problem
+from marketsite.market.errors import InputError, Path, Problem
 from marketsite.market.fields import MAX_PROBLEMS, NAMED_LISTS, describe_place, parse_part
 from marketsite.market.grid_validation import Findings, grid_findings
 from marketsite.market.scenario import CUSTOMER_SERIES, SCENARIO_FORMAT, Customer, Scenario
 from marketsite.market.series import is_series, total_of
-from marketsite.market.tariffs import offer_range, retail_prices
+from marketsite.market.tariffs import Tariffs, offer_range, retail_prices
 
 
 def parse_scenario(document: Any) -> Scenario:
@@ -23,12 +23,14 @@ def parse_scenario(document: Any) -> Scenario:
     scenario = parse_part(Scenario, document)
     interval_count = scenario.interval_count
     check_size(len(scenario.customers), interval_count, len(scenario.feeders))
+    _check_flexible_load_count(scenario, interval_count)
     _raise_any(
         scenario,
         chain(
             _start_findings(scenario),
             _duplicate_names(scenario),
-            _unknown_feeders(scenario),
+            _unknown_names(scenario),
+            _membership_findings(scenario, interval_count),
             _uneven_series(scenario, interval_count),
             _late_devices(scenario, interval_count),
             _unreachable_customers(scenario),
@@ -57,6 +59,16 @@ def check_size(customer_count: int, interval_count: int, feeder_count: int = 0) 
                 f"{limits.MAX_CUSTOMER_INTERVALS // count:,} intervals"
             )
             raise InputError(Problem(key, cause, (key,)))
+
+
+def _check_flexible_load_count(scenario: Scenario, interval_count: int) -> None:
+    count = sum(len(customer.flexible_loads) for customer in scenario.customers)
+    if count * interval_count > limits.MAX_CUSTOMER_INTERVALS:
+        cause = (
+            f"{count:,} flexible loads × {interval_count:,} intervals is more than the limit of "
+            f"{limits.MAX_CUSTOMER_INTERVALS:,}"
+        )
+        raise InputError(Problem("customers", cause, ("customers",)))
 
 
 def _refuse_at_a_glance(document: Any) -> None:
@@ -93,20 +105,39 @@ def _start_findings(scenario: Scenario) -> Findings:
 
 
 def _duplicate_names(scenario: Scenario) -> Findings:
-    for list_name in ("retailers", "feeders", "customers"):
+    lists: dict[Path, Any] = {
+        (key,): getattr(scenario, key) for key in ("retailers", "feeders", "customers")
+    }
+    for index, customer in enumerate(scenario.customers):
+        if customer.flexible_loads:
+            lists["customers", index, "flexible_loads"] = customer.flexible_loads
+    for path, parts in lists.items():
         seen = set()
-        for index, part in enumerate(getattr(scenario, list_name)):
+        for index, part in enumerate(parts):
             if part.name in seen:
-                cause = f"is a duplicate: another {NAMED_LISTS[list_name]} has the same name"
-                yield (list_name, index, "name"), cause
+                cause = f"is a duplicate: another {NAMED_LISTS[str(path[-1])]} has the same name"
+                yield (*path, index, "name"), cause
             seen.add(part.name)
 
 
-def _unknown_feeders(scenario: Scenario) -> Findings:
-    known = {feeder.name for feeder in scenario.feeders}
+def _unknown_names(scenario: Scenario) -> Findings:
+    for key, parts in (("feeder", scenario.feeders), ("retailer", scenario.retailers)):
+        known = {None, *(part.name for part in parts)}
+        for index, customer in enumerate(scenario.customers):
+            if (name := getattr(customer, key)) not in known:
+                yield ("customers", index, key), f'there is no {key} "{name}"'
+
+
+def _membership_findings(scenario: Scenario, interval_count: int) -> Findings:
     for index, customer in enumerate(scenario.customers):
-        if customer.feeder not in known:
-            yield ("customers", index, "feeder"), f'there is no feeder "{customer.feeder}"'
+        first_day, last_day = customer.member_from, customer.member_until
+        if first_day and last_day and last_day < first_day:
+            cause = f"{last_day} is before member_from, {first_day}"
+            yield ("customers", index, "member_until"), cause
+        for number, (_, last) in enumerate(customer.estimated):
+            if last >= interval_count:
+                cause = f"lies past the scenario's last interval, {interval_count - 1}"
+                yield ("customers", index, "estimated", number), cause
 
 
 def _uneven_series(scenario: Scenario, interval_count: int) -> Findings:
@@ -150,20 +181,22 @@ def _weightless_customers(scenario: Scenario) -> Findings:
     """A customer without a weight has 1 if it needs energy, and 0 if not."""
 
     def has_weight(customer: Customer) -> bool:
-        if customer.sharing_weight is not None:
-            return customer.sharing_weight > 0
-        has_devices = bool(customer.appliances or customer.air_conditioner)
+        if (weight := customer.lean("sharing_weight")) is not None:
+            return bool((total_of(weight) if is_series(weight) else weight) > 0)
+        has_devices = bool(
+            customer.appliances or customer.air_conditioner or customer.flexible_loads
+        )
         return has_devices or total_of(customer.lean("demand_kwh")) > 0
 
-    weights = [customer.sharing_weight for customer in scenario.customers]
-    if 0 in weights and not any(map(has_weight, scenario.customers)):
+    is_given = [customer.lean("sharing_weight") is not None for customer in scenario.customers]
+    if any(is_given) and not any(map(has_weight, scenario.customers)):
         cause = "is 0 for every member that needs energy; raise or empty at least one"
-        yield ("customers", weights.index(0), "sharing_weight"), cause
+        yield ("customers", is_given.index(True), "sharing_weight"), cause
 
 
 def _crossed_prices(scenario: Scenario, interval_count: int) -> Findings:
-    import_prices, export_prices = retail_prices(scenario, interval_count)
-    best_import, best_export = import_prices.min(axis=0), export_prices.max(axis=0)
+    tariffs = Tariffs.of(scenario, *retail_prices(scenario, interval_count))
+    best_import, best_export = tariffs.import_price.min(axis=0), tariffs.export_price.max(axis=0)
     price_min, price_max = offer_range(scenario, best_import, best_export)
     if price_min > price_max:
         key = "price_max" if scenario.market.price_min is None else "price_min"

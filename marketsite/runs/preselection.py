@@ -8,9 +8,9 @@ from marketsite.scenarios.models import Scenario
 def preselected_settings(scenario: Scenario) -> dict[str, Json]:
     """By mechanism."""
     has_batteries = scenario.customers.filter(devices__has_key="battery").exists()
-    steered = {"batteries": "cheapest"} if has_batteries else {}
+    steered = {"steering": "cheapest"} if has_batteries else {}
     return {
-        name: (steered if "batteries" in screen.mechanism.settings.model_fields else {})
+        name: (steered if "steering" in screen.mechanism.settings.model_fields else {})
         | dict(screen.preselected)
         for name, screen in SCREENS.items()
     }

@@ -34,6 +34,8 @@ class PartForm(forms.Form):
         self.expert_keys = set()
         for key in schema["properties"] if keys is None else keys:
             declared = schema["properties"][key]
+            if "x-same-as" in declared:
+                continue
             unit = declared.get("x-unit", "").replace("¤", currency)
             self.fields[key] = self.make_field(
                 key,

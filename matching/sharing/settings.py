@@ -1,13 +1,19 @@
 """The settings of the `sharing` mechanism."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from marketsite.market import limits
 from marketsite.market.fields import field
 from marketsite.market.mechanism import Settings
-from marketsite.market.steering.settings import BATTERIES_HELP, OwnerSettings
+from marketsite.market.steering.settings import (
+    AIM_LABELS,
+    BATTERIES_HELP,
+    STEERING_HELP,
+    Aim,
+    OwnerSettings,
+)
 
 Key = Literal["pro-rata", "fixed", "fixed-then-pro-rata", "rounds"]
 
@@ -51,10 +57,14 @@ class _Agreement(Settings):
         le=limits.MAX_PRICE,
         help="What every member pays the community.",
     )
-    batteries: Literal["alone", "cheapest", "flattest", "front"] = field(
-        "Batteries",
+    batteries: Literal[Aim, "front"] = field(
+        "Batteries", "alone", help=BATTERIES_HELP, same_as="steering"
+    )
+    steering: Literal[Aim, "front"] = field(
+        "Steering",
         "alone",
-        help=f"{BATTERIES_HELP} front: a choice of schedules, from cheapest to flattest.",
+        help=STEERING_HELP,
+        labels=AIM_LABELS | {"front": "Together, with a choice from lowest bills to lowest peak"},
     )
 
     @field_validator("local_price")
@@ -66,4 +76,11 @@ class _Agreement(Settings):
 
 
 class SharingSettings(OwnerSettings, _Agreement):
-    pass
+    @model_validator(mode="after")
+    def _a_front_knows_the_future(self) -> Self:
+        if self.steering == "front" and self.foresight == "forecast":
+            raise ValueError(
+                "a front compares schedules in hindsight, so it needs foresight perfect; with "
+                "forecast, steer for cheapest or flattest"
+            )
+        return self

@@ -2,7 +2,7 @@
 
 from marketsite.market.steering.potential import Yardsticks, quick_yardsticks, yardsticks
 from marketsite.market.steering.schedule import pack_schedule, unpack_schedule
-from marketsite.market.steering.settings import SteeringSettings
+from marketsite.market.steering.settings import SteeringSettings, with_settings
 from marketsite.market.steering.steering import steer
 
 __all__ = [
@@ -12,5 +12,6 @@ __all__ = [
     "quick_yardsticks",
     "steer",
     "unpack_schedule",
+    "with_settings",
     "yardsticks",
 ]

@@ -1,19 +1,28 @@
-"""The settings of every mechanism that trades on a common battery schedule."""
+"""The settings of every mechanism that trades on a planned schedule."""
 
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
+from pydantic import model_validator
+
+from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import field
 from marketsite.market.mechanism import Settings
+from marketsite.market.scenario import Scenario
 
-BATTERIES_HELP = (
-    "alone: each stores its own home's surplus. cheapest: one schedule for the lowest bills. "
-    "flattest: one schedule for the lowest peak. Both keep the grid's limits first, and assume "
-    "that demand, generation and prices are known a day ahead."
-)
+Aim = Literal["alone", "own", "cheapest", "flattest"]
+AIM_LABELS = {
+    "alone": "Not at all: each battery stores its own home's surplus, and loads run as given",
+    "own": "Each home for its own bill, as home energy managers do",
+    "cheapest": "Together, for the lowest bills within the grid's limits",
+    "flattest": "Together, for the lowest peak",
+}
+STEERING_HELP = "How batteries, cars and heat pumps are run."
+BATTERIES_HELP = "Another name for `steering`. Give either, or the same value for both."
 
 
 class OwnerSettings(Settings):
-    """All but `batteries`, for a mechanism that offers more ways to run them."""
+    """All but `steering` and `batteries`, for a mechanism that offers more ways to steer."""
 
     curtail: bool = field(
         "Curtail surplus",
@@ -26,16 +35,61 @@ class OwnerSettings(Settings):
         0.5,
         ge=0,
         le=1,
-        help="The least share of what steering saves that goes to those whose batteries or "
+        help="The least share of what steering saves that goes to those whose devices or "
         "generation are steered.",
     )
-
-
-class _Batteries(Settings):
-    batteries: Literal["alone", "cheapest", "flattest"] = field(
-        "Batteries", "alone", help=BATTERIES_HELP
+    grid_limits: Literal["flows", "power_flow"] = field(
+        "Limits that steering keeps",
+        "flows",
+        labels={
+            "flows": "The net flows through the transformer and the feeders",
+            "power_flow": "Also every cable's rating and the voltage band, by AC power flow",
+        },
+    )
+    foresight: Literal["perfect", "forecast"] = field(
+        "What steering knows",
+        "perfect",
+        labels={
+            "perfect": "Tomorrow's demand and generation, exactly: the best case",
+            "forecast": "Only the past, as a real controller does",
+        },
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _both_names_agree(cls, given: Any) -> Any:
+        has_both = {"steering", "batteries"} <= cls.model_fields.keys()
+        return _under_both_names(given) if has_both and isinstance(given, dict) else given
 
-class SteeringSettings(OwnerSettings, _Batteries):
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        return super().model_copy(update=_under_both_names(update or {}), deep=deep)
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        if self.grid_limits == "power_flow" and not (scenario.grid and scenario.grid.cables):
+            cause = "power_flow needs cables, and this scenario has none; add them, or use flows"
+            raise InputError(Problem("settings, grid_limits", cause, ("grid_limits",)))
+
+
+def _under_both_names(given: Mapping[str, Any]) -> dict[str, Any]:
+    values = [given[key] for key in ("steering", "batteries") if key in given]
+    if values and values[0] != values[-1]:
+        raise ValueError(
+            f"steering is {str(values[0])[:40]!r} and batteries is {str(values[-1])[:40]!r}, but "
+            "they are two names for one setting; give only steering"
+        )
+    return {**given, "steering": values[0], "batteries": values[0]} if values else dict(given)
+
+
+def with_settings(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`settings | changes`, where a change under either name of `steering` replaces both."""
+    replaced = {"steering", "batteries"} if {"steering", "batteries"} & changes.keys() else set()
+    return {key: settings[key] for key in settings if key not in replaced} | dict(changes)
+
+
+class _Aims(Settings):
+    batteries: Aim = field("Batteries", "alone", help=BATTERIES_HELP, same_as="steering")
+    steering: Aim = field("Steering", "alone", help=STEERING_HELP, labels=AIM_LABELS)
+
+
+class SteeringSettings(OwnerSettings, _Aims):
     pass

@@ -12,7 +12,7 @@ from marketsite.scenarios.uploads import unpacking
 from marketsite.scenarios.uploads.planning.options import BatchOptions
 from marketsite.scenarios.uploads.planning.plan import make_plan
 from marketsite.scenarios.uploads.planning.preview import Source
-from tests.builders import scenario_document
+from tests.builders import CASES, scenario_document
 from tests.scenarios.files.simbench_sets import zipped
 from tests.scenarios.uploads.files import series_csv
 
@@ -98,6 +98,34 @@ def test_files_go_together_by_the_meter_that_they_state_whatever_their_names():
 def test_different_meters_stay_apart(names, heading, customers):
     files = [(name, meter(n, heading=heading)) for n, name in enumerate(names)]
     assert demands(planned(files)) == {name: profile(n) for n, name in enumerate(customers)}
+
+
+@pytest.mark.parametrize("word", ["Määrä", "Mængde", "Ilość", "Kanal 1"])
+def test_an_unknown_heading_names_no_household_and_joins_no_files(word):
+    heading = f"{word} (kWh)"
+    files = {"North.csv": meter(1, heading=heading), "South.csv": meter(2, 2, heading=heading)}
+    found = demands(planned(files, span="all", fill="zero"))
+    assert found == {"North": profile(1) + [0] * 24, "South": [0] * 24 + profile(2)}
+    files["North 2.csv"] = files.pop("South.csv")
+    assert demands(planned(files)) == {"North": profile(1) + profile(2)}
+
+
+def test_a_member_who_leaves_is_not_the_one_who_joins():
+    files = {"members.zip": (CASES / "uploads" / "members-merged.zip").read_bytes()}
+    found = demands(planned(files, span="all", fill="zero"))
+    assert [sum(each) for each in found.values()] == pytest.approx([10.06, 13.07])
+    assert not any("Määrä" in name for name in found)
+
+
+def test_headings_that_differ_from_file_to_file_are_names():
+    files = {"a7.csv": meter(1, heading="Ann (kWh)"), "b9.csv": meter(2, heading="Bob (kWh)")}
+    assert list(demands(planned(files))) == ["Ann", "Bob"]
+
+
+def test_a_role_word_is_no_part_of_a_name():
+    titles = ["Haus 09 Verbrauch", "smith_consumption", "Load 1", "export"]
+    files = {f"{title}.csv": meter(seed) for seed, title in enumerate(titles)}
+    assert list(demands(planned(files))) == ["Haus 09", "smith", "Load 1", "export"]
 
 
 def test_overlapping_downloads_count_once_and_a_corrected_one_is_asked_about():

@@ -12,7 +12,7 @@ from marketsite.scenarios.uploads.planning.metering import customer_series
 from marketsite.scenarios.uploads.planning.options import OPTIONS
 from marketsite.scenarios.uploads.planning.plan import make_plan
 from marketsite.scenarios.uploads.planning.preview import Source
-from tests.builders import customer, scenario_document
+from tests.builders import CASES, customer, scenario_document
 from tests.scenarios.files.simbench_sets import simbench_files, zipped
 from tests.scenarios.uploads.files import METERS, WITHOUT_UNIT, series_csv
 
@@ -126,6 +126,27 @@ def test_names_suggest_whose_a_series_is_and_what(headings, uses):
     preview = planned(series_csv({each: [2.5, 1.5] for each in headings}), unit="kWh").preview
     assert [(use.customer, use.role) for use in preview.series] == uses
     assert preview.obstacles == []
+
+
+@pytest.mark.parametrize(
+    ("title", "name"),
+    [("Haus 09 Verbrauch", "Haus 09"), ("export", "export"), ("buyer load", "Buyer")],
+)
+def test_a_file_that_names_nobody_goes_by_its_own_name_without_role_words(title, name):
+    document = stored(series_csv({"Load (kWh)": [7, 1]}), BASE, f"{title}.csv")
+    assert series_by_customer(document)[name] == {"demand_kwh": [7, 1]}
+
+
+def test_prices_that_are_not_yet_published_are_no_gap():
+    document = stored((CASES / "uploads" / "prices-not-yet-known.csv").read_bytes())
+    prices = document["retailers"][0]["export_price"]
+    assert (len(prices), prices[0], prices[-1]) == (24, 0.04769, 0.12651)
+
+
+def test_a_series_is_measured_on_the_scenarios_intervals():
+    preview = planned(series_csv({"Buyer (kWh)": [5, 4, 30]}), BASE).preview
+    assert [(use.name, use.total_kwh) for use in preview.series] == [("Buyer (kWh)", 9)]
+    assert preview.files == preview.layouts == preview.households == []
 
 
 def test_the_analyst_adds_columns_up_and_leaves_others_out():

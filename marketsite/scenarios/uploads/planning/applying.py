@@ -33,11 +33,11 @@ def moved(scenario: Scenario, span: Span) -> Json:
     """Its document on `span`, which its constant series fill."""
     document = scenario.to_document(lean=True) | span.to_document()
     for (*steps, key), values in scenario.series():
-        if len(values) != span.count and is_constant(values):
+        if len(values) != span.interval_count and is_constant(values):
             part: Any = document
             for step in steps:
                 part = part[step]
-            part[key] = Values(np.full(span.count, values[0]))
+            part[key] = Values(np.full(span.interval_count, values[0]))
     return document
 
 
@@ -45,14 +45,13 @@ def put_series(
     document: Json,
     series: Mapping[str, Mapping[str, Floats]],
     options: SeriesUploadOptions,
-    existing: Existing,
     notes: list[str],
 ) -> dict[str, str]:
     """`series` are by customer and key. Returns the names of those that were added beside one."""
     customers = {customer["name"]: customer for customer in document["customers"]}
     new = {name: {key: Values(v) for key, v in own.items()} for name, own in series.items()}
     clashing = [name for name in new if _would_replace(customers.get(name, {}), new[name])]
-    renamed = {}
+    renamed, existing = {}, options.existing or "ask"
     if clashing and existing == "ask":
         has = "has" if len(clashing) == 1 else "have"
         cause = f"{listed(clashing)} {has} other series already; choose what becomes of them"
@@ -94,9 +93,9 @@ def put_prices(
     document: Json,
     prices: Mapping[Role, Floats],
     options: SeriesUploadOptions,
-    existing: Existing,
     notes: list[str],
 ) -> None:
+    existing = options.existing or "ask"
     if "local-fee" in prices:
         fee = {"local_fee_per_kwh": Values(prices["local-fee"])}
         _put_over(document["market"], fee, "the fee on local energy", existing, notes)
@@ -164,7 +163,7 @@ def parsed_after_moving(document: Json, base: Scenario | None, span: Span) -> Sc
         return parse_scenario(document)
     except InputError as error:
         is_about_a_name = error.problems[0].path[-1:] == ("name",)
-        if base is None or base.interval_count == span.count or is_about_a_name:
+        if base is None or base.interval_count == span.interval_count or is_about_a_name:
             raise
         cause = (
             f"with the file's days, {error.problems[0]}; choose as many days as the scenario has"

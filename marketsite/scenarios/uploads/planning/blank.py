@@ -1,24 +1,26 @@
 """The scenario that a file starts when it brings only a part of one."""
 
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 from marketsite.market.arrays import Json
 from marketsite.market.scenario import SCENARIO_FORMAT
 from marketsite.scenarios.files.simbench import Terms
+from marketsite.scenarios.uploads.planning.placing import Span
 
 TERMS = Terms()
-FIRST_FEEDER = "Feeder 1"
+FIRST_FEEDER, CURRENCY = "Feeder 1", "EUR"
+PLACEHOLDER_DAY = Span(datetime(2026, 6, 21, tzinfo=ZoneInfo("UTC")), 15, 96)
 ASSUMED_PRICES = "The prices are assumed. Edit them, or upload a price file next."
 
 
-def blank_document(name: str) -> Json:
-    """Its day is a placeholder, which the first series that is uploaded replaces."""
+def blank_document(name: str, span: Span = PLACEHOLDER_DAY) -> Json:
+    """The first series that is uploaded replaces the placeholder day."""
     return {
         "format": SCENARIO_FORMAT,
         "name": name,
-        "start": "2026-06-21T00:00:00+00:00",
-        "timezone": "UTC",
-        "interval_minutes": 15,
-        "intervals": 96,
-        "currency": "EUR",
+        **span.to_document(),
+        "currency": CURRENCY,
         "market": {"operator_discretion": TERMS.operator_discretion, "edt_rule": "net_flow"},
         "retailers": [
             {

@@ -58,7 +58,7 @@ def chart_of(
 ) -> Chart:
     return Chart(
         start=span.start,
-        times=time_labels(local_times(span.start, span.interval_minutes, span.count)),
+        times=time_labels(local_times(*span)),
         timezone=str(span.start.tzinfo),
         interval_minutes=span.interval_minutes,
         currency=currency,

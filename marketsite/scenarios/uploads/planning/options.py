@@ -15,15 +15,12 @@ from marketsite.scenarios.files.series import (
     SeriesOptions,
 )
 from marketsite.scenarios.files.series.options import Day
+from marketsite.scenarios.files.series.suggestion import Role as Role
 from marketsite.scenarios.files.simbench import Terms
 
 Kind = Literal[
     "series", "customers", "pandapower", "cables", "feeders", "simbench", "workbook", "scenario"
 ]
-Role = Literal[
-    "demand", "pv", "wind", "grid-import", "grid-export",
-    "spot-price", "import-price", "export-price", "local-fee", "unused",
-]  # fmt: skip
 Placement = Literal[Alignment, "move-scenario"]
 Existing = Literal["ask", "replace", "keep", "add"]
 SpanChoice = Literal["shared", "usual", "all"]
@@ -111,6 +108,11 @@ class SeriesUploadOptions(PartUploadOptions, Markup, SeriesOptions):
         help="How the file meets an existing scenario's intervals. Laying days onto others keeps "
         "the clock time, so noon stays noon.",
     )
+    span: SpanChoice | None = field(
+        "Days to take",
+        None,
+        help="Where households have different days. Empty: shared, or all the days of one file.",
+    )
     role: Role | None = field(
         "Use all series as", None, help="Empty: each as its name suggests, or else as demand."
     )
@@ -162,9 +164,6 @@ GRID_KEYS = {*NetChoices.model_fields, *CableChoices.model_fields, "transformer_
 class BatchOptions(SeriesUploadOptions, NetChoices, CableChoices):
     """For several files. `unit` and `sheet` count only for those that leave them open."""
 
-    span: SpanChoice | None = field(
-        "Days to take", None, help="Where the files span different days. Empty: shared."
-    )
     leave_out: list[Text] = field("Leave out", [], help="The names of files.")
     customers: dict[Text, Name] = field("Customers", {}, help="By file: whose it is.")
     layouts: dict[Text, LayoutOptions] = field("Layouts", {}, help="By the layout's key.")

@@ -1,27 +1,25 @@
 """Which intervals a file's series are stored on."""
 
-from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta
-from zoneinfo import ZoneInfo
+from typing import NamedTuple
 
 from marketsite.market import limits
-from marketsite.market.arrays import Floats, Json
+from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.scenario import Scenario
 from marketsite.market.series import Values
 from marketsite.market.validation import check_size
 from marketsite.scenarios.files.questions import Question
-from marketsite.scenarios.files.series import SeriesFile, describe_fit, fit_series
-from marketsite.scenarios.uploads.planning.options import PLACEMENTS, SeriesUploadOptions
 
 INTERVALS_MINUTES = (15, 30, 60)
 
+Cover = tuple[int, int]  # from and to, in seconds after the epoch
 
-@dataclass(frozen=True)
-class Span:
+
+class Span(NamedTuple):
     start: datetime  # in the scenario's zone
     interval_minutes: int
-    count: int
+    interval_count: int
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Span":
@@ -29,21 +27,25 @@ class Span:
 
     @property
     def end(self) -> datetime:
-        length = timedelta(minutes=self.interval_minutes * self.count)
+        length = timedelta(minutes=self.interval_minutes * self.interval_count)
         return (self.start.astimezone(UTC) + length).astimezone(self.start.tzinfo)
+
+    @property
+    def cover(self) -> Cover:
+        return int(self.start.timestamp()), int(self.end.timestamp())
 
     def to_document(self) -> Json:
         return {
             "start": self.start.isoformat(),
             "timezone": str(self.start.tzinfo),
             "interval_minutes": self.interval_minutes,
-            "intervals": self.count,
+            "intervals": self.interval_count,
         }
 
     def __str__(self) -> str:
         return (
             f"{self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M} ({self.start.tzinfo}), "
-            f"{self.count:,} × {self.interval_minutes} minutes"
+            f"{self.interval_count:,} × {self.interval_minutes} minutes"
         )
 
 
@@ -57,39 +59,9 @@ def has_readings(scenario: Scenario) -> bool:
     return not all(is_constant(values) for _, values in scenario.series())
 
 
-def place_series(
-    file: SeriesFile,
-    options: SeriesUploadOptions,
-    scenario: Scenario | None,
-    owner_count: int,
-    notes: list[str],
-) -> tuple[Span, dict[str, Floats]]:
-    """The scenario's span after the upload, and each series on it."""
-    alignment = options.alignment or "true-time"
-    if scenario and alignment != "move-scenario":
-        span = Span.of(scenario)
-        check_span_size(owner_count, span)
-        where = (span.start, span.interval_minutes, span.count)
-        try:
-            fitted = fit_series(file, *where, alignment)
-        except Question as question:
-            if question.option != "alignment":
-                raise
-            if options.alignment or has_readings(scenario):
-                raise Question("", str(question), "alignment", PLACEMENTS) from None
-            notes.append("The scenario has no readings yet, so it moves to the file's days.")
-        else:
-            notes += filter(None, [describe_fit(file, *where, alignment)])
-            return span, fitted
-    minutes = scenario.interval_minutes if scenario else fitting_interval(file.interval_minutes)
-    span = whole_days(file.start.astimezone(ZoneInfo(file.timezone)), file.end, minutes, notes)
-    check_span_size(owner_count, span)
-    return span, fit_series(file, span.start, span.interval_minutes, span.count)
-
-
 def check_span_size(owner_count: int, span: Span) -> None:
     try:
-        check_size(owner_count, span.count)
+        check_size(owner_count, span.interval_count)
     except InputError as error:
         if owner_count > limits.MAX_CUSTOMERS:
             raise
@@ -114,7 +86,7 @@ def whole_days(first: datetime, last: datetime, minutes: int, notes: list[str]) 
     if end <= start:
         start, end = first + (midnight(first) - first) % step, last
     span = Span(start.astimezone(zone), minutes, (end - start) // step)
-    if span.count < 1:
+    if span.interval_count < 1:
         raise InputError(Problem("", f"the file covers no whole interval of {minutes} minutes"))
     if (first, last) != (start, span.end.astimezone(UTC)):
         notes.append("What the file has of an incomplete first or last day is left out.")

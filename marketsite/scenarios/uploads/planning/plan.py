@@ -21,14 +21,13 @@ from marketsite.scenarios.uploads.planning.batch.plan import plan_batch
 from marketsite.scenarios.uploads.planning.describing import changes, scenario_chart
 from marketsite.scenarios.uploads.planning.grids import plan_cables, plan_pandapower
 from marketsite.scenarios.uploads.planning.options import (
-    BatchOptions,
     Kind,
     Naming,
     PartUploadOptions,
+    SeriesUploadOptions,
     SimBenchUploadOptions,
 )
 from marketsite.scenarios.uploads.planning.preview import Obstacle, Preview, Source
-from marketsite.scenarios.uploads.planning.series import plan_series
 from marketsite.scenarios.uploads.planning.tables import plan_table
 
 
@@ -55,7 +54,7 @@ def make_plan(kind: Kind, source: Source, options: Naming) -> Plan:
     """A fault of the file is no error here, but an obstacle beside all that was understood."""
     preview = Preview()
     try:
-        if isinstance(options, BatchOptions):
+        if isinstance(options, SeriesUploadOptions):
             scenario = plan_batch(source, options, preview, PLANNERS)
         else:
             source.report(0.05, f"Reading {source.file_name}")
@@ -119,7 +118,6 @@ def _plan_simbench(source: Source, options: SimBenchUploadOptions, preview: Prev
 
 
 PLANNERS: dict[Kind, Callable[[Source, Any, Preview], Scenario]] = {
-    "series": plan_series,
     "customers": partial(plan_table, "customers"),
     "pandapower": plan_pandapower,
     "cables": plan_cables,

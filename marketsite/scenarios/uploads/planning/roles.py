@@ -13,6 +13,7 @@ from marketsite.scenarios.files.series.roles import (
     suggest_price_role,
 )
 from marketsite.scenarios.files.series.suggestion import Suggestion
+from marketsite.scenarios.files.series.vocabulary import words
 from marketsite.scenarios.uploads.planning.options import (
     ENERGY_ROLES,
     PRICE_ROLES,
@@ -23,15 +24,13 @@ from marketsite.scenarios.uploads.planning.options import (
 )
 from marketsite.scenarios.uploads.planning.preview import SeriesUse
 
-__all__ = ["suggest_uses", "without_role_words"]
-
 CHOSEN = "As you chose."
 
 
 def suggest_uses(
     series: Sequence[FileSeries],
     options: SeriesUploadOptions,
-    customers: Sequence[str],
+    known: Names,
     file_title: str,
     currency: str,
     notes: list[str],
@@ -40,7 +39,6 @@ def suggest_uses(
     said = {each.name: options.uses.get(each.name, Use()) for each in series}
     if unknown := [quoted(name) for name in options.uses if name not in said]:
         notes.append(f"No series that was read is called {listed(unknown)}.")
-    known = Names(customers)
     energies = [each for each in series if each.quantity == "energy"]
     suggested = suggest_energy_roles(energies, known, file_title)
     for each in suggested:
@@ -51,11 +49,18 @@ def suggest_uses(
         notes.append(f"Not used, as other series measure the same energy: {listed(left)}.")
     prices = [each for each in series if each.quantity == "price"]
     suggested += _price_roles(prices, said, options.role, currency, notes)
+    untitled = owner_of_file(file_title, known)
     uses = {
-        each.name: _use(each, said[each.name].customer or each.owner or file_title, known, currency)
+        each.name: _use(each, said[each.name].customer or each.owner or untitled, known, currency)
         for each in suggested
     }
     return [uses[each.name] for each in series]
+
+
+def owner_of_file(title: str, known: Names) -> str:
+    """ "Haus 09 Verbrauch" is Haus 09, but "Load 1" is a name as it stands."""
+    name = without_role_words(title)
+    return known.find(title) or known.find(name) or (name if words(name) else title)
 
 
 def _use(suggestion: Suggestion, owner: str, known: Names, currency: str) -> SeriesUse:

@@ -9,11 +9,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from marketsite.market.arrays import Floats
-from marketsite.market.errors import InputError, Problem
 from marketsite.scenarios.files.names import listed
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.files.series import (
-    ALIGNMENTS,
     CHOICE_LABELS,
     Alignment,
     describe_fit,
@@ -21,10 +19,8 @@ from marketsite.scenarios.files.series import (
 )
 from marketsite.scenarios.files.series.resampling import filled
 from marketsite.scenarios.uploads.planning.batch.joining import Stretch
-from marketsite.scenarios.uploads.planning.options import SPANS, BatchOptions
-from marketsite.scenarios.uploads.planning.placing import Span, fitting_interval, whole_days
-
-Cover = tuple[int, int]  # from and to, in seconds after the epoch
+from marketsite.scenarios.uploads.planning.options import PLACEMENTS, SPANS, BatchOptions
+from marketsite.scenarios.uploads.planning.placing import Cover, Span, fitting_interval, whole_days
 
 PRICES_BY_DEFAULT: Alignment = "same-weekdays"
 
@@ -127,51 +123,51 @@ class Fitted:
     remarks: list[str]
 
 
-def on_span(name: str, stretch: Stretch, span: Span, options: BatchOptions) -> Fitted:
+def on_span(
+    name: str, stretch: Stretch, span: Span, options: BatchOptions, is_one_file: bool
+) -> Fitted:
     """At its own dates where it reaches. Otherwise it is laid on or filled up, as was chosen."""
-    start, end = int(span.start.timestamp()), int(span.end.timestamp())
-    alignment: Alignment | None = None
-    if options.alignment != "true-time" and options.alignment != "move-scenario":
-        alignment = options.alignment
-    touches = stretch.start < end and start < stretch.end
-    if stretch.start <= start and end <= stretch.end:
-        alignment = None
-    elif stretch.series.quantity == "price" and not (touches and options.fill):
-        alignment = alignment or PRICES_BY_DEFAULT
-    elif touches and (options.fill or not alignment):
-        alignment, stretch = None, _extended(stretch, start, end)
-    elif not alignment:
-        cause = f"has no value within {span}; choose how to lay it on, or leave it out"
-        raise Question(name, cause, "alignment", ALIGNMENTS)
-    remarks = []
+    (start, end), remarks = span.cover, []
+    if (alignment := _alignment(name, stretch, span, options, is_one_file)) is None:
+        alignment, stretch = "true-time", stretch.extended(start, end)
     instants = stretch.start + stretch.step_seconds * np.flatnonzero(stretch.in_gap)
-    missing = len(instants) if alignment else int(((instants >= start) & (instants < end)).sum())
-    if missing and options.fill:
-        stretch = replace(
-            stretch, values=filled(stretch.values, options.fill, stretch.step_seconds)
-        )
-        hours = missing * stretch.step_seconds / 3600
+    is_needed = (alignment != "true-time") | ((instants >= start) & (instants < end))
+    if options.fill and (hours := is_needed.sum() * stretch.step_seconds / 3600):
+        values = filled(stretch.values, options.fill, stretch.step_seconds)
+        stretch = replace(stretch, values=values)
         length = f"{hours / 24:,.0f} days" if hours >= 48 else f"{hours:g} h"
         method = CHOICE_LABELS["fill"][options.fill].lower()
         remarks.append(f"{length} without a value are filled {method}.")
-    file, where = stretch.as_file(name), (span.start, span.interval_minutes, span.count)
+    file = stretch.as_file(name)
     try:
-        values = fit_series(file, *where, alignment or "true-time")[name]
+        values = fit_series(file, *span, alignment)[name]
     except Question as question:
-        if question.problems[0].place:
+        if question.option != "alignment":
             raise
-        raise Question(name, str(question), question.option, question.choices) from None
-    except InputError as error:
-        raise InputError(Problem(name, str(error))) from None
-    if alignment:
-        remarks.append(describe_fit(file, *where, alignment))
-    return Fitted(values, remarks)
+        raise Question(
+            "" if is_one_file else name, str(question), "alignment", PLACEMENTS
+        ) from None
+    return Fitted(values, [*remarks, *filter(None, [describe_fit(file, *span, alignment)])])
 
 
-def _extended(stretch: Stretch, start: int, end: int) -> Stretch:
-    """With a gap before and after it, so that it reaches from `start` to `end`."""
-    step = stretch.step_seconds
-    first = min(stretch.start, start - (start - stretch.start) % step)
-    last = max(stretch.end, end + (stretch.end - end) % step)
-    values, in_gap = stretch.spread(first, last, step)
-    return replace(stretch, start=first, values=values, in_gap=in_gap)
+def _alignment(
+    name: str, stretch: Stretch, span: Span, options: BatchOptions, is_one_file: bool
+) -> Alignment | None:
+    """None: at its own dates, with a gap where it does not reach."""
+    chosen: Alignment | None = None
+    if options.alignment != "true-time" and options.alignment != "move-scenario":
+        chosen = options.alignment
+    (start, end), is_price = span.cover, stretch.series.quantity == "price"
+    touches = stretch.start < end and start < stretch.end
+    if is_one_file and (chosen or is_price or not options.span):
+        return chosen or "true-time"
+    if stretch.start <= start and end <= stretch.end:
+        return "true-time"
+    if is_price and not (touches and options.fill):
+        return chosen or PRICES_BY_DEFAULT
+    if touches and (options.fill or not chosen):
+        return None
+    if not chosen:
+        cause = f"has no value within {span}; choose how to lay it on, or leave it out"
+        raise Question(name, cause, "alignment", PLACEMENTS)
+    return chosen

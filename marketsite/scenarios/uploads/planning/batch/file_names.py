@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import PurePosixPath
 
-from marketsite.scenarios.uploads.planning.roles import without_role_words
+from marketsite.scenarios.files.series.meanings import without_role_words
 
 YEAR, MONTH, DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"[0-3]\d"
 DATES = re.compile(

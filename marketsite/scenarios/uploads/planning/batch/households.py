@@ -1,7 +1,8 @@
 """Which files belong to one household, and what it is called.
 
 Files go together by the meter or the name that they state, or else by their own names. Those that
-give different values for the same time are different meters, whatever they are called.
+give different values for the same time are different meters, whatever they are called. A file's
+only heading may be a word such as "Quantity" in any language, so it needs a further sign to count.
 """
 
 from collections import Counter, defaultdict
@@ -17,6 +18,7 @@ from marketsite.scenarios.uploads.planning.batch.file_names import FileName
 from marketsite.scenarios.uploads.planning.batch.joining import Stretch, overlapping_pairs
 from marketsite.scenarios.uploads.planning.options import Role
 from marketsite.scenarios.uploads.planning.preview import BatchFile, SeriesUse
+from marketsite.scenarios.uploads.planning.roles import owner_of_file
 
 DIGITS_OF_AN_ID = 5  # many households have a "Meter 1"
 LONGEST_BREAK_SECONDS = 24 * 3600
@@ -36,14 +38,19 @@ class Share:
     heading: str  # the customer that the headings name
     meter: str
     is_whole_file: bool
+    is_heading_a_name: bool
 
     @property
     def meter_id(self) -> str:
         return self.meter if sum(map(str.isdigit, self.meter)) >= DIGITS_OF_AN_ID else ""
 
     @property
+    def name(self) -> str:
+        return self.heading if self.is_heading_a_name else ""
+
+    @property
     def stated(self) -> str:
-        return (self.meter_id or self.heading or self.meter).casefold()
+        return (self.meter_id or self.name or self.meter).casefold()
 
 
 @dataclass
@@ -68,13 +75,20 @@ class Household:
     def shares(self) -> list[Share]:
         return [share for meter in self.meters for share in meter.shares]
 
+    def stretches_by_meter(self, role: Role) -> list[list[Stretch]]:
+        meters = (meter for meter in self.meters if role in meter.roles)
+        return [[s.stretches[role] for s in m.shares if role in s.stretches] for m in meters]
+
 
 def households_of(shares: Sequence[Share], customers: Names) -> list[Household]:
     """In the order of their files."""
     place = {share: at for at, share in enumerate(shares)}
     meters = sorted(_meters(shares), key=lambda meter: place[meter.shares[0]])
     groups = list(_with_generation_beside_use(meters))
-    candidates = [list(dict.fromkeys(filter(None, _names(each, customers)))) for each in groups]
+    headings = Counter(layout for layout, _ in {(s.row.layout, s.heading) for s in shares})
+    candidates = [
+        list(dict.fromkeys(filter(None, _names(each, customers, headings)))) for each in groups
+    ]
     claims = Counter(name.casefold() for names in candidates for name in names)
     taken = {share.said.casefold() for share in shares if share.said}
     households: dict[str, Household] = {}
@@ -89,7 +103,7 @@ def households_of(shares: Sequence[Share], customers: Names) -> list[Household]:
 
 
 def _meters(shares: Sequence[Share]) -> Iterator[Meter]:
-    for alike in grouped(shares, lambda each: (each.said.casefold(), each.stated)):
+    for alike in grouped(shares, lambda each: (each.said.casefold(), each.stated or each.heading)):
         if alike[0].stated and not _are_different_meters(alike):
             yield Meter(alike, is_as_stated=True)
             continue
@@ -139,7 +153,7 @@ def _with_generation_beside_use(meters: list[Meter]) -> Iterator[list[Meter]]:
 
     def household(meter: Meter) -> Hashable:
         first = meter.shares[0]
-        is_open = first.is_whole_file and not (first.said or (first.heading and not first.meter_id))
+        is_open = first.is_whole_file and not (first.said or (first.name and not first.meter_id))
         return (is_open and first.file_name.stem.casefold()) or id(meter)
 
     for group in grouped(meters, household):
@@ -150,23 +164,32 @@ def _with_generation_beside_use(meters: list[Meter]) -> Iterator[list[Meter]]:
             yield from ([meter] for meter in group)
 
 
-def _names(meters: list[Meter], customers: Names) -> Iterator[str | None]:
-    """The best first. A household takes the first of them that no other could have."""
+def _names(
+    meters: list[Meter], customers: Names, headings: Counter[str | None]
+) -> Iterator[str | None]:
+    """The best first. A household takes the first of them that no other could have.
+
+    `headings` counts those of each layout: one that differs from file to file is a name.
+    """
     shares = [share for meter in meters for share in meter.shares]
     first, file_name = shares[0], shares[0].file_name
-    stated = [first.heading] if len(meters) == 1 and meters[0].is_as_stated else []
-    if len({share.file_name.title for share in shares}) == 1:
-        own = [file_name.title]
-    elif len({share.file_name.stem for share in shares}) == 1:
-        own = [file_name.stem]
-    else:
-        own = [file_name.stem_without_number]
+    stated = [first.name] if len(meters) == 1 and meters[0].is_as_stated else []
+    if not first.name and len(meters) == 1 and headings[first.row.layout] > 1:
+        stated = [first.heading]
+    own = _from_file_names([share.file_name for share in shares])
     if first.is_whole_file:
-        known = [*stated, first.meter_id, *own, file_name.stem, *file_name.components]
+        known = [*stated, first.meter_id, own, file_name.stem, *file_name.components]
+        names = [owner_of_file(own, customers), own]
     else:
-        known, own = stated, [f"{each} {first.heading}".strip() for each in (*own, file_name.full)]
+        known, names = stated, [f"{each} {first.heading}".strip() for each in (own, file_name.full)]
     yield from (customers.find(each) for each in known if each)
-    yield from (*stated, *own, first.meter_id, file_name.full, "Household")
+    yield from (*stated, *names, first.meter_id, file_name.full, "Household")
+
+
+def _from_file_names(names: list[FileName]) -> str:
+    if len({each.title for each in names}) == 1:
+        return names[0].title
+    return names[0].stem if len({e.stem for e in names}) == 1 else names[0].stem_without_number
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:

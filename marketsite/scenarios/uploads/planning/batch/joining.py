@@ -32,17 +32,19 @@ class Stretch:
     series: FileSeries
 
     @classmethod
-    def of(cls, file_name: str, file: SeriesFile, added: Sequence[FileSeries]) -> "Stretch":
-        """The sum of series of one file, from their first value to their last."""
+    def of(cls, name: str, file: SeriesFile, added: Sequence[FileSeries], trim: bool) -> "Stretch":
+        """The sum of series of one file; with `trim`, from their first value to their last."""
         in_gap = np.logical_or.reduce([each.in_gap for each in added])
         known = np.flatnonzero(~np.logical_and.reduce([each.in_gap for each in added]))
-        first, end = (int(known[0]), int(known[-1]) + 1) if len(known) else (0, len(in_gap))
+        first, end = (
+            (int(known[0]), int(known[-1]) + 1) if trim and len(known) else (0, len(in_gap))
+        )
         values = sum((each.values for each in added[1:]), added[0].values)
         step = 60 * file.interval_minutes
         start = int(file.start.timestamp()) + first * step
         channels = frozenset(map(channel_of, added))
         cut = slice(first, end)
-        return cls(start, step, values[cut], in_gap[cut], channels, (file_name,), file, added[0])
+        return cls(start, step, values[cut], in_gap[cut], channels, (name,), file, added[0])
 
     @property
     def end(self) -> int:
@@ -70,6 +72,14 @@ class Stretch:
         share = step / self.step_seconds if self.series.quantity == "energy" else 1
         values = np.where(is_outside, np.nan, self.values[index] * share)
         return values, is_outside | self.in_gap[index]
+
+    def extended(self, start: int, end: int) -> "Stretch":
+        """With a gap before and after it, so that it reaches from `start` to `end`."""
+        step = self.step_seconds
+        first = min(self.start, start - (start - self.start) % step)
+        last = max(self.end, end + (self.end - end) % step)
+        values, in_gap = self.spread(first, last, step)
+        return replace(self, start=first, values=values, in_gap=in_gap)
 
     def as_file(self, name: str) -> SeriesFile:
         series = replace(self.series, name=name, values=self.values, in_gap=self.in_gap)

@@ -23,16 +23,24 @@ DAY_SECONDS, HOUR_SECONDS = 86_400, 3600
 def household_row(
     household: Household, series: Mapping[Role, Sequence[Stretch]], zone: ZoneInfo
 ) -> HouseholdRow:
-    """With the figures of its own files, which stand until it fits the scenario."""
     stretches = [each for own in series.values() for each in own]
     start, end = cover_of(stretches)
-    row = HouseholdRow(
+    return HouseholdRow(
         name=household.name,
         files=list(dict.fromkeys(share.row.name for share in household.shares)),
         start=datetime.fromtimestamp(start, zone),
         end=datetime.fromtimestamp(end, zone),
         interval_minutes=interval_minutes_of(stretches),
     )
+
+
+def show_as_in_files(
+    row: HouseholdRow,
+    household: Household,
+    series: Mapping[Role, Sequence[Stretch]],
+    zone: ZoneInfo,
+) -> None:
+    """The figures of its own files stand until it fits the scenario."""
     generates = bool(series.keys() & {"pv", "wind"})
     for role, own in series.items():
         for each in own if role != "grid-export" or not generates else ():
@@ -49,8 +57,8 @@ def household_row(
         stems = {share.file_name.stem.casefold() for share in meter.shares}
         if len(stems) > 1 and not meter.is_as_stated:
             row.warnings.append("Its files are joined only because one begins where another ends.")
+    row.warnings += (note for s in household.shares if s.is_whole_file for note in s.row.notes)
     row.warnings = list(dict.fromkeys(row.warnings))
-    return row
 
 
 def warn_of_short_spans(rows: Sequence[HouseholdRow]) -> None:
@@ -60,12 +68,14 @@ def warn_of_short_spans(rows: Sequence[HouseholdRow]) -> None:
         late, early = row.start - starts[(len(rows) - 1) // 2], ends[len(rows) // 2] - row.end
         if days := max(late.days, 0) + max(early.days, 0):
             lacked = f"{days:,} {'day' if days == 1 else 'days'}"
-            row.warnings.append(f"It lacks {lacked} that others have, which all of them lose.")
+            row.warnings.append(
+                f"Its files lack {lacked} that others have, so the scenario does too."
+            )
 
 
 def show_as_stored(row: HouseholdRow, series: Mapping[str, Floats], span: Span) -> None:
     row.demand_kwh = row.generation_kwh = row.demand_by_hour_kw = row.generation_by_hour_kw = None
-    start, zone = int(span.start.timestamp()), ZoneInfo(str(span.start.tzinfo))
+    start, zone = span.cover[0], ZoneInfo(str(span.start.tzinfo))
     for key, values in series.items():
         _count_in(row, key == "demand_kwh", values, start, 60 * span.interval_minutes, zone)
     if row.interval_minutes > span.interval_minutes:

@@ -1,68 +1,129 @@
 """What each series of a batch is, and how each file's series fall to households and prices."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import PurePosixPath
 
 import numpy as np
 
-from marketsite.market.errors import InputError
-from marketsite.scenarios.files.names import Names
-from marketsite.scenarios.files.series import FileSeries, SeriesFile
-from marketsite.scenarios.uploads.planning.batch.file_names import FileName
+from marketsite.market.errors import InputError, Problem
+from marketsite.scenarios.files.names import Names, listed
+from marketsite.scenarios.files.questions import quoted
+from marketsite.scenarios.files.series import FileSeries
+from marketsite.scenarios.uploads.planning.batch.file_names import FileName, file_names
 from marketsite.scenarios.uploads.planning.batch.households import Share, grouped
 from marketsite.scenarios.uploads.planning.batch.joining import Stretch, channel_of
 from marketsite.scenarios.uploads.planning.batch.survey import Entry, Survey
 from marketsite.scenarios.uploads.planning.metering import with_registers_in_turn
-from marketsite.scenarios.uploads.planning.options import PRICE_ROLES, Role, Use
-from marketsite.scenarios.uploads.planning.preview import Obstacle, SeriesUse
-from marketsite.scenarios.uploads.planning.roles import suggest_uses
+from marketsite.scenarios.uploads.planning.options import (
+    ENERGY_ROLES,
+    PRICE_ROLES,
+    ROLES,
+    Role,
+    Use,
+)
+from marketsite.scenarios.uploads.planning.preview import (
+    Obstacle,
+    RowsSetAside,
+    SeriesGap,
+    SeriesUse,
+)
+from marketsite.scenarios.uploads.planning.roles import owner_of_file, suggest_uses
 
 COLUMNS_OF_A_LAYOUT = 50  # beyond these, a layout's columns are meters rather than channels
+MAX_GAPS_LISTED = 1000
 GENERATION_FOLDERS = ("pv", "solar", "wind")
 
+Column = tuple[SeriesUse, FileSeries]
 
-def shares_of(
-    survey: Survey, entry: Entry, file_name: FileName, customers: Sequence[str], currency: str
-) -> list[Share]:
-    """One for each household of the file, and one for its prices."""
-    file, row, options = entry.content, entry.row, survey.options
-    assert file
-    said = {each.name: _said_about(survey, entry, each) for each in file.series}
-    role = survey.said_about(entry.layout).role or options.role
-    path = PurePosixPath(row.name)
+
+def shares_of(survey: Survey, entries: Sequence[Entry], known: Names) -> list[Share]:
+    """For each file, one for each of its households and one for its prices."""
+    names, preview = file_names([entry.row.name for entry in entries]), survey.preview
+    shares: list[Share] = []
+    for entry in entries:
+        try:
+            shares += list(_shares(survey, entry, names[entry.row.name], known))
+        except InputError as error:
+            survey.object_to(entry.row, error)
+    # What holds for all the files of a layout is said once.
+    for layout in preview.layouts:
+        rows = [entry.row for entry in entries if entry.layout is layout]
+        counts = Counter(note for row in rows for note in dict.fromkeys(row.notes))
+        common = [note for note, count in counts.items() if count == len(rows)]
+        preview.notes += (survey.label(listed(layout.files, 2), note) for note in common)
+        for row in rows:
+            row.notes = [note for note in row.notes if note not in common]
+    return [share for share in shares if share.stretches]
+
+
+def _shares(survey: Survey, entry: Entry, file_name: FileName, known: Names) -> Iterator[Share]:
+    row, options, path = entry.row, survey.options, PurePosixPath(entry.row.name)
     folders = [each for each in path.parent.parts if each.casefold() in GENERATION_FOLDERS]
-    title = " ".join([*folders[-1:], path.stem]).strip() or row.name
-    row.notes += (note.text for note in file.notes)
-    try:
-        chosen = options.model_copy(update={"uses": said, "role": role})
-        uses = suggest_uses(file.series, chosen, customers, title, currency, row.notes)
-    except InputError as error:
-        survey.object_to(row, error)
-        return []
-    series = dict(zip(map(id, uses), with_registers_in_turn(file.series, uses), strict=True))
-    for use in uses:
-        _show(survey, entry, use, series[id(use)])
-
-    untitled = Names(customers).find(title) or title
-    owners = grouped((use for use in uses if use.role != "unused"), lambda use: use.customer)
-    shares = []
+    title = " ".join([*folders[-1:], path.stem]).strip() or survey.source.title
+    used = [each for each in _columns(survey, entry, title, known) if each[0].role != "unused"]
+    owners = grouped(used, lambda column: column[0].customer)
+    household_count = sum(own[0][0].role in ENERGY_ROLES for own in owners)
     for own in owners:
-        own_series = [series[id(use)] for use in own]
-        named = own[0].customer or ""
-        by_column = next((said[each.name].customer for each in own_series), None)
-        shares.append(
-            Share(
-                row,
-                file_name,
-                own,
-                dict(_stretches(row.name, file, own, own_series)),
-                said=by_column or options.customers.get(row.name, ""),
-                heading="" if named == untitled else named,
-                meter=next((each.meter for each in own_series if each.meter), ""),
-                is_whole_file=sum(each[0].role not in PRICE_ROLES for each in owners) == 1,
-            )
+        uses, series = zip(*own, strict=True)
+        named = uses[0].customer or ""
+        said = _said_about(survey, entry, series[0]).customer or options.customers.get(row.name, "")
+        # One file has the days of its rows, unless it has only prices, some not yet published.
+        trim = bool(options.span) if named else not (household_count or options.fill)
+        yield Share(
+            row,
+            file_name,
+            list(uses),
+            dict(_stretches(survey, entry, own, trim or not survey.is_one_file)),
+            said=named if survey.is_one_file else said,
+            heading="" if named == owner_of_file(title, known) else named,
+            meter=next((each.meter for each in series if each.meter), ""),
+            is_whole_file=household_count == 1,
+            is_heading_a_name=household_count > 1 or _is_name(named, series[0], file_name, known),
         )
-    return shares
+
+
+def _is_name(heading: str, series: FileSeries, file_name: FileName, known: Names) -> bool:
+    """By a sign beside the heading: the scenario, a cell of the file, or the file's name."""
+    is_in_cell = series.wording.owner or (series.meter and series.meter in heading)
+    return bool(
+        known.find(heading) or is_in_cell or heading.casefold() == file_name.stem.casefold()
+    )
+
+
+def _columns(survey: Survey, entry: Entry, title: str, known: Names) -> list[Column]:
+    file, row = entry.content, entry.row
+    assert file
+    row.notes += (note.text for note in file.notes)
+    of_file = None if survey.is_one_file else row.name
+    survey.preview.set_aside += (
+        RowsSetAside(reason=each.reason, lines=each.lines, file=of_file) for each in file.set_aside
+    )
+    said = {each.name: _said_about(survey, entry, each) for each in file.series}
+    if survey.is_one_file:  # so that a name which no series has is noted
+        said = survey.options.uses | said
+    role = survey.said_about(entry.layout).role or survey.options.role
+    chosen = survey.options.model_copy(update={"uses": said, "role": role})
+    uses = suggest_uses(file.series, chosen, known, title, survey.currency, row.notes)
+    entry.content = file = replace(file, series=with_registers_in_turn(file.series, uses))
+    columns = list(zip(uses, file.series, strict=True))
+    for use, series in columns:
+        use.measure(series.values)
+        use.gap_intervals = int(series.in_gap.sum())
+        if of_file:
+            _show_in_layout(survey, entry, use, channel_of(series))
+        elif use.question:
+            survey.preview.obstacles.append(Obstacle.about_role(use))
+        use.name, use.file = survey.label(row.name, use.name), of_file
+        if use.gap_intervals and use.role != "unused":
+            gaps = file.gaps(series, MAX_GAPS_LISTED - len(survey.preview.gaps))
+            filled = not np.isnan(series.values).any()
+            survey.preview.gaps += (
+                SeriesGap(series=use.name, filled=filled, **vars(g)) for g in gaps
+            )
+    survey.preview.series += uses
+    return columns
 
 
 def _said_about(survey: Survey, entry: Entry, series: FileSeries) -> Use:
@@ -80,11 +141,9 @@ def _said_about(survey: Survey, entry: Entry, series: FileSeries) -> Use:
     )
 
 
-def _show(survey: Survey, entry: Entry, use: SeriesUse, series: FileSeries) -> None:
-    """In the preview's list of series, and once for its layout, where it is also asked about."""
-    use.measure(series.values)
-    use.gap_intervals = int(series.in_gap.sum())
-    layout, channel = entry.layout, channel_of(series)
+def _show_in_layout(survey: Survey, entry: Entry, use: SeriesUse, channel: str) -> None:
+    """Once for all the files of the layout, where it is also asked about."""
+    layout = entry.layout
     column = next((each for each in layout.columns if each.name == channel), None)
     if column is None and (use.question or len(layout.columns) < COLUMNS_OF_A_LAYOUT):
         column = use.model_copy(update={"name": channel, "customer": None, "question": None})
@@ -94,17 +153,19 @@ def _show(survey: Survey, entry: Entry, use: SeriesUse, series: FileSeries) -> N
         obstacle = Obstacle.about_role(column)
         obstacle.file, obstacle.layout = entry.row.name, layout.key
         survey.preview.obstacles.append(obstacle)
-    use.name, use.file = f"{entry.row.name}: {use.name}", entry.row.name
-    survey.preview.series.append(use)
 
 
 def _stretches(
-    file_name: str, file: SeriesFile, uses: list[SeriesUse], series: list[FileSeries]
+    survey: Survey, entry: Entry, columns: list[Column], trim: bool
 ) -> Iterator[tuple[Role, Stretch]]:
-    for alike in grouped(zip(uses, series, strict=True), lambda pair: pair[0].role):
-        role, added = alike[0][0].role, [each for _, each in alike]
+    assert entry.content
+    for alike in grouped(columns, lambda column: column[0].role):
+        first, added = alike[0][0], [series for _, series in alike]
         # Prices are never added up: the first is taken, and the others are shown as not used.
-        for use, _ in alike[1:] if role in PRICE_ROLES else ():
-            use.role, use.reason = "unused", "Another column of its file is that price already."
+        for use, _ in alike[1:] if first.role in PRICE_ROLES else ():
+            cause = f"{quoted(first.name)} is the {ROLES[first.role].lower()} too"
+            if survey.is_one_file:
+                raise InputError(Problem(quoted(use.name), f"{cause}; use one of them", ("uses",)))
+            use.role, use.reason, added = "unused", f"{cause}.", added[:1]
         if not all(np.isnan(each.values).all() for each in added):
-            yield role, Stretch.of(file_name, file, added[:1] if role in PRICE_ROLES else added)
+            yield first.role, Stretch.of(entry.row.name, entry.content, added, trim)

@@ -12,6 +12,7 @@ from marketsite.scenarios.files import archives
 from marketsite.scenarios.files.archives import Member
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.files.series import SeriesFile, SeriesOptions, layout_key
+from marketsite.scenarios.uploads.planning.blank import CURRENCY
 from marketsite.scenarios.uploads.planning.describing import first_rows, reading_facts
 from marketsite.scenarios.uploads.planning.detection import detect_kind
 from marketsite.scenarios.uploads.planning.options import (
@@ -59,9 +60,24 @@ class Survey:
     _layouts: dict[str, Layout] = field(default_factory=dict)
     _unpacked_bytes: int = 0
 
+    @property
+    def is_one_file(self) -> bool:
+        """Then every option is about that file, and so is every note and error."""
+        return not self.source.members
+
+    @property
+    def currency(self) -> str:
+        return self.source.base.currency if self.source.base else CURRENCY
+
+    def label(self, file_names: str, text: str) -> str:
+        return text if self.is_one_file else f"{file_names}: {text}"
+
     def read(self) -> None:
-        base, members = self.source.base, self.source.members
+        base, data = self.source.base, self.source.data
+        members = self.source.members or [Member(self.source.file_name, len(data), lambda: data)]
         zone = base.timezone if base and base.timezone != "UTC" else None
+        if self.is_one_file and self.options.alignment in ("days", "repeat-days"):
+            zone = None  # its days are counted on its own clock
         left_out = set(self.options.leave_out)
         for number, member in enumerate(members):
             progress = f"Reading file {number + 1:,} of {len(members):,}: {member.name}"
@@ -85,17 +101,25 @@ class Survey:
         del counts["UTC"]
         return max(counts, key=lambda z: (not z.startswith("Etc/"), counts[z]), default=None)
 
+    def clock(self) -> str:
+        """The zone of a scenario that takes its days from the files."""
+        base = self.source.base
+        own = base.timezone if base and base.timezone != "UTC" and not self.is_one_file else None
+        return own or self.options.timezone or self.zone() or "UTC"
+
     def said_about(self, layout: Layout) -> LayoutOptions:
         return self.options.layouts.get(layout.key, LayoutOptions())
 
     def reading_options(self, layout: Layout) -> Json:
-        keys = READING_KEYS - SPAN_KEYS - ONLY_IF_ASKED_KEYS
+        keys = READING_KEYS if self.is_one_file else READING_KEYS - SPAN_KEYS - ONLY_IF_ASKED_KEYS
         of_all = self.options.model_dump(include=keys, exclude_defaults=True)
         own = self.said_about(layout).model_dump(include=READING_KEYS, exclude_defaults=True)
         return of_all | own
 
     def object_to(self, row: BatchFile, error: InputError) -> None:
         """A question goes to the file's layout; anything else only leaving it out can settle."""
+        if self.is_one_file:
+            raise error
         row.problem = str(error)
         obstacle = Obstacle(place=row.name, cause=row.problem, file=row.name)
         if row.layout and isinstance(error, Question) and error.option in READING_KEYS:
@@ -131,7 +155,7 @@ class Survey:
             key = layout_key(data)
             # Telling a file's kind takes half as long as reading it, so its like vouch for it.
             is_known = key in self._layouts and self._layouts[key].kind == "series"
-            row.kind = kind = "series" if is_known else detect_kind(data)
+            row.kind = kind = "series" if is_known or self.is_one_file else detect_kind(data)
             if kind in WHOLE_SCENARIOS:
                 raise InputError("is a whole scenario; upload it first, and the others into it")
             entry = Entry(member, kind, row, self._layout_of(data, key, kind, row))

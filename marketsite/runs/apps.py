@@ -7,6 +7,7 @@ class RunsConfig(AppConfig):
     name = "marketsite.runs"
 
     def ready(self) -> None:
+        from marketsite.runs import copies  # noqa: F401  connects its receivers
         from marketsite.runs.deletion import delete_runs_of_scenario
         from marketsite.scenarios.deletion import deleting_with_runs
         from marketsite.tasks.lifecycle import forget_on_delete

@@ -8,8 +8,9 @@ from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema, extend_schema_view
-from pydantic import create_model
+from pydantic import BaseModel, create_model
 from rest_framework import mixins, serializers, viewsets
+from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -17,7 +18,8 @@ from marketsite.accounts.roles import Right, user_of, writing_requires
 from marketsite.market import scenario as declared
 from marketsite.market.arrays import Json
 from marketsite.market.fields import Part
-from marketsite.scenarios import rows, store
+from marketsite.scenarios import bodies, rows, store
+from marketsite.scenarios.copies import copies_of, settle_copies
 from marketsite.scenarios.deletion import delete_scenario
 from marketsite.scenarios.models import Scenario
 from marketsite.scenarios.responses import lean_response
@@ -29,6 +31,13 @@ IF_MATCH = OpenApiParameter(
     description="The ETag that you read. If someone has changed it since, the answer is 412.",
 )
 WITH_RUNS = OpenApiParameter("with_runs", bool, description="Delete its runs and studies too.")
+WITH_COPIES = OpenApiParameter(
+    "with_copies",
+    bool,
+    description="Where customers are deleted, delete the runs, studies and uploads that hold "
+    "them too. Otherwise the headers `Runs-Kept`, `Studies-Kept` and `Uploads-Kept` name these.",
+)
+ALSO_DELETED = {declared.Scenario: [WITH_RUNS], declared.Customer: [WITH_COPIES]}
 
 
 def _documented(kind: type[Part]) -> Any:
@@ -49,13 +58,17 @@ def _documented(kind: type[Part]) -> Any:
         ),
         destroy=extend_schema(
             responses={204: None},
-            parameters=[IF_MATCH, WITH_RUNS] if kind is declared.Scenario else [IF_MATCH],
+            parameters=[IF_MATCH, *ALSO_DELETED.get(kind, ())],
         ),
     )
 
 
 def _body(request: Request) -> Json:
     return {key: value for key, value in body_of(request).items() if key != "id"}
+
+
+def query_flag(request: Request, name: str) -> bool:
+    return serializers.BooleanField().run_validation(request.GET.get(name, False))
 
 
 def seen_version(request: Request) -> str | None:
@@ -95,6 +108,7 @@ class ScenarioViewSet(mixins.ListModelMixin, viewsets.GenericViewSet[Scenario]):
     queryset = Scenario.objects.with_customer_count()
     serializer_class = ScenarioSummarySerializer
     filterset_class = NameFilter
+    parser_classes = (bodies.ScenarioParser,)
     permission_classes = (writing_requires(Right.EDIT),)
     lookup_value_regex = ID_PATTERN
 
@@ -102,29 +116,25 @@ class ScenarioViewSet(mixins.ListModelMixin, viewsets.GenericViewSet[Scenario]):
         return self._answer(get_object_or_404(Scenario, pk=pk))
 
     def create(self, request: Request) -> HttpResponseBase:
-        return self._answer(store.create(_body(request)), status=201)
+        return self._answer(self._save(None), status=201)
 
     def update(self, request: Request, pk: int) -> HttpResponseBase:
-        with store.editing(pk) as draft:
-            require_match(request, draft.scenario.revision)
-            draft.document = _body(request)
-        return self._answer(draft.scenario)
+        return self._answer(self._save(pk))
 
     def partial_update(self, request: Request, pk: int) -> HttpResponseBase:
-        with store.editing(pk) as draft:
-            require_match(request, draft.scenario.revision)
-            if body_of(request).get("customers"):  # their series may set a new length
-                del draft.lean["intervals"]
-            draft.lean = merge_patch(draft.lean, _body(request))
-        return self._answer(draft.scenario)
+        return self._answer(self._save(pk))
 
     def destroy(self, request: Request, pk: int) -> Response:
         """The header `Runs-Kept` names the first 200 runs that still hold a copy of its data."""
-        with_runs = serializers.BooleanField().run_validation(request.GET.get("with_runs", False))
+        with_runs = query_flag(request, "with_runs")
         seen = partial(require_match, request)
         _, kept = delete_scenario(user_of(request), pk, seen, with_runs)
         headers = {"Runs-Kept": ", ".join(map(str, kept[:200]))} if kept else {}
         return Response(status=204, headers=headers)
+
+    def _save(self, pk: int | None) -> Scenario:
+        request, is_patch = self.request, self.request.method == "PATCH"
+        return bodies.save(user_of(request), request.data, pk, is_patch, seen_version(request))
 
     def _answer(self, scenario: Scenario, status: int = 200) -> HttpResponseBase:
         document = {"id": scenario.pk, **store.load(scenario).to_document(lean=True)}
@@ -170,8 +180,13 @@ class PartViewSet(viewsets.GenericViewSet[Any]):
     def destroy(self, request: Request, scenario_id: int, pk: int) -> Response:
         with store.editing(scenario_id) as draft:
             self._unchanged_part(draft)
+            headers = self._before_deleting(draft, int(pk))
             draft.remove(self.list_name, int(pk))
-        return Response(status=204)
+        return Response(status=204, headers=headers)
+
+    def _before_deleting(self, draft: store.Draft, pk: int) -> dict[str, str]:
+        """Returns the answer's headers."""
+        return {}
 
     def _unchanged_part(self, draft: store.Draft) -> Json:
         part = draft.part(self.list_name, int(self.kwargs["pk"]))
@@ -199,9 +214,27 @@ class FeederViewSet(PartViewSet):
     list_name = "feeders"
 
 
+class CustomerCopies(BaseModel):
+    runs: list[int]
+    studies: list[int]
+    uploads: list[int]
+
+
 @_documented(declared.Customer)
 class CustomerViewSet(PartViewSet):
     """A scenario's customers, with their series and devices."""
 
     list_name = "customers"
     filterset_class = CustomerFilter
+
+    @extend_schema(responses=CustomerCopies)
+    @action(detail=True)
+    def copies(self, request: Request, scenario_id: int, pk: int) -> Response:
+        """The ids of the runs, studies and uploads that hold this customer's data."""
+        customer = get_object_or_404(self.get_queryset(), pk=pk)
+        return Response(copies_of(user_of(request), customer.scenario, [customer]).ids())
+
+    def _before_deleting(self, draft: store.Draft, pk: int) -> dict[str, str]:
+        user, with_copies = user_of(self.request), query_flag(self.request, "with_copies")
+        customer = get_object_or_404(self.get_queryset(), pk=pk)
+        return settle_copies(user, draft, [customer], with_copies).headers()

@@ -9,6 +9,7 @@ from django.dispatch import Signal
 from marketsite import database
 from marketsite.scenarios import store
 from marketsite.scenarios.models import Scenario
+from marketsite.scenarios.uploads.models import Upload
 
 # Scenarios know nothing of runs, which listen to this. It is sent with `user` and `scenario`.
 deleting_with_runs = Signal()
@@ -26,6 +27,7 @@ def delete_scenario(
         if with_runs:
             deleting_with_runs.send(Scenario, user=user, scenario=scenario)
         kept = list(scenario.runs.order_by("pk").values_list("pk", flat=True))
+        Upload.objects.filter(stored_as=scenario.pk).delete()
         scenario.delete()
         transaction.on_commit(database.give_space_back)
     return scenario.name, kept

@@ -1,5 +1,6 @@
 """A scenario opened for change."""
 
+from collections.abc import Callable
 from typing import Any
 
 from django.http import Http404
@@ -10,6 +11,9 @@ from marketsite.market.series import StoredValues, values_in, with_lists, with_s
 from marketsite.scenarios import rows
 from marketsite.scenarios.models import Scenario
 from marketsite.scenarios.writing import series_per_query
+
+# Called in the transaction that writes a scenario, for what must be stored with it or not at all.
+OnWrite = Callable[[Scenario], None]
 
 
 class Draft:
@@ -32,6 +36,7 @@ class Draft:
         }
         # A copy, as the rows must still tell what was stored.
         self.lean: Json = with_series_as(lambda values: values, stored)
+        self.on_write: OnWrite | None = None
         self._has_lists = False
 
     def fetch_series(self) -> None:

@@ -15,6 +15,7 @@ from marketsite.market.series import reference_to
 from marketsite.market.validation import parse_scenario
 from marketsite.scenarios import rows
 from marketsite.scenarios.draft import Draft as Draft
+from marketsite.scenarios.draft import OnWrite as OnWrite
 from marketsite.scenarios.locking import one_editor
 from marketsite.scenarios.models import Scenario
 from marketsite.scenarios.writing import BATCH_ROWS as BATCH_ROWS
@@ -22,12 +23,14 @@ from marketsite.scenarios.writing import Change
 from marketsite.web.refusals import ConflictError
 
 
-def create(document: Any) -> Scenario:
+def create(document: Any, on_write: OnWrite | None = None) -> Scenario:
     """From a `scenario/1` document, whose series may be arrays."""
     no_rows: dict[str, dict[str, Any]] = {list_name: {} for list_name in rows.PART_MODELS}
     change = Change(Scenario(), parse_scenario(document), no_rows)
     with transaction.atomic():
         change.write()
+        if on_write:
+            on_write(change.scenario)
     return change.scenario
 
 
@@ -73,6 +76,8 @@ def editing(scenario_id: int) -> Iterator[Draft]:
         with transaction.atomic():
             now = get_object_or_404(Scenario.objects.only("revision"), pk=scenario_id)
             require_unchanged(draft.scenario.revision, now.revision)
+            if draft.on_write:
+                draft.on_write(draft.scenario)
             change.write()
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+from django.dispatch import Signal
+
 from marketsite.market import scenario as declared
 from marketsite.market.arrays import Json
 from marketsite.market.series import values_in
@@ -11,6 +13,8 @@ from marketsite.scenarios.models import Overview, Scenario, StoredSeries
 
 BATCH_ROWS = 500
 BATCH_VALUES = 1_000_000
+
+customers_deleted = Signal()  # sent with `scenario`, in the transaction that deletes them
 
 
 class Change:
@@ -47,6 +51,8 @@ class Change:
         for list_name, model in reversed(rows.PART_MODELS.items()):  # customers before feeders
             old_rows = self.old_rows[list_name]
             _delete(model, (old_rows[name].pk for name in old_rows.keys() - kept[list_name].keys()))
+        if self.old_rows["customers"].keys() - kept["customers"].keys():
+            customers_deleted.send(Scenario, scenario=scenario)
 
     def _write_parts(self, list_name: str, feeders: dict[str, Any]) -> dict[str, Any]:
         model, old_rows = rows.PART_MODELS[list_name], self.old_rows[list_name]

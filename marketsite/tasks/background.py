@@ -82,6 +82,13 @@ class Work:
             self._lease.beat(progress=min(max(done, 0.0), 1.0), message=message.replace("\0", ""))
             self._due_at = time.monotonic() + PROGRESS_GAP_SECONDS
 
+    def commit(self, output: bytes) -> None:
+        """End the task with this output, inside the transaction that stores the task's effect."""
+        if self._lease is None:
+            self.file.write(output)
+        elif not self._lease.finish(io.BytesIO(output)):
+            raise RefusalError("The task has been deleted, or handed to another worker.")
+
 
 @dataclass(frozen=True)
 class Output:
@@ -92,7 +99,9 @@ class Output:
         return b"".join(self.pieces())
 
 
-def output_of(call: "partial[None]", title: str, about: Model, is_long: bool = True) -> Output:
+def output_of(
+    call: "partial[None]", title: str, about: Model, is_long: bool = True, reads_file: bool = False
+) -> Output:
     """What the call writes, or the error that it raises. Never ask within a transaction.
 
     A call that is not long is simply made here. The task is deleted with the row it is `about`.
@@ -116,6 +125,18 @@ def output_of(call: "partial[None]", title: str, about: Model, is_long: bool = T
         raise error_of(task.failure or {})
     lifecycle.keep(task)
     return Output(task.size_bytes, partial(_pieces, task))
+
+
+def carry_out(call: "partial[None]", title: str, about: Model, is_long: bool = True) -> bytes:
+    """For a call with an effect: it shares no task, and is waited for. It must `work.commit`."""
+    if not is_long:
+        return output_of(call, title, about, is_long).read()
+    task = _task_of(call, title, about)
+    try:
+        with waiting_by(Waiting.BLOCK):
+            return output_of(call, title, about).read()
+    finally:
+        lifecycle.discard(task)
 
 
 def perform(lease: Lease) -> None:

@@ -9,13 +9,20 @@ from rest_framework import views
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from marketsite.accounts.roles import Right, writing_requires
+from marketsite.accounts.roles import Right, user_of, writing_requires
 from marketsite.market.fields import field, parse_part
 from marketsite.market.validation import parse_scenario
 from marketsite.scenarios import store
-from marketsite.scenarios.api import IF_MATCH, ScenarioSummarySerializer, require_match
+from marketsite.scenarios.api import (
+    IF_MATCH,
+    WITH_COPIES,
+    ScenarioSummarySerializer,
+    query_flag,
+    require_match,
+)
+from marketsite.scenarios.copies import Copies, settle_copies
 from marketsite.scenarios.editors import bulk, creating, time_span
-from marketsite.scenarios.generator import Recipe, generate_scenario
+from marketsite.scenarios.generator import Recipe
 from marketsite.scenarios.models import Scenario
 from marketsite.web.refusals import RefusalError
 
@@ -38,8 +45,10 @@ class BulkOutcome(BaseModel):
 class EditingView(views.APIView):
     permission_classes = (writing_requires(Right.EDIT),)
 
-    def answer(self, scenario: Scenario, body: Any, status: int = 200) -> Response:
-        return Response(body, status, headers={"ETag": f'"{scenario.revision}"'})
+    def answer(
+        self, scenario: Scenario, body: Any, status: int = 200, headers: Any = ()
+    ) -> Response:
+        return Response(body, status, headers=dict(headers, ETag=f'"{scenario.revision}"'))
 
     def created(self, scenario: Scenario) -> Response:
         counted = get_object_or_404(Scenario.objects.with_customer_count(), pk=scenario.pk)
@@ -50,7 +59,7 @@ class GenerateView(EditingView):
     @extend_schema(request=Recipe, responses={201: ScenarioSummarySerializer})
     def post(self, request: Request) -> Response:
         """Make a new scenario from a few numbers. The same numbers give the same scenario."""
-        return self.created(store.create(generate_scenario(request.data, lean=True)))
+        return self.created(creating.generate(user_of(request), request.data))
 
 
 class DuplicateView(EditingView):
@@ -62,7 +71,9 @@ class DuplicateView(EditingView):
 
 
 class BulkView(EditingView):
-    @extend_schema(request=bulk.BulkChange, responses=BulkOutcome, parameters=[IF_MATCH])
+    @extend_schema(
+        request=bulk.BulkChange, responses=BulkOutcome, parameters=[IF_MATCH, WITH_COPIES]
+    )
     def post(self, request: Request, scenario_id: int) -> Response:
         """Change many customers, all or none. `If-Match` takes the scenario's ETag.
 
@@ -73,8 +84,12 @@ class BulkView(EditingView):
         with store.editing(scenario_id) as draft:
             require_match(request, draft.scenario.revision)
             chosen = bulk.chosen_customers(draft.scenario, change)
+            kept = Copies([])
+            if change.action == "delete":
+                with_copies = query_flag(request, "with_copies")
+                kept = settle_copies(user_of(request), draft, chosen, with_copies)
             outcome = BulkOutcome(chosen=len(chosen), changed=bulk.apply(draft, change, chosen))
-        return self.answer(draft.scenario, outcome.model_dump())
+        return self.answer(draft.scenario, outcome.model_dump(), headers=kept.headers())
 
 
 class TimeSpanView(EditingView):

@@ -1,15 +1,20 @@
 """New scenarios: an empty one to fill in, or a copy."""
 
+from functools import partial
 from typing import Any, Literal
+
+from django.contrib.auth.models import User
 
 from marketsite.market import limits
 from marketsite.market.fields import Energy, Fee, Name, Part, Price, field, parse_part
 from marketsite.scenarios import store
 from marketsite.scenarios.editors import time_span
-from marketsite.scenarios.generator import TimeZone
+from marketsite.scenarios.generator import Recipe, TimeZone, generate_scenario
 from marketsite.scenarios.models import Scenario
+from marketsite.tasks.background import Work, carry_out
 
 COPY_SUFFIX = " (copy)"
+LONG_VALUES = 500_000  # about a second's work
 
 
 class Outline(Part):
@@ -59,6 +64,20 @@ def create_empty(given: Any) -> Scenario:
             "customers": [],
         }
     )
+
+
+def generate(user: User, given: Any) -> Scenario:
+    recipe = parse_part(Recipe, given)
+    values_per_day = (
+        (recipe.homes + recipe.buyers + recipe.sellers) * 1440 / recipe.interval_minutes
+    )
+    call = partial(_generate, recipe=recipe.model_dump(mode="json", exclude_unset=True))
+    is_long = values_per_day * (recipe.days + 4) > LONG_VALUES  # a customer costs 4 days' values
+    return Scenario.objects.get(pk=int(carry_out(call, f"Making {recipe.name}", user, is_long)))
+
+
+def _generate(work: Work, *, recipe: Any) -> None:
+    store.create(generate_scenario(recipe, lean=True), lambda made: work.commit(b"%d" % made.pk))
 
 
 def name_of_copy(name: str) -> str:

@@ -121,12 +121,22 @@ def _shown_name(member: zipfile.ZipInfo) -> str:
 
 def read_member(archive: zipfile.ZipFile, name: str | zipfile.ZipInfo) -> bytes:
     info = archive.getinfo(name) if isinstance(name, str) else name
+    check_upload_size(info.file_size, f"{info.filename} unpacks to")
     try:
         with archive.open(info) as member:
             # Asking for a size keeps a member that understates its own from being inflated whole.
             return member.read(info.file_size + 1)
     except (*DAMAGE, ValueError):
         raise InputError(f"{info.filename} is damaged in the archive; pack it again") from None
+
+
+def count_in_member(archive: zipfile.ZipFile, info: zipfile.ZipInfo, text: bytes, most: int) -> int:
+    """About how often the text occurs, counting no further than `most`."""
+    count = 0
+    with suppress(*DAMAGE, ValueError), archive.open(info) as member:
+        while count <= most and (block := member.read(2**22)):
+            count += block.count(text)
+    return count
 
 
 def _megabytes(byte_count: int) -> str:

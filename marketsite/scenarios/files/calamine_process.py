@@ -9,11 +9,10 @@ import json
 import sys
 from contextlib import suppress
 
-from python_calamine import CalamineWorkbook, SheetVisibleEnum
-
 from marketsite.scenarios.files.cell_text import as_text
 
 MAX_MEMORY_BYTES = 2**30
+MAX_SECONDS = 120
 
 
 def main() -> None:
@@ -21,7 +20,11 @@ def main() -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        resource.setrlimit(resource.RLIMIT_CPU, (MAX_SECONDS, MAX_SECONDS))  # if its parent dies
         resource.setrlimit(resource.RLIMIT_DATA, (MAX_MEMORY_BYTES, MAX_MEMORY_BYTES))
+
+    from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
     sheets = {}
     for sheet in sorted(

@@ -16,7 +16,7 @@ from marketsite.scenarios.files.questions import Question, quoted
 
 Row = tuple[int, list[str]]
 
-MAX_CSV_BYTES = 2 * limits.MAX_UPLOAD_BYTES
+MAX_CSV_BYTES = limits.MAX_UPLOAD_BYTES
 MAX_LINES = 12_500_000
 MAX_LINE_CHARACTERS = 10_000_000
 XLSX_PART, ODS_PART = "xl/workbook.xml", "META-INF/manifest.xml"
@@ -90,7 +90,8 @@ def packed_files(data: bytes) -> dict[str, Callable[[], bytes]]:
     names = archives.member_names(archive)
     if is_spreadsheet(names):
         return {}
-    archives.check_unpacked_size(sum(archive.getinfo(n).file_size for n in names), MAX_CSV_BYTES)
+    largest_bytes = max((archive.getinfo(name).file_size for name in names), default=0)
+    archives.check_unpacked_size(largest_bytes, MAX_CSV_BYTES)
     return {name: partial(archives.read_member, archive, name) for name in names}
 
 

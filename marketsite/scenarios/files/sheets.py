@@ -10,17 +10,24 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from marketsite.market import limits
 from marketsite.market.errors import InputError
+from marketsite.scenarios.files import archives, calamine_process
 from marketsite.scenarios.files.cell_text import as_text
 
 MAX_SHEET_ROWS = 2**20
-MAX_CALAMINE_SECONDS = 120
+MAX_CALAMINE_SECONDS = calamine_process.MAX_SECONDS
+CELL_TAG = b"<c "
 
 
 def open_sheets(data: bytes) -> list[Any]:
     """The worksheets, visible ones first. Formulas give the value that was last saved."""
     import openpyxl  # slow to import, and most files are CSV
 
+    archive, most = archives.open_zip(data), limits.MAX_TABLE_CELLS
+    for part in archive.infolist():  # counting takes a hundredth of the time that reading does
+        if part.file_size > most * len(CELL_TAG):
+            _check_cell_count(archives.count_in_member(archive, part, CELL_TAG, most))
     with _explaining_damage():
         workbook = openpyxl.load_workbook(
             io.BytesIO(data), read_only=True, data_only=True, keep_links=False
@@ -30,13 +37,23 @@ def open_sheets(data: bytes) -> list[Any]:
 
 def sheet_rows(sheet: Any) -> Iterator[tuple[int, list[str]]]:
     sheet.reset_dimensions()  # some programs state a wrong size
-    rows = sheet.iter_rows(values_only=True)
+    rows, cell_count = sheet.iter_rows(values_only=True), 0
     for number in range(1, MAX_SHEET_ROWS + 1):
         with _explaining_damage():
             values = next(rows, None)
         if values is None:
             return
-        yield number, ["" if value is None else as_text(value) for value in values]
+        _check_cell_count(cell_count := cell_count + len(values))
+        if values.count(None) < len(values):
+            yield number, ["" if value is None else as_text(value) for value in values]
+
+
+def _check_cell_count(count: int) -> None:
+    if count > limits.MAX_TABLE_CELLS:
+        raise InputError(
+            f"a sheet has more than the limit of {limits.MAX_TABLE_CELLS:,} cells, with the empty "
+            "ones before each row's last; delete unused rows and columns, or split it"
+        )
 
 
 @contextmanager
@@ -62,6 +79,7 @@ def calamine_sheets(data: bytes) -> dict[str, list[list[str]]]:
     except (subprocess.CalledProcessError, subprocess.TimeoutExpired):
         raise InputError(
             "the file is no readable .xls or .ods workbook: it is damaged, too large or has a "
-            "password; save it as xlsx or CSV"
+            f"password. Reading one is limited to {calamine_process.MAX_MEMORY_BYTES >> 20:,} MB "
+            f"and {MAX_CALAMINE_SECONDS} s; save it as xlsx or CSV"
         ) from None
     return json.loads(done.stdout)

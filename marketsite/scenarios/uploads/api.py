@@ -47,7 +47,7 @@ class UploadViewSet(viewsets.GenericViewSet[Upload]):
 
     @extend_schema(responses=bodies.UploadSummary)
     def list(self, request: Request) -> Response:
-        page = self.paginate_queryset(Upload.objects.waiting_for(request.user.pk)) or []
+        page = self.paginate_queryset(Upload.objects.of(request.user.pk)) or []
         return self.get_paginated_response([_summary(upload) for upload in page])
 
     @extend_schema(request=bodies.NewUploadSerializer, **_previewing(201))
@@ -92,7 +92,7 @@ class UploadViewSet(viewsets.GenericViewSet[Upload]):
     @extend_schema(responses={204: None})
     def destroy(self, request: Request, pk: int) -> Response:
         """Discard the file."""
-        lifecycle.discard(lifecycle.find(user_of(request), pk))
+        lifecycle.discard(lifecycle.find_any(user_of(request), pk))
         return Response(status=204)
 
     @extend_schema(responses={200: declared.Scenario, 202: AcceptedSerializer}, parameters=[PREFER])
@@ -154,8 +154,9 @@ def _target(scenario_id: int | None) -> Scenario | None:
 
 
 def _summary(upload: Upload) -> Json:
-    keys = bodies.UploadSummary.model_fields.keys() - {"scenario"}
-    return {key: getattr(upload, key) for key in sorted(keys)} | {"scenario": upload.scenario_id}
+    own = {"kind": upload.kind or None, "scenario": upload.scenario_id}
+    keys = bodies.UploadSummary.model_fields.keys() - own.keys()
+    return {key: getattr(upload, key) for key in sorted(keys)} | own
 
 
 def _previewed(upload: Upload, status: int = 200) -> HttpResponseBase:

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field, SkipValidation
 from rest_framework import serializers
 
 from marketsite.market.fields import Part, Text, Whole, field
+from marketsite.scenarios.uploads.models import UploadState
 from marketsite.scenarios.uploads.planning.options import (
     KINDS,
     BatchOptions,
@@ -72,10 +73,14 @@ class UploadSummary(BaseModel):
     file_name: str
     file_count: int
     size_bytes: int
-    kind: Kind
+    kind: Kind | None
     scenario: int | None
     options: dict[str, Any]
     expires_at: datetime
+    state: UploadState = Field(
+        description="An `incomplete` one is still arriving or was interrupted, and has no kind. "
+        "It and a `stored` one have no preview, but can be discarded."
+    )
 
 
 class PreviewedUpload(UploadSummary):

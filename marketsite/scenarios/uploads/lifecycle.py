@@ -1,16 +1,20 @@
 """An upload's life: received, previewed and revised, then stored or discarded.
 
-Whatever reads a long upload is a background task. A short one is read within the request.
+Whatever reads an upload is a task, with limits on time and memory: a file's size says nothing of
+what it costs to read.
 """
 
 import io
-from collections.abc import Sequence
-from functools import partial
-from typing import Any, cast
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache, partial
+from typing import IO, Any, cast
 
 from django.contrib.auth.models import User
 from django.core.files.uploadedfile import UploadedFile
-from django.db import IntegrityError
+from django.db import IntegrityError, transaction
 from django.http import Http404
 from pydantic import BaseModel
 
@@ -39,6 +43,7 @@ MAX_WAITING_PER_USER = 20
 # Each of these takes about a second.
 LONG_BYTES, LONG_FILES, LONG_VALUES = 3 * 2**20, 50, 1_000_000
 LONG_TO_DETECT_BYTES = 10 * 2**20
+INCOMPLETE = "This upload was interrupted, or is still arriving. Discard it, or try again later."
 SCENARIO_CHANGED = (
     "Someone changed the scenario after this preview was made, so nothing was stored. "
     "Check the preview again before you store it."
@@ -64,7 +69,7 @@ def receive(
 ) -> Upload:
     """`paths` are the files' names with their folders, which a file's own name never has."""
     Upload.objects.expired().delete()
-    if Upload.objects.waiting_for(owner.pk).count() >= MAX_WAITING_PER_USER:
+    if Upload.objects.of(owner.pk).filter(stored_as=None).count() >= MAX_WAITING_PER_USER:
         raise TooManyError(
             f"You have {MAX_WAITING_PER_USER} uploads waiting. Store or discard one of them first."
         )
@@ -75,14 +80,15 @@ def receive(
     ]
     upload = Upload(owner=owner, scenario=scenario)
     try:
-        _keep(upload, sent, kind)
-        upload.kind = kind or _kind_of(upload)
+        _keep(upload, sent)
+        opened = _opened(upload, kind)
+        upload.kind, upload.file_count = opened["kind"], opened["file_count"]
+        upload.load_bytes = opened["load_bytes"]
         options = {} if options is None else options
         upload.options = checked_options(upload.kind, options, upload.is_batch)
-        Upload.objects.filter(pk=upload.pk).update(kind=upload.kind, options=upload.options)
+        Upload.objects.filter(pk=upload.pk).update(options=upload.options, **opened)
     except BaseException as error:
-        if upload.pk:
-            upload.delete()
+        discard(upload)
         if isinstance(error, IntegrityError):
             raise Http404("The scenario has been deleted.") from None
         raise
@@ -94,47 +100,67 @@ def _content(file: "UploadedFile[bytes]") -> bytes:
     return file.read()
 
 
-def _keep(upload: Upload, sent: list[Member], kind: Kind | None) -> None:
-    """Stores the files, once they are known to be within the limits."""
-    try:
-        if len(sent) > 1:
-            archives.check_upload_size(sum(each.size_bytes for each in sent), "the files have")
-        else:
-            archives.check_upload_size(sent[0].size_bytes)
+def _keep(upload: Upload, sent: list[Member]) -> None:
+    """Stores the files without looking into them."""
+    with _blaming_the_file():
+        subject = "the files have" if len(sent) > 1 else "the file has"
+        archives.check_upload_size(sum(each.size_bytes for each in sent), subject)
         sent = [each for each in sent if not archives.is_hidden(each.name)] or sent
-        if len(sent) > 1 and is_simbench_set(each.name for each in sent):
-            sent = [unpacking.zipped(sent, "SimBench set.zip")]
-        files = unpacking.unpacked(sent) if len(sent) > 1 or kind in (None, "series") else sent
-        upload.load_bytes = unpacking.reading_load_bytes(sent, files)
-    except InputError as error:
-        raise InputError(Problem("file", str(error), ("file",))) from None
+        unpacking.check_count(len(sent))
+    if len(sent) > 1 and is_simbench_set(each.name for each in sent):
+        sent = [unpacking.zipped(sent, "SimBench set.zip")]
     upload.file_name = sent[0].name if len(sent) == 1 else f"{len(sent):,} files"
-    upload.sent = [{"name": each.name, "size_bytes": each.size_bytes} for each in sent]
-    upload.size_bytes, upload.file_count = sum(each.size_bytes for each in sent), len(files)
+    keep_files(upload, [(each.name, each.size_bytes, each.open()) for each in sent])
+
+
+def keep_files(upload: Upload, files: Sequence[tuple[str, int, IO[bytes]]]) -> None:
+    """Each is a name, a size and a stream."""
+    upload.sent = [{"name": name, "size_bytes": size_bytes} for name, size_bytes, _ in files]
+    upload.size_bytes = sum(size_bytes for _, size_bytes, _ in files)
     upload.save()
-    pieces.put_sent(upload, sent)
+    pieces.put_sent(upload, (stream for _, _, stream in files))
 
 
-def _kind_of(upload: Upload) -> Kind:
-    if upload.is_batch:
-        return "series"
-    call, is_long = partial(_detect, upload_id=upload.pk), upload.load_bytes > LONG_TO_DETECT_BYTES
-    with waiting_by(Waiting.BLOCK):
-        return cast(Kind, output_of(call, "Opening the file", upload, is_long).read().decode())
-
-
-def _detect(work: Work, *, upload_id: int) -> None:
+@contextmanager
+def _blaming_the_file() -> Iterator[None]:
     try:
-        work.file.write(detect_kind(pieces.sent_files(_row(upload_id))[0].read()).encode())
+        yield
     except InputError as error:
         raise InputError(Problem("file", str(error), ("file",))) from None
+
+
+def _opened(upload: Upload, kind: Kind | None) -> Json:
+    call = partial(_detect, upload_id=upload.pk, kind=kind)
+    is_long = upload.size_bytes > LONG_TO_DETECT_BYTES
+    with waiting_by(Waiting.BLOCK):
+        return json.loads(output_of(call, "Opening the file", upload, is_long, True).read())
+
+
+def _detect(work: Work, *, upload_id: int, kind: Kind | None = None) -> None:
+    sent = pieces.sent_files(_row(upload_id))
+    if len(sent) == 1:
+        sent = [replace(sent[0], read=cache(sent[0].read))]
+    with _blaming_the_file():
+        files = unpacking.unpacked(sent) if len(sent) > 1 or kind in (None, "series") else sent
+        opened = {
+            "file_count": len(files),
+            "load_bytes": unpacking.reading_load_bytes(sent, files),
+            "kind": kind or ("series" if len(files) > 1 else detect_kind(sent[0].read())),
+        }
+    work.file.write(json.dumps(opened).encode())
 
 
 def find(owner: User, upload_id: int, even_if_stored: bool = False) -> Upload:
-    uploads = (
-        Upload.objects.of(owner.pk) if even_if_stored else Upload.objects.waiting_for(owner.pk)
-    )
-    if (upload := uploads.filter(pk=upload_id).first()) is None:
+    upload = find_any(owner, upload_id)
+    if upload.state == "incomplete":
+        raise Http404(INCOMPLETE)
+    if upload.state == "stored" and not even_if_stored:
+        raise Http404(GONE)
+    return upload
+
+
+def find_any(owner: User, upload_id: int) -> Upload:
+    if (upload := Upload.objects.of(owner.pk).filter(pk=upload_id).first()) is None:
         raise Http404(GONE)
     return upload
 
@@ -176,13 +202,15 @@ def fingerprint(upload: Upload) -> str:
 def previewed(upload: Upload) -> Previewed:
     """Against the scenario as it is now."""
     call = partial(_write_preview, upload_id=upload.pk, asked=fingerprint(upload))
-    output = output_of(call, f"Reading {upload.file_name}", upload, _is_long(upload))
-    return Previewed.model_validate_json(output.read())
+    return Previewed.model_validate_json(_task(call, "Reading", upload).read())
 
 
 def _write_preview(work: Work, *, upload_id: int, asked: str) -> None:
     """`asked` only tells one preview's task from the next."""
-    preview = plan(upload := _row(upload_id), work).preview
+    planned = plan(upload := _row(upload_id), work)
+    preview, customers = planned.preview, planned.scenario.customers if planned.scenario else ()
+    names = [each.name for each in (*customers, *preview.households)]
+    pieces.put_customer_names(upload, names + [each.customer for each in preview.series])
     work.file.write(
         Previewed(fingerprint=fingerprint(upload), preview=preview).model_dump_json().encode()
     )
@@ -191,7 +219,7 @@ def _write_preview(work: Work, *, upload_id: int, asked: str) -> None:
 def document(upload: Upload) -> Output:
     """The scenario as it would be stored, in JSON."""
     call = partial(_write_document, upload_id=upload.pk, asked=fingerprint(upload))
-    return output_of(call, f"Reading {upload.file_name}", upload, _is_long(upload))
+    return _task(call, "Reading", upload)
 
 
 def _write_document(work: Work, *, upload_id: int, asked: str) -> None:
@@ -207,45 +235,51 @@ def accept(upload: Upload, previewed: str) -> int:
     if (scenario_id := upload.stored_as) is None:
         _require_as_previewed(upload, previewed)
         call = partial(_store, upload_id=upload.pk, previewed=previewed)
-        title = f"Storing {upload.file_name}"
-        scenario_id = int(output_of(call, title, upload, _is_long(upload)).read())
+        scenario_id = int(_task(call, "Storing", upload).read())
     discard(upload)
     return scenario_id
 
 
 def discard(upload: Upload) -> None:
-    upload.delete()
+    """Under its lock, so that no piece arrives between those deleted and the upload."""
+    with transaction.atomic():
+        if held := Upload.objects.select_for_update().filter(pk=upload.pk).first():
+            held.delete()
     database.shrink_sqlite()
 
 
 def _store(work: Work, *, upload_id: int, previewed: str) -> None:
     upload = _row(upload_id)
-    if upload.stored_as is None:
-        planned = plan(upload, work)
-        _require_as_previewed(upload, previewed)
-        scenario = _written(upload, planned.document(lean=True))
-        upload.stored_as = scenario.pk
-        unstored = Upload.objects.filter(pk=upload_id, stored_as=None)
-        if not unstored.update(stored_as=scenario.pk) and upload.scenario is None:
-            scenario.delete()  # another request has stored or discarded the upload meanwhile
-            raise Http404(GONE)
-    work.file.write(str(upload.stored_as).encode())
-
-
-def _written(upload: Upload, lean: Json) -> Scenario:
+    if upload.stored_as is not None:
+        work.file.write(b"%d" % upload.stored_as)
+        return
+    planned = plan(upload, work)
+    _require_as_previewed(upload, previewed)
+    lean, record = planned.document(lean=True), partial(record_stored, work, upload)
     if upload.scenario is None:
-        return store.create(lean)
+        store.create(lean, record)
+        return
     with store.editing(upload.scenario.pk) as draft:
         if draft.scenario.revision != upload.scenario.revision:
             raise ConflictError(SCENARIO_CHANGED)
-        draft.lean = lean
-    return draft.scenario
+        draft.lean, draft.on_write = lean, record
+
+
+def record_stored(work: Work, upload: Upload, scenario: Scenario) -> None:
+    """In the transaction that writes the scenario."""
+    if not Upload.objects.filter(pk=upload.pk, stored_as=None).update(stored_as=scenario.pk):
+        raise Http404(GONE)  # another request has stored or discarded it meanwhile
+    work.commit(b"%d" % scenario.pk)
 
 
 def _require_as_previewed(upload: Upload, previewed: str) -> None:
     if previewed != (current := fingerprint(upload)):
         same_choices = previewed.partition("-")[0] == current.partition("-")[0]
         raise ConflictError(SCENARIO_CHANGED if same_choices else CHOICES_CHANGED)
+
+
+def _task(call: "partial[None]", verb: str, upload: Upload) -> Output:
+    return output_of(call, f"{verb} {upload.file_name}", upload, _is_long(upload), reads_file=True)
 
 
 def _is_long(upload: Upload) -> bool:

@@ -1,19 +1,23 @@
 """Files that wait for their preview to be accepted. Web processes share no disk."""
 
 from datetime import datetime, timedelta
-from typing import Self, cast
+from typing import Any, Literal, Self, cast
 
 from django.conf import settings
-from django.db import models
+from django.db import models, transaction
+from django.dispatch import receiver
 from django.urls import reverse
 from django.utils import timezone
 
+from marketsite import database
 from marketsite.market import limits
 from marketsite.scenarios.models import Scenario
 from marketsite.scenarios.uploads.planning.options import KINDS, Kind
-from marketsite.tasks.lifecycle import forget_on_delete
+from marketsite.scenarios.writing import customers_deleted
+from marketsite.tasks.lifecycle import forget, forget_on_delete
 
 LIFETIME = timedelta(hours=24)
+UploadState = Literal["incomplete", "waiting", "stored"]
 
 
 class UploadQuerySet(models.QuerySet["Upload"]):
@@ -22,10 +26,10 @@ class UploadQuerySet(models.QuerySet["Upload"]):
 
     def of(self, user_id: int | None) -> Self:
         own = self.filter(owner=user_id, created_at__gt=timezone.now() - LIFETIME)
-        return own.exclude(kind="").select_related("scenario")
+        return own.select_related("scenario")
 
     def waiting_for(self, user_id: int | None) -> Self:
-        return self.of(user_id).filter(stored_as=None)
+        return self.of(user_id).filter(stored_as=None).exclude(kind="")
 
 
 class Upload(models.Model):
@@ -57,6 +61,13 @@ class Upload(models.Model):
         return self.created_at + LIFETIME
 
     @property
+    def state(self) -> UploadState:
+        """A stored one is kept until its sender has been told which scenario it became."""
+        if self.stored_as is not None:
+            return "stored"
+        return "waiting" if self.kind else "incomplete"
+
+    @property
     def is_batch(self) -> bool:
         return self.file_count > 1
 
@@ -80,6 +91,14 @@ class UploadPiece(models.Model):
 
     def __str__(self) -> str:
         return f"{self.key}, piece {self.number}"
+
+
+@receiver(customers_deleted)
+def _forget_downloads(scenario: Scenario, **details: Any) -> None:
+    """Prepared files and previews hold the customers that the scenario had."""
+    for subject in (scenario, *Upload.objects.filter(scenario=scenario, stored_as=None)):
+        forget(subject)
+    transaction.on_commit(database.give_space_back)
 
 
 forget_on_delete(Upload)

@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import io
+import json
 import pickle
 from collections.abc import Iterable
 from contextlib import suppress
@@ -24,8 +25,20 @@ PIECE_BYTES = 4 * 2**20
 SIGNATURE_BYTES, SIZE_BYTES = 32, 8
 
 
-def put_sent(upload: Upload, sent: Iterable[Member]) -> None:
-    _put(upload, ((f"sent {number}", each.open()) for number, each in enumerate(sent)))
+def put_sent(upload: Upload, sent: Iterable[IO[bytes]]) -> None:
+    _put(upload, ((f"sent {number}", stream) for number, stream in enumerate(sent)))
+
+
+def put_customer_names(upload: Upload, names: Iterable[str | None]) -> None:
+    """Whom it was last found to hold, so that deleting a customer need not read its files."""
+    text = json.dumps(sorted(set(filter(None, names))))
+    with suppress(IntegrityError), transaction.atomic():  # gone, or another request was first
+        upload.pieces.filter(key="names").delete()
+        _put(upload, [("names", io.BytesIO(text.encode()))])
+
+
+def customer_names(upload: Upload) -> list[str]:
+    return json.loads(_get(upload, "names") or "[]")
 
 
 def sent_files(upload: Upload) -> list[Member]:

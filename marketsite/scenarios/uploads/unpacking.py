@@ -1,11 +1,14 @@
 """From what was sent, files and zips of files, to the files that are read."""
 
-import io
+import os
 import re
+import shutil
+import tempfile
 import unicodedata
 import zipfile
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import PurePosixPath
 
 from marketsite.market import limits
@@ -14,7 +17,7 @@ from marketsite.scenarios.files import archives, cells
 from marketsite.scenarios.files.archives import Member
 from marketsite.scenarios.uploads.planning.detection import is_simbench_set
 
-MAX_FILES = 2000
+MAX_FILES = limits.MAX_UPLOAD_FILES
 PACKED_SUFFIXES = (".zip", ".xlsx", ".ods")
 USUAL_PACKING = 10
 
@@ -24,19 +27,21 @@ def unpacked(sent: Sequence[Member]) -> list[Member]:
 
     A damaged zip among other files stays one file, to be named in the preview and left out.
     """
-    _check_count(len(sent))
+    check_count(len(sent))
     files: list[Member] = []
     for each in sent:
         inner = _files_in(each) if len(sent) == 1 or each.name.lower().endswith(".zip") else None
         folder = f"{PurePosixPath(each.name).stem}/" if len(sent) > 1 else ""
         files += [replace(file, name=folder + file.name) for file in inner] if inner else [each]
-        _check_count(len(files))
+        check_count(len(files))
     archives.check_unpacked_size(sum(each.size_bytes for each in files), limits.MAX_UNPACKED_BYTES)
+    for each in files:
+        archives.check_upload_size(each.size_bytes, f"{clean_name(each.name)} unpacks to")
     taken: set[str] = set()
     return [replace(each, name=_unused(clean_name(each.name), taken)) for each in files]
 
 
-def _check_count(file_count: int) -> None:
+def check_count(file_count: int) -> None:
     if file_count > MAX_FILES:
         raise InputError(
             f"there are more than the limit of {MAX_FILES:,} files; upload them in several goes"
@@ -84,7 +89,10 @@ def reading_load_bytes(sent: Sequence[Member], files: Sequence[Member]) -> int:
 
 
 def zipped(sent: Sequence[Member], name: str) -> Member:
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+    content = tempfile.TemporaryFile()  # noqa: SIM115  closed with the member
+    with zipfile.ZipFile(content, "w") as archive:
         for path, each in {each.name: each for each in sent}.items():
-            archive.writestr(path, each.read())
-    return Member(name, content.tell(), content.getvalue)
+            with archive.open(path, "w") as member:
+                shutil.copyfileobj(each.open(), member)
+    size_bytes = content.tell()
+    return Member(name, size_bytes, partial(os.pread, content.fileno(), size_bytes, 0), content)

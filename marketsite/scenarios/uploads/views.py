@@ -49,7 +49,7 @@ def choose_file(request: HttpRequest, scenario_id: int | None = None) -> HttpRes
     context = {
         "scenario": scenario,
         "form": form,
-        "uploads": Upload.objects.waiting_for(request.user.pk),
+        "uploads": Upload.objects.of(request.user.pk),
         "limits": limits,
         "max_files": MAX_FILES,
     }
@@ -87,9 +87,10 @@ def preview(request: HttpRequest, upload_id: int) -> HttpResponse:
 @requires(Right.EDIT)
 @require_POST
 def discard(request: HttpRequest, upload_id: int) -> HttpResponse:
-    upload = lifecycle.find(user_of(request), upload_id)
+    upload = lifecycle.find_any(user_of(request), upload_id)
     lifecycle.discard(upload)
-    messages.info(request, f"{_named_with_verb(upload)} discarded. Nothing was stored.")
+    effect = "What was stored stays." if upload.stored_as else "Nothing was stored."
+    messages.info(request, f"{_named_with_verb(upload)} discarded. {effect}")
     if upload.scenario_id:
         return redirect("uploads:into", upload.scenario_id)
     return redirect("uploads:new")

@@ -1,15 +1,17 @@
 """One change to the customers that were ticked or searched for."""
 
 from django.contrib import messages
+from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import get_object_or_404, redirect, render
 
-from marketsite.accounts.roles import Right, requires
+from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.arrays import Json
 from marketsite.market.devices import Battery
 from marketsite.market.errors import InputError
 from marketsite.market.fields import parse_part
 from marketsite.scenarios import store
+from marketsite.scenarios.copies import Copies, copies_of, settle_copies
 from marketsite.scenarios.editors import bulk
 from marketsite.scenarios.editors.forms import EditorForm
 from marketsite.scenarios.editors.frame import Frame
@@ -79,6 +81,9 @@ def change_customers(request: HttpRequest, scenario_id: int) -> HttpResponse:
             context["conflict"] = {"fingerprint": _fingerprint(chosen)}
         except InputError as error:
             picked.add_problems(error)
+        except PermissionDenied as error:
+            picked.form.add_error(None, f"Nothing was deleted. {error}")
+    context["copies"] = copies_of(user_of(request), scenario, chosen)
     return render(request, "editors/bulk.html", context)
 
 
@@ -100,11 +105,13 @@ def _fingerprint(customers: list[Customer]) -> str:
 
 
 def _apply(request: HttpRequest, scenario_id: int, picked: ActionForms) -> str:
-    change = picked.change()
+    change, kept = picked.change(), Copies([])
     with store.editing(scenario_id) as draft:
         chosen = _chosen(request, draft.scenario)
         require_seen(request, _fingerprint(chosen))
+        if change.action == "delete":
+            kept = settle_copies(user_of(request), draft, chosen, "with_copies" in request.POST)
         changed = bulk.apply(draft, change, chosen)
-    news = f"{picked.action.done} {changed:,} customer{'s' * (changed != 1)}."
+    news = f"{picked.action.done} {changed:,} customer{'s' * (changed != 1)}.{kept.news()}"
     untouched = len(chosen) - changed
     return f"{news} For {untouched:,} there was nothing to change." if untouched else news

@@ -1,16 +1,18 @@
 """Adding, changing and deleting one part of a scenario."""
 
 from django.contrib import messages
+from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
 
-from marketsite.accounts.roles import Right, requires
+from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
 from marketsite.market.fields import parse_part
 from marketsite.market.json_input import read_json
 from marketsite.scenarios import store
+from marketsite.scenarios.copies import Copies, copies_of, settle_copies
 from marketsite.scenarios.editors import describing, pasting
 from marketsite.scenarios.editors.creating import name_of_copy
 from marketsite.scenarios.editors.frame import Frame
@@ -118,15 +120,19 @@ def delete_member(
         "customer_count": row.customers.count() if list_name == "feeders" else 0,
         "needed": member.noun if member.is_needed(scenario) else "",
     }
+    user, is_customer, kept = user_of(request), list_name == "customers", Copies([])
     if request.method == "POST":
         try:
             with store.editing(scenario_id) as draft:
                 require_seen(request, member.fingerprint(draft.scenario))
+                if is_customer:
+                    kept = settle_copies(user, draft, [row], "with_copies" in request.POST)
                 draft.remove(list_name, row_id)
-        except (ConflictError, InputError) as error:
+        except (ConflictError, InputError, PermissionDenied) as error:
             context["refusal"] = str(error)
         else:
-            return back_to_hub(request, scenario_id, f"Deleted {row.name}.")
+            return back_to_hub(request, scenario_id, f"Deleted {row.name}.{kept.news()}")
+    context["copies"] = copies_of(user, scenario, [row]) if is_customer else None
     return render(request, "editors/delete_part.html", context)
 
 

@@ -12,13 +12,12 @@ from django.utils import timezone
 from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
-from marketsite.scenarios import store
 from marketsite.scenarios.deletion import delete_scenario
 from marketsite.scenarios.editors import creating
 from marketsite.scenarios.editors.forms import EditorForm
 from marketsite.scenarios.editors.views.common import back_to_hub, posted, require_seen
 from marketsite.scenarios.files.names import listed
-from marketsite.scenarios.generator import Recipe, generate_scenario
+from marketsite.scenarios.generator import Recipe
 from marketsite.scenarios.models import Scenario
 from marketsite.web.refusals import ConflictError
 
@@ -38,7 +37,7 @@ def new(request: HttpRequest) -> HttpResponse:
 @requires(Right.EDIT)
 def generate(request: HttpRequest) -> HttpResponse:
     form = EditorForm(Recipe, posted(request))
-    if scenario := _made(form, lambda recipe: store.create(generate_scenario(recipe, lean=True))):
+    if scenario := _made(form, partial(creating.generate, user_of(request))):
         return redirect(scenario)
     return render(request, "editors/generate.html", {"form": form})
 

@@ -10,6 +10,7 @@ from random import Random
 import numpy as np
 import pyarrow as pa
 
+from marketsite.market import limits
 from marketsite.market.arrays import Ints
 from marketsite.scenarios.files.arrow import coded as coded
 from marketsite.scenarios.files.arrow import int_array
@@ -25,7 +26,7 @@ from marketsite.scenarios.files.series.header import (
 from marketsite.scenarios.files.series.options import SeriesOptions
 from marketsite.scenarios.files.series.result import Log
 
-MAX_CELLS = 25_000_000
+MAX_CELLS = limits.MAX_TABLE_CELLS
 SAMPLE_ROWS = 200
 
 

@@ -107,6 +107,35 @@ def test_one_cable_by_hand():
     assert (summary["worst_interval"], summary["worst_voltage_pu"]) == (1, pytest.approx(0.75))
 
 
+def test_a_low_supply_overloads_the_transformer_by_current_alone():
+    """pandapower 3.5.6 finds 97.9 % by power and 103.0 % by current."""
+    file = read_pandapower((CASES / "pandapower" / "transformer-load.json").read_bytes(), None)
+    document, _ = with_grid(scenario_document([], intervals=1), 1, file)
+    result = simulate(POSTED_PRICE, Neighbourhood.from_document(document), QUICK)
+    flow = next(iter(result.document["outcomes"].values()))["power_flow"]
+    assert flow["transformer_load"] == [pytest.approx(0.979, abs=1e-3)]
+    assert flow["transformer_current_load"] == [pytest.approx(1.030, abs=1e-3)]
+    assert (flow["transformer"]["hours"], flow["transformer_current"]["hours"]) == (0, 1)
+    assert flow["transformer_overload_hours"] == flow["overload_hours"] == 1
+
+
+def test_a_customer_has_its_own_power_factor_or_else_the_grids():
+    homes = [
+        customer("Motor", node="busbar", demand_kwh=[30.0, 0.0], power_factor=0.6),
+        customer("Home", node="busbar", demand_kwh=[0.0, 40.0]),
+    ]
+    document = street(homes, transformer={"short_circuit_percent": 1e-6}, load_power_factor=0.8)
+    assert flow_alone(document).transformer_load.worst_of_interval == pytest.approx([0.5, 0.5])
+
+
+def test_the_solver_gives_the_direction_of_each_flow():
+    grid = parse_scenario(one_cable([0.0])).grid
+    load_kw = np.array([[30.0], [-50.0]])  # 300 V and 500 V at the end, with 10 kW lost
+    found = solver.Solver(grid, Topology.of(grid), [1]).solve(load_kw, 0 * load_kw)
+    assert found.cable_kw[:, 0] == pytest.approx([40, -40])
+    assert found.transformer_kw == pytest.approx([40, -40])
+
+
 def test_a_positive_tap_lowers_the_voltage():
     found = voltages(flow_alone(one_cable([0.0], tap_percent=2.5, source_pu=1.05)))
     assert found["end"] == pytest.approx(1.05 / 1.025)

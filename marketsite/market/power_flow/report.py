@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from marketsite.market.arrays import Floats
-from marketsite.market.power_flow.calculation import PowerFlow, Watch
+from marketsite.market.power_flow.calculation import LimitTracker, PowerFlow
 from marketsite.market.power_flow.tables import Declarations, Extreme, Nodes, PowerFlowSummary
 from marketsite.market.results.tables import NOBODY, Table
 
@@ -16,9 +16,7 @@ CUSTOMERS_NAMED = 3
 def summarise(flow: PowerFlow) -> PowerFlowSummary:
     grid, nodes, hours = flow.grid, flow.topology.nodes, flow.neighbourhood.interval_hours
     assert grid.transformer is not None
-    watches = (flow.transformer_load, flow.cable_load, flow.low_voltage, flow.high_voltage)
-    is_past = np.array([watch.is_past(watch.worst_of_interval) for watch in watches])
-    low, high = (_extreme(watch, nodes, hours) for watch in watches[2:])
+    low, high = (_extreme(each, nodes, hours) for each in (flow.low_voltage, flow.high_voltage))
     voltages_pu = [each["value"] for each in (low, high) if each]
     return {
         "transformer": _extreme(flow.transformer_load, ["Transformer"], hours),
@@ -26,8 +24,8 @@ def summarise(flow: PowerFlow) -> PowerFlowSummary:
         "low_voltage": low,
         "high_voltage": high,
         "worst_voltage_pu": max(voltages_pu, key=lambda pu: abs(pu - 1), default=None),
-        "overload_hours": float((is_past[:2].any(axis=0) | flow.has_no_solution).sum() * hours),
-        "violation_hours": float((is_past.any(axis=0) | flow.has_no_solution).sum() * hours),
+        "overload_hours": float(flow.is_overloaded.sum() * hours),
+        "violation_hours": float(flow.is_violated.sum() * hours),
         "not_converged_hours": float(flow.has_no_solution.sum() * hours),
         "worst_interval": _worst_interval(flow),
         "cable_loss_kwh": float(flow.cable_loss_kwh.sum()),
@@ -40,6 +38,8 @@ def summarise(flow: PowerFlow) -> PowerFlowSummary:
         "load_power_factor": grid.load_power_factor,
         "source_pu": grid.transformer.source_pu,
         "tap_percent": grid.transformer.tap_percent,
+        "transformer_current": _extreme(flow.transformer_current_load, ["Transformer"], hours),
+        "transformer_overload_hours": float(flow.is_transformer_overloaded.sum() * hours),
     }
 
 
@@ -52,6 +52,7 @@ def tabulate(flow: PowerFlow, declared: Declarations) -> tuple[Table, ...]:
             voltage_max_pu=flow.high_voltage.worst_of_interval,
             transformer_load=flow.transformer_load.worst_of_interval,
             cable_load_max=flow.cable_load.worst_of_interval,
+            transformer_current_load=flow.transformer_current_load.worst_of_interval,
         ),
         declared.not_converged(interval=np.flatnonzero(flow.has_no_solution)),
         _nodes(flow, declared.nodes),
@@ -62,7 +63,7 @@ def tabulate(flow: PowerFlow, declared: Declarations) -> tuple[Table, ...]:
             rating_a=np.array([each.rating_a for each in cables]),
             highest_load=flow.cable_load.worst,
             highest_interval=flow.cable_load.worst_interval,
-            overload_hours=flow.cable_load.intervals_past * flow.neighbourhood.interval_hours,
+            overload_hours=flow.cable_load.intervals_exceeded * flow.neighbourhood.interval_hours,
             loss_kwh=flow.cable_loss_kwh,
         ),
         declared.node_states(names=flow.topology.nodes, steps=flow.voltage_steps),
@@ -70,15 +71,15 @@ def tabulate(flow: PowerFlow, declared: Declarations) -> tuple[Table, ...]:
     )
 
 
-def _extreme(watch: Watch, names: Sequence[str], interval_hours: float) -> Extreme | None:
-    if np.isnan(watch.worst).all():
+def _extreme(tracker: LimitTracker, names: Sequence[str], interval_hours: float) -> Extreme | None:
+    if np.isnan(tracker.worst).all():
         return None
-    at = int((watch.sign * watch.worst).argmax())
+    at = int((tracker.sign * tracker.worst).argmax())
     return {
-        "value": float(watch.worst[at]),
+        "value": float(tracker.worst[at]),
         "element": names[at],
-        "interval": int(watch.worst_interval[at]),
-        "hours": float(watch.is_past(watch.worst_of_interval).sum() * interval_hours),
+        "interval": int(tracker.worst_interval[at]),
+        "hours": float(tracker.is_exceeded.sum() * interval_hours),
     }
 
 
@@ -86,10 +87,11 @@ def _worst_interval(flow: PowerFlow) -> int:
     """Of those with a solution, the one that uses most of any limit. A voltage uses the share of
     the way from 1 pu to the edge of its band."""
 
-    def band_used(watch: Watch) -> Floats:
-        return watch.sign * (watch.worst_of_interval - 1) / max(abs(watch.limit - 1), 1e-3)
+    def band_used(tracker: LimitTracker) -> Floats:
+        return tracker.sign * (tracker.worst_of_interval - 1) / max(abs(tracker.limit - 1), 1e-3)
 
-    used = [flow.transformer_load.worst_of_interval, flow.cable_load.worst_of_interval]
+    loads = (flow.transformer_load, flow.transformer_current_load, flow.cable_load)
+    used = [each.worst_of_interval for each in loads]
     used += map(band_used, (flow.low_voltage, flow.high_voltage))
     return int(np.nan_to_num(np.max(used, axis=0), nan=-1).argmax())
 
@@ -114,10 +116,10 @@ def _nodes(flow: PowerFlow, declared: type[Nodes]) -> Nodes:
         y_km=position_km[:, 1],
         lowest_pu=flow.low_voltage.worst,
         lowest_interval=flow.low_voltage.worst_interval,
-        low_hours=flow.low_voltage.intervals_past * neighbourhood.interval_hours,
+        low_hours=flow.low_voltage.intervals_exceeded * neighbourhood.interval_hours,
         highest_pu=flow.high_voltage.worst,
         highest_interval=flow.high_voltage.worst_interval,
-        high_hours=flow.high_voltage.intervals_past * neighbourhood.interval_hours,
+        high_hours=flow.high_voltage.intervals_exceeded * neighbourhood.interval_hours,
     )
 
 

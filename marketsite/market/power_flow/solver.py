@@ -5,6 +5,7 @@ ohms for a whole cable. Its loads count consumption as positive, and a branch's 
 into the branch at both ends, so the sum of the two is the loss.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +22,7 @@ MAX_ITERATIONS = 100  # a healthy grid takes about 5, and one close to collapse 
 OUTPUTS: Any = {
     Component.node: ["u_pu"],
     Component.line: ["loading", "p_from", "p_to"],
-    Component.transformer: ["loading", "p_from", "p_to"],
+    Component.transformer: ["loading", "p_from", "p_to", "i_from", "i_to"],
 }
 
 
@@ -34,6 +35,9 @@ class Solution:
     cable_loss_kw: Floats
     transformer_load: Floats  # apparent power over rating, on the side where it is higher
     transformer_loss_kw: Floats
+    transformer_current_load: Floats  # current over rated current, on the side where it is higher
+    cable_kw: Floats  # active power into each cable at its from end
+    transformer_kw: Floats  # active power into the street, at the busbar
 
 
 class Solver:
@@ -41,6 +45,10 @@ class Solver:
 
     def __init__(self, grid: Grid, topology: Topology, load_nodes: list[int]) -> None:
         self._model = pgm.PowerGridModel(_components(grid, topology, load_nodes))
+        assert grid.transformer is not None
+        rated = grid.transformer
+        self._rated_hv_a = rated.rating_kva / (math.sqrt(3) * rated.hv_kv)
+        self._rated_lv_a = rated.rating_kva / (math.sqrt(3) * rated.lv_kv)
 
     def solve(self, load_kw: Floats, load_kvar: Floats) -> Solution:
         """Both have a row for each interval and a column for each load."""
@@ -64,6 +72,11 @@ class Solver:
             cable_loss_kw=(lines["p_from"] + lines["p_to"]) / 1e3,
             transformer_load=transformer["loading"][:, 0],
             transformer_loss_kw=(transformer["p_from"] + transformer["p_to"])[:, 0] / 1e3,
+            transformer_current_load=np.maximum(
+                transformer["i_from"] / self._rated_hv_a, transformer["i_to"] / self._rated_lv_a
+            )[:, 0],
+            cable_kw=lines["p_from"] / 1e3,
+            transformer_kw=-transformer["p_to"][:, 0] / 1e3,
         )
         failed = ~np.isfinite(solution.voltage_pu.sum(axis=1))
         if self._model.batch_error is not None:

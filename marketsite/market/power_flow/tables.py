@@ -1,6 +1,6 @@
 """What is kept of a power flow. Each table has a twin for the homes alone."""
 
-from typing import NamedTuple
+from typing import NamedTuple, NotRequired
 
 import numpy as np
 from typing_extensions import TypedDict
@@ -16,7 +16,7 @@ NO_SOLUTION = -1
 
 
 class Extreme(TypedDict):
-    """The worst value of its kind, and for how long any element was past that limit."""
+    """The worst value of its kind, and for how long any element exceeded that limit."""
 
     value: float
     element: str
@@ -27,7 +27,7 @@ class Extreme(TypedDict):
 class PowerFlowSummary(TypedDict):
     """Extremes and losses are of the intervals that converged; null if none did."""
 
-    transformer: Extreme | None
+    transformer: Extreme | None  # by apparent power
     cable: Extreme | None
     low_voltage: Extreme | None
     high_voltage: Extreme | None
@@ -46,6 +46,18 @@ class PowerFlowSummary(TypedDict):
     load_power_factor: float
     source_pu: float
     tap_percent: float
+    # Release 1.1.0 stored neither.
+    transformer_current: NotRequired[Extreme | None]
+    transformer_overload_hours: NotRequired[float]  # by either measure
+
+
+def transformer_extreme(flow: PowerFlowSummary) -> Extreme | None:
+    """The higher of the loads by power and by current, and the hours in which either is above 1."""
+    by_power, by_current = flow["transformer"], flow.get("transformer_current")
+    if not (by_power and by_current):
+        return by_power
+    higher = max(by_power, by_current, key=lambda each: each["value"])
+    return {**higher, "hours": flow["transformer_overload_hours"]}
 
 
 # For comparing outcomes. A dot reaches into the outcome's summary.
@@ -67,6 +79,7 @@ class GridIntervals(Table, title="Power flow", per=(INTERVAL,), place="power_flo
     voltage_max_pu: Floats = column("Highest voltage", "pu")
     transformer_load: Floats = column("Transformer load", "%")
     cable_load_max: Floats = column("Highest cable load", "%")
+    transformer_current_load: Floats = column("Transformer load by current", "%")
 
 
 class NotConverged(Table, title="Not converged", per=(), place="power_flow", skip_empty=True):

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from marketsite.market.arrays import Json, plain
+from marketsite.market.arrays import Floats, Json, plain
 from marketsite.market.power_flow.tables import (
     ALONE,
     LOAD_STEP,
     OF_OUTCOME,
     VOLTAGE_STEP_PU,
     Cables,
+    Declarations,
     Nodes,
     from_steps,
 )
@@ -51,11 +52,11 @@ def moment(outcome: Record, interval: int) -> Json:
     for case, declared in CASES.items():
         voltage_steps = outcome.read(declared.node_states, intervals=interval).steps[:, 0]
         load_steps = outcome.read(declared.cable_states, intervals=interval).steps[:, 0]
-        totals = outcome.read(declared.intervals, intervals=interval)
+        totals = _totals(outcome, declared, interval)
         states[case] = {
             "voltage_pu": from_steps(voltage_steps, VOLTAGE_STEP_PU).round(4),
             "cable_load": from_steps(load_steps, LOAD_STEP).round(3),
-            "transformer_load": totals.transformer_load[0],
+            "transformer_load": totals["transformer_load"][0],
         }
     return plain(states)
 
@@ -63,7 +64,15 @@ def moment(outcome: Record, interval: int) -> Json:
 def over_time(outcome: Record, span: Span) -> Json:
     found = {}
     for case, declared in CASES.items():
-        table = outcome.read(declared.intervals, intervals=span.slice)
-        names = (column.name for column in table.layout.columns)
-        found[case] = {name: span.peaks(getattr(table, name)) for name in names}
+        totals = _totals(outcome, declared, span.slice)
+        found[case] = {name: span.peaks(values) for name, values in totals.items()}
     return found
+
+
+def _totals(outcome: Record, declared: Declarations, intervals: slice | int) -> dict[str, Floats]:
+    """The transformer's load is the higher of its two measures, where the run stored both."""
+    table = outcome.read(declared.intervals, intervals=intervals)
+    stored = outcome.sources[table.layout.name].layout.columns
+    totals = {column.name: getattr(table, column.name) for column in stored}
+    by_current = totals.pop("transformer_current_load", 0)
+    return totals | {"transformer_load": np.maximum(totals["transformer_load"], by_current)}

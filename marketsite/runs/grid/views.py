@@ -18,6 +18,7 @@ from marketsite.web.pages import page_of, query_index
 STRETCHES_NAMED = 12
 EXTREMES = (  # the key, the label, and whether it is a voltage
     ("transformer", "Highest transformer load", False),
+    ("transformer_current", "The same by current", False),
     ("cable", "Highest cable load", False),
     ("low_voltage", "Lowest voltage", True),
     ("high_voltage", "Highest voltage", True),
@@ -71,7 +72,7 @@ def _findings(request: HttpRequest, outcome: StoredOutcome) -> Json:
         "flow": flow,
         "alone": alone,
         "verdict": verdict(flow, alone),
-        "extremes": EXTREMES,
+        "extremes": [each for each in EXTREMES if each[0] in flow],
         "violations": page_of(request, violations(outcome), "violations"),
         "unsolved": [
             {"case": case, "named": found[:STRETCHES_NAMED], "more": len(found[STRETCHES_NAMED:])}

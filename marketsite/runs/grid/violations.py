@@ -1,4 +1,4 @@
-"""The elements that pass a limit, with this outcome or alone, and the times without a solution."""
+"""The elements that exceed a limit, with this outcome or alone, and the unsolved intervals."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,13 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsite.market.arrays import Floats, Ints
-from marketsite.market.power_flow.tables import ALONE, OF_OUTCOME, Declarations, PowerFlowSummary
+from marketsite.market.power_flow.tables import (
+    ALONE,
+    OF_OUTCOME,
+    Declarations,
+    PowerFlowSummary,
+    transformer_extreme,
+)
 from marketsite.market.results.record import Record
 
 
 @dataclass(frozen=True)
 class Reading:
-    """An element's worst value against one limit, and its hours past it."""
+    """An element's worst value against one limit, and its hours beyond it."""
 
     value: float | None
     interval: int
@@ -75,7 +81,7 @@ def _gravity(violation: Violation) -> tuple[float, ...]:
 
 def _readings(outcome: Record, declared: Declarations) -> Iterator[_Readings]:
     summary: PowerFlowSummary = outcome.summary[declared.key]
-    transformer = summary["transformer"]
+    transformer = transformer_extreme(summary)
     yield _Readings(
         "Overloaded",
         False,

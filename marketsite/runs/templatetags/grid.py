@@ -2,7 +2,8 @@ from django import template
 
 from marketsite.market.arrays import Json
 from marketsite.market.results.axes import Axes
-from marketsite.runs.grid.verdict import duration, load_text, verdict
+from marketsite.runs.comparison.entries import currency_of
+from marketsite.runs.grid.verdict import duration, load_text, steering_remarks, verdict
 from marketsite.runs.models import Run
 from marketsite.runs.results import Point
 from marketsite.web.display import UNDEFINED
@@ -12,12 +13,15 @@ register.filter(duration)
 
 
 @register.inclusion_tag("grid/_verdict.html")
-def grid_verdict(summary: Json, run: Run, point: Point) -> Json:
-    """The power flow's verdict with a link to its page, or what cables would add."""
+def grid_verdict(summary: Json, run: Run, point: Point, quiet: bool = False) -> Json:
+    """The power flow's verdict with a link to its page, or unless `quiet` what cables add."""
     flow, alone = summary.get("power_flow"), summary.get("power_flow_alone")
-    found = verdict(flow, alone) if flow and alone else None
-    is_steered_over = bool(flow and flow["violation_hours"] and summary.get("steering"))
-    return {"verdict": found, "is_steered_over": is_steered_over, "run": run, "point": point}
+    context: Json = {"run": run, "point": point, "quiet": quiet}
+    if flow and alone:
+        context["verdict"] = verdict(flow, alone)
+        if steering := summary.get("steering"):
+            context["remarks"] = list(steering_remarks(steering, flow, currency_of(run)))
+    return context
 
 
 @register.simple_tag

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, datetime, time
 from functools import cache
 from typing import Annotated, Any, TypeVar, get_args
@@ -116,12 +116,17 @@ def field(
     expert: bool = False,
     labels: Mapping[str, str] | None = None,
     same_as: str = "",
+    when: Sequence[Mapping[str, Sequence[Any]]] = (),
     **bounds: Any,
 ) -> Any:
     """A field as forms, the API schema and validation all see it.
 
-    In `unit`, "¤" stands for the scenario's currency. Forms fold `expert` fields away, and show a
-    choice that has `labels` as radio buttons. They leave out a field that is the `same_as` another.
+    In `unit`, "¤" stands for the scenario's currency. Forms fold `expert` fields away, show a
+    choice by its `labels`, and leave out a field that is the `same_as` another.
+
+    `when` lists the cases in which a setting has an effect; the run form shows it only in those.
+    A case gives the values that other settings must have, and under "scenario" what the scenario
+    must have one of: batteries, flexible_loads, generation, generators, cooling, edts or cables.
     """
     extra: dict[str, Any] = {"x-unit": unit} if unit else {}
     if expert:
@@ -130,6 +135,8 @@ def field(
         extra["x-labels"] = dict(labels)
     if same_as:
         extra["x-same-as"] = same_as
+    if when:
+        extra["x-when"] = [{key: list(values) for key, values in case.items()} for case in when]
     return Field(default, title=label, description=help or None, json_schema_extra=extra, **bounds)
 
 

@@ -32,9 +32,15 @@ class PartForm(forms.Form):
         super().__init__(data, **options)
         schema = kind.model_json_schema()
         self.expert_keys = set()
+        self._by_other_name: Json = {}
         for key in schema["properties"] if keys is None else keys:
             declared = schema["properties"][key]
             if "x-same-as" in declared:
+                if given := self.data.get(self.add_prefix(key)):
+                    self._by_other_name[key] = given
+                    self.data = {self.add_prefix(declared["x-same-as"]): given} | dict(
+                        self.data.items()
+                    )
                 continue
             unit = declared.get("x-unit", "").replace("¤", currency)
             self.fields[key] = self.make_field(
@@ -53,7 +59,10 @@ class PartForm(forms.Form):
         if "enum" in schema:
             by_text = {str(value): value for value in schema["enum"]}
             blank = [("", "")] if common["initial"] is None else []
-            choices = [*blank, *((text, text) for text in by_text)]
+            labels = schema.get("x-labels", {})
+            choices = [*blank, *((text, labels.get(text, text)) for text in by_text)]
+            if labels:  # the help explains the values to those who type them
+                common |= {"help_text": "", "widget": forms.Select({"class": "in-words"})}
             return forms.TypedChoiceField(choices=choices, coerce=by_text.get, **common)
         if schema.get("format") == "date":
             return forms.DateField(widget=forms.DateInput({"type": "date"}, "%Y-%m-%d"), **common)
@@ -72,7 +81,8 @@ class PartForm(forms.Form):
 
     def document(self) -> Json:
         """The values of a valid form. Empty fields are left out, so their defaults apply."""
-        return {key: value for key, value in self.cleaned_data.items() if value not in (None, "")}
+        given = self.cleaned_data | self._by_other_name
+        return {key: value for key, value in given.items() if value not in (None, "")}
 
     def add_problems(self, error: InputError, within: Path = ()) -> None:
         """Put each problem beside its field, where this form is the part at `within`."""

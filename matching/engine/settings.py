@@ -14,12 +14,25 @@ class MatchingSettings(SteeringSettings):
         help="hybrid solves each interval as a linear program and proves the least unserved "
         "energy and plant cost. rnsga2 is the paper's evolutionary algorithm. nsga2, nsga3 and "
         "spea2 are its standard rivals, from the pymoo library.",
+        expert=True,
+        labels={
+            "hybrid": "Linear programs, then evolution: quick, with proven bounds",
+            "rnsga2": "The paper's evolutionary search (R-NSGA-II)",
+            "nsga2": "A standard evolutionary search (NSGA-II)",
+            "nsga3": "A standard evolutionary search (NSGA-III)",
+            "spea2": "A standard evolutionary search (SPEA2)",
+        },
     )
     price_rule: Literal["market", "side"] = field(
         "Price rule",
         "market",
         help="What offers move towards after each interval: the market price, or the mean offer "
         "of the customer's own side.",
+        expert=True,
+        labels={
+            "market": "Offers move towards the market price",
+            "side": "Offers move towards the mean offer of their own side",
+        },
     )
     population: int = field(
         "Population",
@@ -35,7 +48,7 @@ class MatchingSettings(SteeringSettings):
         ge=0,
         le=10_000,
         expert=True,
-        help="How long the evolution runs. On large scenarios hybrid runs fewer.",
+        help="How long the evolution runs. After linear programs, large scenarios run fewer.",
     )
     crossover: float = field(
         "Crossover probability",

@@ -11,6 +11,7 @@ from marketsite.market.steering.settings import (
     AIM_LABELS,
     BATTERIES_HELP,
     STEERING_HELP,
+    STEERING_WHEN,
     Aim,
     OwnerSettings,
 )
@@ -25,12 +26,23 @@ class _Agreement(Settings):
         help="How each interval's surplus is divided. pro-rata: by need. fixed: by the members' "
         "weights, and an unused share is exported. fixed-then-pro-rata: by weight, and the rest "
         "by need. rounds: by weight, again and again until nothing more can be used.",
+        labels={
+            "pro-rata": "By need: everyone gets the same share of what they need",
+            "fixed": "By fixed weights: a share that is not used is exported",
+            "fixed-then-pro-rata": "By fixed weights, and what is left by need",
+            "rounds": "By fixed weights, in rounds until nothing more can be used",
+        },
     )
     price_rule: Literal["midpoint", "fixed", "supply-demand"] = field(
         "Price rule",
         "midpoint",
         help="midpoint: halfway between the export price and the import price less the local fee. "
         "fixed: the local price below. supply-demand: the more surplus, the cheaper.",
+        labels={
+            "midpoint": "Halfway between the retailer's two prices, after the fee",
+            "fixed": "A price that the members agree on",
+            "supply-demand": "The more surplus there is, the cheaper",
+        },
     )
     local_price: float | None = field(
         "Local price",
@@ -40,6 +52,7 @@ class _Agreement(Settings):
         le=limits.MAX_PRICE,
         validate_default=True,
         help="What sellers get. Only the price rule fixed uses it.",
+        when=[{"price_rule": ["fixed"]}],
     )
     margin_per_kwh: float = field(
         "Community's margin",
@@ -48,6 +61,7 @@ class _Agreement(Settings):
         ge=0,
         le=limits.MAX_PRICE,
         help="What buyers pay the community on top of the price.",
+        expert=True,
     )
     member_fee_per_month: float = field(
         "Member fee",
@@ -56,6 +70,7 @@ class _Agreement(Settings):
         ge=0,
         le=limits.MAX_PRICE,
         help="What every member pays the community.",
+        expert=True,
     )
     batteries: Literal[Aim, "front"] = field(
         "Batteries", "alone", help=BATTERIES_HELP, same_as="steering"
@@ -65,6 +80,7 @@ class _Agreement(Settings):
         "alone",
         help=STEERING_HELP,
         labels=AIM_LABELS | {"front": "Together, with a choice from lowest bills to lowest peak"},
+        when=STEERING_WHEN,
     )
 
     @field_validator("local_price")

@@ -5,6 +5,8 @@ from typing import Literal
 from marketsite.market.fields import field
 from marketsite.market.mechanism import Settings
 
+_PACED = {"policy": ["paced"]}
+
 
 class NegotiationSettings(Settings):
     policy: Literal["paced", "paper"] = field(
@@ -12,24 +14,41 @@ class NegotiationSettings(Settings):
         "paced",
         help="paced: homes look ahead and spread their buying. paper: homes think of the present "
         "interval only, as published, which raises the peak.",
+        expert=True,
+        labels={
+            "paced": "Homes look ahead and spread their buying",
+            "paper": "Homes think of the present only, as published: a higher peak",
+        },
     )
     talks: Literal["vpp", "bilateral"] = field(
         "Who negotiates",
         "vpp",
         help="vpp: a virtual power plant speaks for all homes. bilateral: each home talks to the "
         "aggregator itself, and feeder limits are reported but not enforced.",
+        expert=True,
+        labels={
+            "vpp": "A virtual power plant, for all homes",
+            "bilateral": "Each home for itself: feeder limits are not enforced",
+        },
     )
     feeder_limits: Literal["no_rebound", "strict"] = field(
         "When a feeder limit is too tight",
         "no_rebound",
         help="no_rebound: accept overload rather than a higher peak later. strict: keep the limit "
         "for as long as possible, whatever follows. The paper policy is always strict.",
+        expert=True,
+        when=[_PACED | {"talks": ["vpp"], "scenario": ["edts"]}],
+        labels={
+            "no_rebound": "Accept overload rather than a higher peak later",
+            "strict": "Keep the limit for as long as possible, whatever follows",
+        },
     )
     bill_guarantee: bool = field(
         "Bill guarantee",
         True,
-        help="Under the paced policy, the aggregator refunds from its margin any home that ends "
+        help="Where homes look ahead, the aggregator refunds from its margin any home that ends "
         "up behind its bill alone, and moves loads into dearer hours only as far as it can pay.",
+        when=[_PACED],
     )
     wholesale_discount: float = field(
         "Wholesale discount",
@@ -43,8 +62,10 @@ class NegotiationSettings(Settings):
     coasting: bool = field(
         "Let rooms coast",
         True,
-        help="Under the paced policy, an air conditioner without spare solar power stops early "
+        help="Where homes look ahead, an air conditioner without spare solar power stops early "
         "if the room will stay within its allowed range until the end of its hours.",
+        expert=True,
+        when=[_PACED | {"scenario": ["cooling"]}],
     )
     level_kw: float = field(
         "Aggregator's import level",
@@ -53,8 +74,9 @@ class NegotiationSettings(Settings):
         expert=True,
         ge=0,
         le=1e6,
-        help="Under the paced policy, it asks homes to buy early up to this level. 0: it works "
+        help="Where homes look ahead, it asks homes to buy early up to this level. 0: it works "
         "the level out from offers and past deals.",
+        when=[_PACED],
     )
     fronts: Literal["exact", "nsga3"] = field(
         "Fronts",
@@ -62,12 +84,22 @@ class NegotiationSettings(Settings):
         expert=True,
         help="How each side finds its best trade-offs. nsga3 is the paper's search: far slower, "
         "and for small scenarios only.",
+        labels={
+            "exact": "Work out each side's best trade-offs exactly",
+            "nsga3": "The paper's search (NSGA-III): slow, for small scenarios",
+        },
     )
     front_points: int = field(
         "Points on a front", 21, expert=True, ge=3, le=101, help="An odd number has a middle."
     )
     generations: int = field(
-        "NSGA-III generations", 50, expert=True, ge=1, le=500, help="Used by nsga3 fronts only."
+        "NSGA-III generations",
+        50,
+        expert=True,
+        ge=1,
+        le=500,
+        help="How long that search runs.",
+        when=[{"fronts": ["nsga3"]}],
     )
     concession: Literal["reactive", "time"] = field(
         "Concession",
@@ -75,6 +107,10 @@ class NegotiationSettings(Settings):
         expert=True,
         help="time: each side gives way as the last round nears. reactive: it also returns what "
         "the other side has just given.",
+        labels={
+            "reactive": "Give way with time, and return what the other side gave",
+            "time": "Give way only as the last round nears",
+        },
     )
     concession_rate: float = field(
         "Concession rate",
@@ -117,6 +153,11 @@ class NegotiationSettings(Settings):
         "auto",
         expert=True,
         help="A central plan with perfect foresight, for comparison. auto: only where it is quick.",
+        labels={
+            "auto": "Only where that is quick",
+            "always": "Always",
+            "never": "Never",
+        },
     )
 
     @property

@@ -13,6 +13,11 @@ class EquilibriumSettings(Settings):
         help="nira finds the equilibrium, where no home gains by changing its offer. ica is a "
         "baseline to compare with: a random search for the best total payoff, which is slower "
         "and protects no single home.",
+        expert=True,
+        labels={
+            "nira": "Find the equilibrium, where no home gains by changing (NIRA)",
+            "ica": "A random search for the best total, to compare with (ICA)",
+        },
     )
     price_slope: float = field(
         "Price slope",
@@ -22,6 +27,7 @@ class EquilibriumSettings(Settings):
         le=1000,
         help="How far a home's price falls for each further kW that it sells. The steeper it is, "
         "the more homes hold back to get a better price.",
+        expert=True,
     )
     renewables_change_percent: float = field(
         "Change in wind and PV",
@@ -30,6 +36,8 @@ class EquilibriumSettings(Settings):
         ge=-100,
         le=100,
         help="A sudden one, such as 10 or -10: generators stay on or off as planned.",
+        expert=True,
+        when=[{"scenario": ["generation"]}],
     )
     no_loss_guard: bool = field(
         "No home may lose",
@@ -46,6 +54,7 @@ class EquilibriumSettings(Settings):
         ge=0,
         le=1000,
         help="What a battery asks for discharging, on top of the value of its stored energy.",
+        when=[{"scenario": ["batteries"]}],
     )
     tolerance_kw: float = field(
         "Tolerance",
@@ -71,6 +80,7 @@ class EquilibriumSettings(Settings):
         ge=1,
         le=100,
         help="An interval in which an owner still wants to switch after these is flagged.",
+        when=[{"scenario": ["generators"]}],
     )
     ica_countries: int = field(
         "ICA countries",
@@ -79,6 +89,7 @@ class EquilibriumSettings(Settings):
         ge=10,
         le=500,
         help="How many candidate dispatches the ica search keeps. A tenth start as imperialists.",
+        when=[{"algorithm": ["ica"]}],
     )
     ica_rounds: int = field(
         "ICA rounds",
@@ -87,4 +98,5 @@ class EquilibriumSettings(Settings):
         ge=1,
         le=2000,
         help="How long the ica search goes on in each interval.",
+        when=[{"algorithm": ["ica"]}],
     )

@@ -12,13 +12,19 @@ from marketsite.market.scenario import Scenario
 
 Aim = Literal["alone", "own", "cheapest", "flattest"]
 AIM_LABELS = {
-    "alone": "Not at all: each battery stores its own home's surplus, and loads run as given",
+    "alone": "None: batteries store their own home's surplus, loads run as given",
     "own": "Each home for its own bill, as home energy managers do",
     "cheapest": "Together, for the lowest bills within the grid's limits",
     "flattest": "Together, for the lowest peak",
 }
 STEERING_HELP = "How batteries, cars and heat pumps are run."
 BATTERIES_HELP = "Another name for `steering`. Give either, or the same value for both."
+STEERING_WHEN: list[dict[str, list[Any]]] = [
+    {"scenario": ["batteries", "flexible_loads"]},
+    {"curtail": [True]},
+]
+_CURTAILED: dict[str, list[Any]] = {"steering": ["alone"], "curtail": [True]}
+_TOGETHER = [{"steering": ["cheapest", "flattest", "front"]}, _CURTAILED]
 
 
 class OwnerSettings(Settings):
@@ -29,6 +35,7 @@ class OwnerSettings(Settings):
         False,
         help="Allow switching surplus generation down, where that keeps a limit, avoids a negative "
         "price or serves the lowest peak.",
+        when=[{"scenario": ["generation"]}],
     )
     owner_share: float = field(
         "Owners' share",
@@ -37,6 +44,8 @@ class OwnerSettings(Settings):
         le=1,
         help="The least share of what steering saves that goes to those whose devices or "
         "generation are steered.",
+        expert=True,
+        when=_TOGETHER,
     )
     grid_limits: Literal["flows", "power_flow"] = field(
         "Limits that steering keeps",
@@ -45,6 +54,8 @@ class OwnerSettings(Settings):
             "flows": "The net flows through the transformer and the feeders",
             "power_flow": "Also every cable's rating and the voltage band, by AC power flow",
         },
+        expert=True,
+        when=[case | {"scenario": ["cables"]} for case in _TOGETHER],
     )
     foresight: Literal["perfect", "forecast"] = field(
         "What steering knows",
@@ -53,6 +64,7 @@ class OwnerSettings(Settings):
             "perfect": "Tomorrow's demand and generation, exactly: the best case",
             "forecast": "Only the past, as a real controller does",
         },
+        when=[{"steering": ["own", "cheapest", "flattest"]}, _CURTAILED],
     )
 
     @model_validator(mode="before")
@@ -88,7 +100,9 @@ def with_settings(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> di
 
 class _Aims(Settings):
     batteries: Aim = field("Batteries", "alone", help=BATTERIES_HELP, same_as="steering")
-    steering: Aim = field("Steering", "alone", help=STEERING_HELP, labels=AIM_LABELS)
+    steering: Aim = field(
+        "Steering", "alone", help=STEERING_HELP, labels=AIM_LABELS, when=STEERING_WHEN
+    )
 
 
 class SteeringSettings(OwnerSettings, _Aims):

@@ -9,8 +9,9 @@ from marketsite.market.errors import InputError
 from marketsite.market.fields import parse_part
 from marketsite.market.timeline import days_text
 from marketsite.runs.api_schema import RunRequest
-from marketsite.runs.preselection import preselected_settings
+from marketsite.runs.preselection import FORECAST_FROM_DAYS, features_of, preselected_settings
 from marketsite.runs.registry import SCREENS, mechanisms
+from marketsite.runs.settings_form import SettingsForm
 from marketsite.runs.starting import start_run
 from marketsite.scenarios import examples
 from marketsite.scenarios.days import Days, days_of
@@ -23,11 +24,12 @@ def new_run(request: HttpRequest, scenario_id: int) -> HttpResponse:
     scenario = get_object_or_404(Scenario, pk=scenario_id)
     posted = request.POST if request.method == "POST" else None
     chosen = _chosen_mechanism(request, scenario)
-    preselected = preselected_settings(scenario)
+    preselected, features = preselected_settings(scenario), features_of(scenario)
     forms = {
-        each.name: PartForm(
+        each.name: SettingsForm(
             each.settings,
             posted if each.name == chosen else None,
+            features,
             prefix=each.name,
             initial=preselected[each.name],
             currency=scenario.currency,
@@ -50,6 +52,7 @@ def new_run(request: HttpRequest, scenario_id: int) -> HttpResponse:
         "choices": [(each, forms[each.name]) for each in mechanisms()],
         "seed_form": seed_form,
         "days_form": days_form,
+        "forecast_from_days": FORECAST_FROM_DAYS,
         "days": days_text(*days_of(scenario)),
     }
     return render(request, "runs/new.html", context)

@@ -5,6 +5,8 @@ from typing import Literal
 from marketsite.market.fields import field
 from marketsite.market.steering import SteeringSettings
 
+_EVOLVING = [{"algorithm": ["evolution"]}]
+
 
 class PostedPriceSettings(SteeringSettings):
     algorithm: Literal["evolution", "greedy", "lp"] = field(
@@ -12,6 +14,11 @@ class PostedPriceSettings(SteeringSettings):
         "evolution",
         help="greedy lets buyers choose in one random order. evolution is the paper's algorithm, "
         "which breeds many greedy solutions. lp solves each interval as a linear program.",
+        labels={
+            "evolution": "The paper's evolutionary search",
+            "greedy": "Buyers choose one after another, in a random order",
+            "lp": "The cheapest contracts, by linear programs",
+        },
     )
     population: int = field(
         "Population",
@@ -20,6 +27,7 @@ class PostedPriceSettings(SteeringSettings):
         le=1000,
         expert=True,
         help="How many solutions the evolution keeps.",
+        when=_EVOLVING,
     )
     generations: int = field(
         "Generations",
@@ -28,6 +36,7 @@ class PostedPriceSettings(SteeringSettings):
         le=10_000,
         expert=True,
         help="How long the evolution runs.",
+        when=_EVOLVING,
     )
     crossover: float = field(
         "Crossover probability",
@@ -36,6 +45,7 @@ class PostedPriceSettings(SteeringSettings):
         le=1,
         expert=True,
         help="The chance that two parents mix their contracts.",
+        when=_EVOLVING,
     )
     mixing: Literal["interval", "day"] = field(
         "Mixing",
@@ -43,6 +53,11 @@ class PostedPriceSettings(SteeringSettings):
         expert=True,
         help="interval blends the parents in one interval and takes every other whole from either. "
         "day blends them in all intervals, as the paper does; it is slower and finds less.",
+        labels={
+            "interval": "Blend the parents in one interval",
+            "day": "Blend them in all intervals, as the paper does: slower",
+        },
+        when=_EVOLVING,
     )
     mutation: float = field(
         "Mutation probability",
@@ -51,10 +66,12 @@ class PostedPriceSettings(SteeringSettings):
         le=1,
         expert=True,
         help="The chance that two buyers and two sellers of a child exchange their amounts.",
+        when=_EVOLVING,
     )
     limit_effort: bool = field(
         "Limit the effort",
         True,
         expert=True,
         help="On large scenarios, use fewer solutions and generations than are set here.",
+        when=_EVOLVING,
     )

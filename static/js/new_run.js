@@ -1,0 +1,29 @@
+// The run form: it shows a setting only while the others give it an effect.
+const form = document.getElementById("run-form");
+const DAY_MS = 86_400_000;
+
+const valueOf = (input) => (input.type === "checkbox" ? input.checked : input.value);
+const holds = ([name, values]) => hasEffect(form.elements[name]) && values.includes(valueOf(form.elements[name]));
+const hasEffect = ({ dataset }) => !dataset.when || JSON.parse(dataset.when).some((each) => Object.entries(each).every(holds));
+
+function showSettings() {
+  for (const input of form.querySelectorAll("[data-when]")) input.closest(".field").hidden = !hasEffect(input);
+  for (const fold of form.querySelectorAll("details")) fold.hidden = !fold.querySelector(".field:not([hidden])");
+}
+
+/** A few days have too little past to forecast from. A foresight that the user chose stays. */
+function suitForesight() {
+  const { first_day, last_day } = form.elements;
+  const dayCount = (Date.parse(last_day.value) - Date.parse(first_day.value)) / DAY_MS + 1;
+  for (const select of form.querySelectorAll("[name$=-foresight]:not([data-chosen])")) {
+    if (dayCount > 0) select.value = dayCount >= Number(form.dataset.forecastFromDays) ? "forecast" : "perfect";
+  }
+}
+
+form.addEventListener("change", ({ target }) => {
+  target.dataset.chosen = "";
+  if (target.type === "date") suitForesight();
+  showSettings();
+});
+addEventListener("pageshow", showSettings);
+showSettings();

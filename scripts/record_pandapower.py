@@ -1,19 +1,39 @@
 """Write the pandapower files that the tests read, and record what pandapower computes for them.
 
-pip install pandapower==3.5.6
+pip install pandapower==3.5.6 pandera
 python -m scripts.record_pandapower
 """
 
+import copy
 import gzip
+import importlib
 import json
 from pathlib import Path
 
+import numpy as np
 import pandapower as pp
 import pandapower.networks as networks
 
 FOLDER = Path(__file__).parents[1] / "tests" / "cases" / "pandapower"
 POWER_FACTOR = 0.95
 REACTIVE_SHARE = (1 / POWER_FACTOR**2 - 1) ** 0.5
+SCHEMAS = (
+    "bus", "line", "trafo", "switch", "ext_grid",
+    "load", "sgen", "storage", "asymmetric_load", "asymmetric_sgen",
+)  # fmt: skip
+OTHER_VALUES = {
+    "tap_side": "lv",
+    "tap2_side": "hv",
+    "tap_changer_type": "Ideal",
+    "tap2_changer_type": "Ideal",
+    "type": "delta",
+    "et": "l",
+    "element": 5,
+    "bus": 6,
+    "pfe_kw": 2.0,
+    "i0_percent": 2.0,
+    "df": 0.9,
+}
 
 
 def street(ring=False, tap_pos=0):
@@ -66,6 +86,58 @@ NETS = {
 }
 
 
+def with_every_table():
+    """An element in each table that is read, with nothing that a scenario cannot hold."""
+    net = street(ring=True, tap_pos=1)
+    net.line["c_nf_per_km"] = net.trafo["i0_percent"] = 0.0
+    second_tap = {"side": "lv", "neutral": 0, "pos": 1, "step_percent": 1, "changer_type": "Ratio"}
+    for key, value in second_tap.items():
+        net.trafo[f"tap2_{key}"] = value
+    cellar = pp.create_bus(net, 0.4, name="cellar")
+    pp.create_switch(net, 4, cellar, "b")
+    pp.create_storage(net, cellar, 0, 0.02)
+    pp.create_asymmetric_load(net, cellar, 0.004, 0.003, 0.002)
+    pp.create_asymmetric_sgen(net, 5, 0.001, 0.002, 0.003)
+    net.bus = net.bus.iloc[[3, 0, 1, 2, 4, 5, 6, 7]]  # the first row of each table is changed
+    return net
+
+
+def magnitudes(net):
+    pp.runpp(net, numba=False, tolerance_mva=1e-10)
+    loads = (net[f"res_{table}"].loading_percent for table in ("line", "trafo", "switch"))
+    return np.nan_to_num(np.concatenate([net.res_bus.vm_pu, *loads]))
+
+
+def other_value(column, dtype, old):
+    if column in OTHER_VALUES:
+        return OTHER_VALUES[column]
+    if "bool" in dtype:
+        return old is None or not old
+    if "int" in dtype:
+        return int(old or 0) + 1
+    return (old * 1.02 if old else 0.002 if "_m" in column else 1.0) if "float" in dtype else None
+
+
+def columns_that_count(net):
+    """Of each column in pandapower's schemas, a value that changes its power flow, or else null."""
+    before, found = magnitudes(copy.deepcopy(net)), {}
+    for table in SCHEMAS:
+        module = importlib.import_module(f"pandapower.network_schema.{table}")
+        found[table] = {}
+        for column, declared in getattr(module, f"{table}_schema").columns.items():
+            changed, first = copy.deepcopy(net), net[table].index[0]
+            old = net[table][column].dropna().get(first) if column in net[table] else None
+            new = other_value(column, str(declared.dtype).lower(), old)
+            if new is not None:
+                changed[table].loc[first, column] = new
+            try:
+                counts = not np.allclose(magnitudes(changed), before, rtol=0, atol=1e-9)
+            except (UserWarning, KeyError, pp.LoadflowNotConverged):  # it is read, and refused
+                counts = True
+            found[table][column] = np.array(new).item() if counts else None
+    return found
+
+
 def main() -> None:
     FOLDER.mkdir(exist_ok=True)
     recorded = {}
@@ -84,6 +156,15 @@ def main() -> None:
         }
     lines = ",\n".join(f"{json.dumps(name)}: {json.dumps(each)}" for name, each in recorded.items())
     (FOLDER / "recorded.json").write_text(f"{{\n{lines}\n}}\n", encoding="utf-8", newline="\n")
+    net = with_every_table()
+    (FOLDER / "every-table.json.gz").write_bytes(gzip.compress(pp.to_json(net).encode(), mtime=0))
+    tables = [name for name, each in net.items() if hasattr(each, "columns") and name[0] != "_"]
+    schemas = {
+        "tables": [name for name in tables if not name.startswith("res_")],
+        "columns": columns_that_count(net),
+    }
+    text = json.dumps(schemas, indent=1) + "\n"
+    (FOLDER / "schemas.json").write_text(text, encoding="utf-8", newline="\n")
     print(f"Wrote {FOLDER} with pandapower {pp.__version__}")
 
 

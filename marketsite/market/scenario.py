@@ -232,6 +232,12 @@ class Customer(Part):
     flexible_loads: list[FlexibleLoad] = field(
         "Flexible loads", [], max_length=limits.MAX_FLEXIBLE_LOADS_PER_CUSTOMER
     )
+    generator_name: Name | None = field(
+        "Name of its PV or wind unit",
+        None,
+        expert=True,
+        help="As a grid's file calls it. Meter readings of that name go to this customer.",
+    )
 
     def to_document(self, lean: bool = False) -> Json:
         unsaid = {key for key, value in self.__dict__.items() if type(value) is list and not value}

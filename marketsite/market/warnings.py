@@ -9,9 +9,12 @@ from marketsite.market.arrays import Floats
 from marketsite.market.flows import Flows
 from marketsite.market.neighbourhood import Neighbourhood, NeighbourhoodFrame
 from marketsite.market.overloads import overloads
+from marketsite.market.scenario import CUSTOMER_SERIES, Scenario
 from marketsite.market.timeline import time_labels
 
 FEEDERS_NAMED = 5
+PLACEHOLDERS_NAMED = 20
+SHORTEST_DAY_MINUTES = 23 * 60
 ROUNDING = 1e-9  # in kWh or in a price
 
 
@@ -36,7 +39,31 @@ def warnings_about(flows: Flows, need_kwh: Floats) -> list[str]:
         ),
         *_odd_offers(neighbourhood),
         *_empty_bands(neighbourhood),
+        *placeholder_warnings(neighbourhood.scenario),
     ]
+
+
+def placeholder_warnings(scenario: Scenario) -> Iterator[str]:
+    """A grid's file gives its loads constant power, which no meter shows for a whole day."""
+    if scenario.interval_count * scenario.interval_minutes < SHORTEST_DAY_MINUTES:
+        return
+    for verb, keys in (("draw", CUSTOMER_SERIES[:1]), ("generate", CUSTOMER_SERIES[1:])):
+        names = [
+            customer.name
+            for customer in scenario.customers
+            if customer.node
+            and any(
+                0 < v.summary.lowest == v.summary.highest for v in map(customer.lean, keys) if v
+            )
+        ]
+        if names:
+            more = len(names) - PLACEHOLDERS_NAMED
+            yield (
+                f"These customers {verb} the same power day and night, like the placeholders of a "
+                f"grid's file: {', '.join(names[:PLACEHOLDERS_NAMED])}"
+                f"{f' and {more:,} more' * (more > 0)}. Every figure includes that until you "
+                "upload meter readings under their names."
+            )
 
 
 def _unmeetable_edts(neighbourhood: NeighbourhoodFrame, need_kwh: Floats) -> Iterator[str]:

@@ -12,6 +12,24 @@ from marketsite.scenarios.files.grids.wiring import DECIMALS, LOW_VOLTAGE_KV, fu
 from marketsite.scenarios.files.names import listed
 from marketsite.scenarios.files.questions import Question, quoted
 
+# What pandapower's power flow reads and a scenario cannot hold, with the columns that give it.
+NOT_HELD = {
+    "line": {"the capacitance": "c_nf_per_km", "the leakage": "g_us_per_km"},
+    "switch": {"the impedance": "z_ohm", "the rating": "in_ka"},
+    "trafo": {
+        "the magnetising current": "i0_percent",
+        "the values by tap position": "tap_dependency_table",
+        "the split of the impedance": "leakage_resistance_ratio_hv leakage_reactance_ratio_hv",
+    },
+    "load": {
+        "the dependence on voltage": "const_z_percent const_i_percent const_z_p_percent "
+        "const_i_p_percent const_z_q_percent const_i_q_percent"
+    },
+    "sgen": {"the reactive power": "q_mvar"},
+    "asymmetric_sgen": {"the reactive power": "q_a_mvar q_b_mvar q_c_mvar"},
+    "storage": {"the fixed power": "p_mw q_mvar"},
+}
+
 
 class NetGrid:
     """Buses that closed switches join are one node. `notes` say what was assumed or left out."""
@@ -19,19 +37,21 @@ class NetGrid:
     def __init__(self, net: Net, transformer_name: str | None = None) -> None:
         self.net, self.notes = net, list[str]()
         self.buses = {bus.index: bus for bus in net["bus"]}
-        self._left_out: dict[str, list[str]] = defaultdict(list)
+        self._left_out: dict[tuple[str, str], list[str]] = defaultdict(list)
         self._opened = {
             (str(switch.values.get("et")), switch.reference("element"))
             for switch in net["switch"]
             if not switch.values.get("closed", True)
         }
-        self._joints = [
-            self._ends(switch)
+        couplers = [
+            switch
             for switch in net["switch"]
             if switch.values.get("et") == "b" and switch.values.get("closed", True)
             if all(self.buses[bus].in_service for bus in self._ends(switch))
         ]
         lines = self._connected("line", "l")
+        couplers += (line for line in lines if line.number("length_km", 1) == 0)
+        self._joints = [self._ends(each) for each in couplers]
         transformers = self._connected("trafo", "t")
         chosen = self._chosen(transformers, transformer_name)
         self.busbar = self.bus_of(chosen, "lv_bus")
@@ -42,6 +62,11 @@ class NetGrid:
         self.transformer = self._transformer(chosen)
         self.lines = self.within(lines, "from_bus")
         self.cables = self._cables()
+        switches = (each for each in net["switch"] if each.reference("bus") in self.node_of)
+        self.name_what_is_not_held([chosen, *self.lines, *switches])
+        for bus in (self.buses[index] for index in self.node_of):
+            if round(bus.number("vn_kv", 0), DECIMALS) != self.transformer["lv_kv"]:
+                self.drop(bus, "a nominal voltage other than the busbar's", "vn_kv")
         for other in self.within((each for each in transformers if each is not chosen), "lv_bus"):
             self.notes.append(
                 f"The transformer {quoted(other.name)} feeds this grid too, but a scenario has "
@@ -65,13 +90,23 @@ class NetGrid:
                 found.append(element)
         return found
 
+    def name_what_is_not_held(self, elements: Iterable[Element]) -> None:
+        for element in elements:
+            for what, columns in NOT_HELD.get(element.table, {}).items():
+                if given := [each for each in columns.split() if element.number(each, 0)]:
+                    self.drop(element, what, ", ".join(given))
+
     def leave_out(self, element: Element, reason: str) -> None:
-        self._left_out[f"of the table {quoted(element.table)}, as {reason}"].append(element.name)
+        self._left_out["Left out:", f"{quoted(element.table)}, as {reason}"].append(element.name)
+
+    def drop(self, element: Element, what: str, columns: str) -> None:
+        opening = f"Not taken over: {what} ({columns}), in"
+        self._left_out[opening, quoted(element.table)].append(element.name)
 
     def left_out(self) -> list[str]:
         return [
-            f"Left out: {len(names):,} {what} ({listed(names)})."
-            for what, names in self._left_out.items()
+            f"{opening} {len(names):,} of the table {table} ({listed(names)})."
+            for (opening, table), names in self._left_out.items()
         ]
 
     def _ends(self, branch: Element) -> tuple[str, str]:
@@ -116,8 +151,8 @@ class NetGrid:
         count, derating = trafo.positive("parallel", 1), trafo.positive("df", 1)
         rating_kva = trafo.positive("sn_mva") * 1000 * count * derating
         rebased = derating * low**2
-        if trafo.values.get("tap_dependency_table"):
-            self.notes.append("The transformer's table of values by tap position is not read.")
+        if trafo.number("tap_pos", 0) and math.isnan(trafo.number("tap_neutral", math.nan)):
+            self.notes.append("The tap has no tap_neutral, so it has no effect, as in pandapower.")
         values = {
             "rating_kva": rating_kva,
             "hv_kv": hv_kv,
@@ -151,7 +186,8 @@ class NetGrid:
         for line in self.lines:
             one, other = (self.node_of[bus] for bus in self._ends(line))
             if one == other:
-                self.leave_out(line, "bridged by a closed switch")
+                why = "a closed switch" if line.number("length_km") else "its length of 0"
+                self.leave_out(line, f"{why} makes its ends one node")
                 continue
             count = line.positive("parallel", 1)
             rating_a = line.positive("max_i_ka") * 1000 * line.positive("df", 1) * count
@@ -181,13 +217,16 @@ def unique_names(elements: Iterable[Element]) -> dict[tuple[str, str], str]:
 
 
 def _tap_factor(trafo: Element, side: str) -> float:
-    """By how much the tap changes the voltage of the winding on `side`."""
-    changes_ratio = trafo.values.get("tap_changer_type", "Ratio") in ("Ratio", "Symmetrical")
-    only_shifts = trafo.values.get("tap_phase_shifter")
-    if trafo.values.get("tap_side") != side or only_shifts or not changes_ratio:
-        return 1.0
-    neutral = trafo.number("tap_neutral", 0)
-    change = (trafo.number("tap_pos", neutral) - neutral) * trafo.number("tap_step_percent", 0)
-    if abs(change) >= 100:
-        raise trafo.error("tap_pos", f"changes the voltage by {change:g} %")
-    return abs(1 + cmath.rect(change / 100, math.radians(trafo.number("tap_step_degree", 0))))
+    """By how much its two tap changers change the voltage of the winding on `side`."""
+    factor = 1.0
+    for tap in ("tap", "tap2"):
+        changes_ratio = trafo.values.get(f"{tap}_changer_type", "Ratio") in ("Ratio", "Symmetrical")
+        only_shifts = trafo.values.get(f"{tap}_phase_shifter")
+        steps = trafo.number(f"{tap}_pos", math.nan) - trafo.number(f"{tap}_neutral", math.nan)
+        is_active = trafo.values.get(f"{tap}_side") == side and changes_ratio and not only_shifts
+        if is_active and not math.isnan(steps):
+            if abs(change := steps * trafo.number(f"{tap}_step_percent", 0)) >= 100:
+                raise trafo.error(f"{tap}_pos", f"changes the voltage by {change:g} %")
+            angle = math.radians(trafo.number(f"{tap}_step_degree", 0))
+            factor *= abs(1 + cmath.rect(change / 100, angle))
+    return factor

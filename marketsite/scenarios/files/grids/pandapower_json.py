@@ -67,6 +67,8 @@ class Net:
         entries = _unpacked(document.get("_object"), "the net")
         name = entries.get("name")
         self.name = " ".join(name.split()) if isinstance(name, str) else ""
+        options = entries.get("user_pf_options")
+        self.power_flow_options = list(options) if isinstance(options, dict) else []
         self._frames = {
             key: value.get("_object")
             for key, value in entries.items()

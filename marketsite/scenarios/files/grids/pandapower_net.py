@@ -10,8 +10,10 @@ from marketsite.market.arrays import Json
 from marketsite.scenarios.files.grids.pandapower_grid import NetGrid, unique_names
 from marketsite.scenarios.files.grids.pandapower_json import Element, Net
 from marketsite.scenarios.files.grids.placing import Connection, GridFile
-from marketsite.scenarios.files.grids.wiring import DECIMALS, power_factor
+from marketsite.scenarios.files.grids.wiring import DECIMALS, LOWEST_POWER_FACTOR, power_factor
+from marketsite.scenarios.files.names import listed
 from marketsite.scenarios.files.positions import position_km
+from marketsite.scenarios.files.questions import quoted
 
 LOADS, UNITS = ("load", "asymmetric_load"), ("sgen", "asymmetric_sgen")
 READ = {"bus", "line", "trafo", "switch", "ext_grid", "storage", *LOADS, *UNITS}
@@ -31,8 +33,13 @@ def read_pandapower(data: bytes, transformer: str | None = None) -> GridFile:
     for table in sorted(set(net.table_names) - READ - DRAWINGS):
         for element in net[table]:
             grid.leave_out(element, "a scenario has no such element")
-    connections = _connections(grid, loads, devices)
+    grid.name_what_is_not_held(loads + devices)
+    if options := listed(map(quoted, net.power_flow_options)):
+        grid.notes.append(f"Not taken over: the net's own options for the power flow, {options}.")
+    if not grid.cables:
+        grid.notes.append("The grid has no cables, so runs get no power flow and no voltages.")
     factor = power_factor([(_power(each, "p", "mw"), _power(each, "q", "mvar")) for each in loads])
+    connections = _connections(grid, loads, devices)
     document = {"transformer": grid.transformer, "cables": grid.cables, "load_power_factor": factor}
     return GridFile(document, connections, [*grid.notes, *grid.left_out()], net.name)
 
@@ -52,34 +59,50 @@ def _connections(grid: NetGrid, loads: list[Element], devices: list[Element]) ->
     connections = []
     for element in loads + devices:
         bus, is_load = grid.bus_of(element), element.table in LOADS
-        hosts = [] if is_load else of_loads[bus]
-        if len(hosts) == 1 and not (element.table == "storage" and hosts[0].battery):
+        name, hosts = names[element.table, element.index], [] if is_load else of_loads[bus]
+        own_key = "battery" if element.table == "storage" else "generator_name"
+        if len(hosts) == 1 and own_key not in hosts[0].keys:
             connection = hosts[0]
+            if element.table in UNITS and element.values.get("name"):
+                connection.keys["generator_name"] = name
         else:
-            name = names[element.table, element.index]
             connection = Connection(name, grid.node_of[bus], positions_km.get(bus))
             connections.append(connection)
             of_loads[bus] += [connection] * is_load
         if element.table == "storage":
-            connection.battery = _battery(element)
-            continue
-        drawn_kw = _power(element, "p", "mw") * (1 if is_load else -1)
-        is_wind = str(element.values.get("type")).lower().startswith(("wp", "wind"))
-        key = "demand_kwh" if drawn_kw >= 0 else "wind_kwh" if is_wind else "generation_kwh"
-        connection.power_kw[key] = connection.power_kw.get(key, 0) + abs(drawn_kw)
+            connection.keys["battery"] = _battery(element)
+        else:
+            _add_power(grid, element, connection)
     return connections
+
+
+def _add_power(grid: NetGrid, element: Element, connection: Connection) -> None:
+    drawn_kw = _power(element, "p", "mw") * (1 if element.table in LOADS else -1)
+    is_wind = str(element.values.get("type")).lower().startswith(("wp", "wind"))
+    key = "demand_kwh" if drawn_kw >= 0 else "wind_kwh" if is_wind else "generation_kwh"
+    connection.power_kw[key] = connection.power_kw.get(key, 0) + abs(drawn_kw)
+    if element.table in LOADS:
+        kvar = _power(element, "q", "mvar")
+        if drawn_kw > 0:
+            connection.keys["power_factor"] = power_factor([(drawn_kw, kvar)])
+        if kvar and not 0 < kvar <= drawn_kw * math.tan(math.acos(LOWEST_POWER_FACTOR)):
+            what = f"a power factor that is capacitive or below {LOWEST_POWER_FACTOR}"
+            grid.drop(element, what, "q_mvar")
 
 
 def _battery(storage: Element) -> Json:
     capacity_kwh = storage.positive("max_e_mwh") * 1000
-    usual_mw = capacity_kwh / HOURS_TO_FILL_A_BATTERY / 1000
-    power_kw = storage.number("sn_mva", storage.number("max_p_mw", 0) or usual_mw) * 1000
+    min_kwh = min(max(storage.number("min_e_mwh", 0) * 1000, 0), capacity_kwh)
+    rated_kw, in_kw, out_kw = (
+        abs(storage.number(column, 0)) * 1000 for column in ("sn_mva", "max_p_mw", "min_p_mw")
+    )
+    usual_kw = in_kw or out_kw or capacity_kwh / HOURS_TO_FILL_A_BATTERY
     battery = {
         "capacity_kwh": capacity_kwh,
-        "charge_kw": power_kw,
-        "discharge_kw": power_kw,
-        "initial_kwh": capacity_kwh * storage.number("soc_percent", 0) / 100,
-    }
+        "charge_kw": min(filter(None, (rated_kw, in_kw)), default=usual_kw),
+        "discharge_kw": min(filter(None, (rated_kw, out_kw)), default=usual_kw),
+        "initial_kwh": max(capacity_kwh * storage.number("soc_percent", 0) / 100, min_kwh),
+    } | ({"min_kwh": min_kwh} if min_kwh else {})
     return {key: round(value, DECIMALS) for key, value in battery.items()}
 
 

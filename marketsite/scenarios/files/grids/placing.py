@@ -13,6 +13,7 @@ from marketsite.market.validation import check_size
 from marketsite.scenarios.files.grids.wiring import DECIMALS, WiredFeeder, wired_feeders
 from marketsite.scenarios.files.names import Names, listed
 from marketsite.scenarios.files.questions import Question
+from marketsite.scenarios.files.series.meanings import without_role_words
 
 Unplaced = Literal["busbar"]
 UNPLACED = {"busbar": "Put them on the busbar for now"}
@@ -26,7 +27,7 @@ class Connection:
     node: str
     position_km: tuple[float, float] | None = None
     power_kw: dict[str, float] = field(default_factory=dict)  # by the key of its series
-    battery: Json | None = None
+    keys: Json = field(default_factory=dict)  # its battery, power factor and generator's name
 
 
 @dataclass(frozen=True)
@@ -82,29 +83,52 @@ def _connect(
     document: Json, interval_count: int, connections: list[Connection], add_customers: bool
 ) -> Iterator[str]:
     by_name = {customer["name"]: customer for customer in document["customers"]}
-    names, hours = Names(by_name), document["interval_minutes"] / 60
-    new = [each for each in connections if names.find(each.name) is None]
+    found, hours = _namesakes(by_name, connections), document["interval_minutes"] / 60
+    new = [each for each in connections if each.name not in found]
     check_size(len(by_name) + len(new) * add_customers, interval_count)
+    without_battery = []
     for connection in connections:
-        if (known := names.find(connection.name)) is not None:
-            customer = by_name[known]
+        keys, power_kw = dict(connection.keys), connection.power_kw
+        if keys.get("power_factor") == document["grid"].get("load_power_factor"):
+            keys.pop("power_factor", None)
+        if generator := found.get(keys.get("generator_name", "")):  # a customer of its own
+            generator["node"], power_kw = (
+                connection.node,
+                {"demand_kwh": power_kw.get("demand_kwh", 0)},
+            )
+            del keys["generator_name"]
+        if customer := found.get(connection.name):
+            if keys.pop("battery", None) and not customer.get("battery"):
+                without_battery.append(customer["name"])
+            customer.pop("power_factor", None)
         elif add_customers:
-            customer = {"name": connection.name, "battery": connection.battery}
-            for key, power_kw in connection.power_kw.items():
-                customer[key] = np.full(interval_count, round(power_kw * hours, DECIMALS))
+            customer = {"name": connection.name}
+            for key, kw in power_kw.items():
+                customer[key] = np.full(interval_count, round(kw * hours, DECIMALS))
             document["customers"].append(customer)
         else:
             continue
-        customer["node"] = connection.node
+        customer |= keys | {"node": connection.node}
         if connection.position_km and not (customer.get("x_km") or customer.get("y_km")):
             customer["x_km"], customer["y_km"] = connection.position_km
-    if new and add_customers:
-        yield (
-            "These draw or feed in the file's power day and night, until you upload meter "
-            f"readings under their names: {listed(each.name for each in new)}."
-        )
-    elif new:
+    if found:
+        yield "The scenario's own customers keep their series, in place of the file's power."
+    if without_battery:
+        yield f"They keep their devices too, so these get no storage: {listed(without_battery)}."
+    if new and not add_customers:
         yield f"Left out, as no customer has their name: {listed(each.name for each in new)}."
+
+
+def _namesakes(customers: dict[str, Json], connections: list[Connection]) -> dict[str, Json]:
+    """By the name of a load or generator. A meter file calls the load "Load R3" just R3."""
+    names = [*(c.name for c in connections), *(c.keys.get("generator_name") for c in connections)]
+    known, found = Names(customers), {}
+    free = dict(customers)
+    for spelling in (str, without_role_words):
+        for name in filter(None, names):
+            if name not in found and (customer := free.pop(known.find(spelling(name)) or "", None)):
+                found[name] = customer
+    return found
 
 
 def _find_nodes(document: Json, unplaced: Unplaced | None) -> Iterator[str]:

@@ -34,6 +34,8 @@ def detect_kind(data: bytes) -> Kind:
         tables = cells.read_tables(data)
     except Question:
         return "series"
+    if {"bus", "line", "dtypes"} <= {table.name for table in tables}:
+        raise InputError("this is a net from pandapower's `to_excel`; save the net with `to_json`")
     if is_workbook(tables):
         return "workbook"
     return _kind_of_tables(cells.filled_tables(tables))

@@ -89,17 +89,29 @@ def households_of(shares: Sequence[Share], customers: Names) -> list[Household]:
     candidates = [
         list(dict.fromkeys(filter(None, _names(each, customers, headings)))) for each in groups
     ]
-    claims = Counter(name.casefold() for names in candidates for name in names)
+    claims = Counter(
+        claim
+        for group, names in zip(groups, candidates, strict=True)
+        for name in names
+        for claim in _claims(name, group, customers)
+    )
     taken = {share.said.casefold() for share in shares if share.said}
     households: dict[str, Household] = {}
     for group, names in zip(groups, candidates, strict=True):
         if not (name := group[0].shares[0].said):
-            own = (each for each in names if claims[each.casefold()] == 1)
-            name = unused_name(next(own, names[0])[:MAX_NAME_LENGTH].strip(), taken)
+            own = (n for n in names if all(claims[c] == 1 for c in _claims(n, group, customers)))
+            if not customers.find(name := next(own, "")):
+                name = unused_name((name or names[0])[:MAX_NAME_LENGTH].strip(), taken)
             taken.add(name.casefold())
         name = customers.find(name) or name
         households.setdefault(name.casefold(), Household(name)).meters += group
     return list(households.values())
+
+
+def _claims(name: str, meters: list[Meter], customers: Names) -> set[tuple[str, str]]:
+    """A known customer may get its demand from one file and its PV from another."""
+    roles = {role for meter in meters for role in meter.roles} if customers.find(name) else {""}
+    return {(name.casefold(), role) for role in roles}
 
 
 def _meters(shares: Sequence[Share]) -> Iterator[Meter]:

@@ -19,6 +19,7 @@ from marketsite.scenarios.uploads.planning.batch.households import Share, househ
 from marketsite.scenarios.uploads.planning.batch.joining import Stretch, in_sequences
 from marketsite.scenarios.uploads.planning.batch.shares import shares_of
 from marketsite.scenarios.uploads.planning.batch.survey import READING_SHARE, Entry, Survey
+from marketsite.scenarios.uploads.planning.customers import KnownCustomers
 from marketsite.scenarios.uploads.planning.describing import scenario_chart
 from marketsite.scenarios.uploads.planning.metering import customer_series
 from marketsite.scenarios.uploads.planning.options import (
@@ -116,7 +117,7 @@ def _with_series(
 ) -> Scenario | None:
     preview, base = survey.preview, survey.source.base
     customers = scenario.customers if scenario else []
-    known = Names(customer.name for customer in customers)
+    known = KnownCustomers(customers)
     shares = shares_of(survey, entries, known)
     kept_span = _kept_span(survey)
     zone = ZoneInfo(str(kept_span.start.tzinfo) if kept_span else survey.clock())

@@ -178,7 +178,7 @@ class Survey:
             self.preview.layouts.append(layout)
         layout = self._layouts[key]
         layout.files.append(row.name)
-        if len(layout.files) == 1:
+        if len(layout.files) == 1 and kind != "pandapower":
             layout.first_rows = first_rows(data, SeriesOptions(**self.reading_options(layout)))
         return layout
 

@@ -15,6 +15,8 @@ from marketsite.scenarios.writing import series_per_query
 # Called in the transaction that writes a scenario, for what must be stored with it or not at all.
 OnWrite = Callable[[Scenario], None]
 
+_CUSTOMER_KEYS = {"feeders": "feeder", "retailers": "retailer"}  # by which a customer names one
+
 
 class Draft:
     """Change `lean` or `document` freely, or through `put` and `remove`.
@@ -73,7 +75,7 @@ class Draft:
         return self.lean[list_name][self.index_of(list_name, row_id)]
 
     def put(self, list_name: str, row_id: int | None, part: Json) -> None:
-        """Add a part, or replace one. Customers follow their feeder through a rename."""
+        """Add a part, or replace one. Customers follow a renamed feeder or retailer."""
         if row_id is None:
             self.lean[list_name].append(part)
             return
@@ -82,14 +84,16 @@ class Draft:
         self.lean[list_name][index] = part
         if isinstance(new_name, str):
             self.rows[list_name][new_name.strip()] = self.rows[list_name].pop(old_name)
-            for customer in self.lean["customers"] if list_name == "feeders" else ():
-                if customer["feeder"] == old_name:
-                    customer["feeder"] = new_name
+            for customer in self._customers_of(list_name, old_name):
+                customer[_CUSTOMER_KEYS[list_name]] = new_name
 
     def remove(self, list_name: str, row_id: int) -> None:
         name = self.lean[list_name].pop(self.index_of(list_name, row_id))["name"]
-        if list_name == "feeders":
-            count = sum(customer["feeder"] == name for customer in self.lean["customers"])
-            if count:
-                cause = f"still has {count} customer(s); move or delete them first"
-                raise InputError(Problem(f'feeder "{name}"', cause))
+        if count := len(self._customers_of(list_name, name)):
+            way_on = "move or delete them" if list_name == "feeders" else "give them another"
+            cause = f"still has {count} customer(s); {way_on} first"
+            raise InputError(Problem(f'{_CUSTOMER_KEYS[list_name]} "{name}"', cause))
+
+    def _customers_of(self, list_name: str, name: str) -> list[Json]:
+        key = _CUSTOMER_KEYS.get(list_name)
+        return [each for each in self.lean["customers"] if key and each.get(key) == name]

@@ -30,9 +30,11 @@ def _packed_series(digest: str) -> bytes:
     raise RefusalError("Someone changed the scenario while it was being read. Try again.")
 
 
-def series_column(null: bool = False) -> Any:
+def series_column(null: bool = False, **options: Any) -> Any:
     """JSON in which each series is a reference to a StoredSeries, and comes out as `Values`."""
-    return models.JSONField(null=null, encoder=ReferenceEncoder, decoder=ReferenceDecoder)
+    return models.JSONField(
+        null=null, encoder=ReferenceEncoder, decoder=ReferenceDecoder, **options
+    )
 
 
 class ScenarioQuerySet(models.QuerySet["Scenario"]):
@@ -120,11 +122,13 @@ class Retailer(NamedPart):
     scenario = models.ForeignKey(Scenario, models.CASCADE, related_name="retailers")
     import_price = series_column()
     export_price = series_column()
+    other_keys = series_column(default=dict)
 
 
 class Feeder(NamedPart):
     scenario = models.ForeignKey(Scenario, models.CASCADE, related_name="feeders")
     edt_kwh = series_column(null=True)
+    other_keys = series_column(default=dict)
 
 
 class Customer(NamedPart):
@@ -138,7 +142,7 @@ class Customer(NamedPart):
     wind_kwh = series_column(null=True)
     initial_offer = models.FloatField(null=True)
     malleability = models.FloatField(null=True)
-    devices = models.JSONField(default=dict)  # and every other key that has no column
+    devices = series_column(default=dict)  # and every other key that has no column
 
 
 class LoadedExample(models.Model):

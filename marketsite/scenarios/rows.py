@@ -17,6 +17,11 @@ PART_COLUMNS = {
     Feeder: ("name", "edt_kwh"),
     Customer: ("name", "x_km", "y_km", *CUSTOMER_SERIES, "initial_offer", "malleability"),
 }
+# The column for every other key, so that a key newly declared is stored with no change here.
+_OTHER_KEYS = {Retailer: "other_keys", Feeder: "other_keys", Customer: "devices"}
+_STORED_KEYS = {"format", "start", *HEAD_COLUMNS, *PART_MODELS}
+if _unstored := declared.Scenario.model_fields.keys() - _STORED_KEYS:
+    raise TypeError(f"a scenario's row has no column for {', '.join(sorted(_unstored))}")
 
 
 def complete_document(checked: declared.Scenario) -> Json:
@@ -33,19 +38,20 @@ def head_document(scenario: Scenario) -> Json:
 
 def part_document(row: NamedPart) -> Json:
     columns = {key: getattr(row, key) for key in PART_COLUMNS[type(row)]}
+    others = getattr(row, _OTHER_KEYS[type(row)])
     if not isinstance(row, Customer):
-        return columns
+        return columns | others
     given = {key: value for key, value in columns.items() if value is not None}
-    return {"name": row.name, "feeder": row.feeder.name, **given, **row.devices}
+    return {"name": row.name, "feeder": row.feeder.name, **given, **others}
 
 
 def part_columns(model: Any, document: Json, feeders: dict[str, Any]) -> Json:
     """The reverse of `part_document`. `feeders` are the scenario's rows by name."""
     columns = {key: document.get(key) for key in PART_COLUMNS[model]}
+    others = {key: value for key, value in document.items() if key not in columns}
     if model is Customer:
-        devices = {key: document[key] for key in document.keys() - columns.keys() - {"feeder"}}
-        columns |= {"feeder_id": feeders[document["feeder"]].pk, "devices": devices}
-    return columns
+        columns["feeder_id"] = feeders[others.pop("feeder")].pk
+    return columns | {_OTHER_KEYS[model]: others}
 
 
 def parts_of(scenario: Scenario, list_name: str) -> Any:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 
 from marketsite.market.arrays import Json
+from marketsite.market.steering import with_settings
 from marketsite.runs.comparison.wording import written
 
 MECHANISM = "mechanism"
@@ -59,7 +60,7 @@ class Design:
         """Seed by seed, so that a study under way soon has a figure in every cell."""
         for seed, (place, cell) in product(self.seeds, enumerate(cells_of(self.axes))):
             mechanism = cell.values.get(MECHANISM, self.mechanism)
-            settings = self.settings | cell.under(SETTING)
+            settings = with_settings(self.settings, cell.under(SETTING))
             yield Trial(place, seed, mechanism, settings, cell.under(INPUT))
 
     def scenario_key(self, trial: Trial) -> tuple[Value | None, ...]:

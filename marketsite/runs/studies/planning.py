@@ -11,6 +11,7 @@ from marketsite.market.errors import InputError, Path, Problem
 from marketsite.market.fields import Name, Part, Whole, describe_place, field, parse_part
 from marketsite.market.scenario import Scenario
 from marketsite.market.simulation import DEFAULT_SEED, check_seed, parse_settings
+from marketsite.market.steering import with_settings
 from marketsite.runs.comparison.wording import written
 from marketsite.runs.registry import SCREENS, mechanism_named
 from marketsite.runs.studies import inputs, limits
@@ -99,7 +100,7 @@ def _check_size(design: Design, document: Json, interval_count: int) -> None:
 
 def _check_combination(keys: Sequence[str]) -> None:
     with _blaming(("vary", len(keys) - 1, "key")):
-        if len(set(keys)) < len(keys):
+        if len(set(keys)) < len(keys) or {*keys} == {SETTING + "steering", SETTING + "batteries"}:
             raise InputError("is already varied")
         if {key.removeprefix(INPUT) for key in keys} in inputs.OVERLAPPING:
             raise InputError("changes the same thing as the first; vary one of them")
@@ -116,7 +117,9 @@ def _fixed_market(request: StudyRequest, keys: Sequence[str]) -> tuple[str, Json
     mechanism = mechanism_named(request.mechanism or next(iter(SCREENS)))
     checked = parse_settings(mechanism, {} if request.settings is None else request.settings)
     fixed = checked.model_dump(mode="json")
-    return mechanism.name, {key: fixed[key] for key in fixed if SETTING + key not in keys}
+    varied = {key.removeprefix(SETTING): None for key in keys if key.startswith(SETTING)}
+    kept = with_settings(fixed, varied)
+    return mechanism.name, {key: kept[key] for key in kept if key not in varied}
 
 
 def _axis(variation: Variation, path: Path, mechanism: str, settings: Json, document: Json) -> Axis:
@@ -150,7 +153,8 @@ def _checked_value(key: str, given: Any, mechanism: str, settings: Json) -> Valu
     name = key.partition(".")[2]
     if key.startswith(INPUT):
         return getattr(parse_part(inputs.ScenarioInputs, {name: given}), name)
-    return getattr(parse_settings(mechanism_named(mechanism), settings | {name: given}), name)
+    changed = with_settings(settings, {name: given})
+    return getattr(parse_settings(mechanism_named(mechanism), changed), name)
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import Energy, Name, Number, Part, Whole, field
 from marketsite.market.scenario import Scenario
 from marketsite.market.series import total_of
+from marketsite.market.steering import with_settings
 from marketsite.runs.comparison.wording import written
 from marketsite.runs.registry import mechanism_named
 from marketsite.runs.studies import inputs, limits
@@ -109,10 +110,12 @@ def design_for(request: WhatIfRequest, scenario: Scenario) -> tuple[Design, Addi
             cause = f"must be at most {inputs.MAX_PERCENT // 100} times the PV installed today"
             raise InputError(Problem("sizes", cause, ("sizes",)))
     settings = request.settings
+    if isinstance(settings, dict):
+        settings = with_settings({"steering": "cheapest"}, settings)
     study = StudyRequest(
         scenario=request.scenario,
         mechanism=request.mechanism,
-        settings={"batteries": "cheapest"} | settings if isinstance(settings, dict) else settings,
+        settings=settings,
         vary=[Variation(key=INPUT + key, values=values)],
         seeds=1,
     )

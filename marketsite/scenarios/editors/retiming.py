@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -96,6 +97,28 @@ class Retiming:
             return values
         return Values(_means(np.asarray(values)[self._source], self.new.count))
 
+    def series_in(self, part: Any, key: str = "") -> Any:
+        """A copy of a lean document, or of a part of one, with every series on the new grid.
+
+        A key's unit tells how, so a series newly declared needs no change here.
+        """
+        if isinstance(part, dict):
+            return {key: self.series_in(inner, key) for key, inner in part.items()}
+        if key == "edt_kwh":
+            return self.limit(part)
+        if key == "estimated":
+            return self.ranges(part)
+        if isinstance(part, Values):
+            is_energy = key.endswith("_kwh") and not key.endswith("_per_kwh")
+            return self.energy(part) if is_energy else self.level(part)
+        return [self.series_in(each) for each in part] if isinstance(part, list) else part
+
+    def ranges(self, ranges: Iterable[Sequence[int]]) -> list[list[int]]:
+        """The new intervals that draw on any of those in `ranges`."""
+        steps = mask_of(ranges, self.old.count)[self._source]
+        steps = steps if self.repeats else steps & self._is_covered
+        return ranges_of(steps.reshape(self.new.count, -1).any(axis=1))
+
     def _as_energy(self, steps_kwh: Floats) -> Floats:
         return _means(steps_kwh * (self.new.minutes / self.old.minutes), self.new.count)
 
@@ -163,6 +186,40 @@ class Retiming:
 
     def _is_inside_an_interval(self, old_minute: int) -> bool:
         return (old_minute - self.offset_minutes) % self.new.minutes != 0
+
+
+def mask_of(ranges: Iterable[Sequence[int]], interval_count: int) -> Flags:
+    """Of ranges as in `estimated`, which include both ends."""
+    mask = np.zeros(interval_count, dtype=bool)
+    for first, last in ranges:
+        mask[first : last + 1] = True
+    return mask
+
+
+def ranges_of(mask: Flags) -> list[list[int]]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return (edges.reshape(-1, 2) - [0, 1]).tolist()
+
+
+def with_clock_moved(customer: Json, shift: timedelta) -> Json:
+    """A customer whose series now stand `shift` later on the clock. Its membership moves with
+    them by the nearest number of days, and its loads' `ready_by` by the rest."""
+    days = timedelta(days=round(shift / timedelta(days=1)))
+
+    def moved(load: Json) -> Json:
+        if not load.get("ready_by"):
+            return load
+        ready = datetime.fromisoformat(f"2000-01-01 {load['ready_by']}") + (shift - days)
+        return load | {"ready_by": f"{ready:%H:%M}"}
+
+    changed: Json = {
+        key: (date.fromisoformat(customer[key]) + days).isoformat()
+        for key in ("member_from", "member_until")
+        if customer.get(key)
+    }
+    if loads := customer.get("flexible_loads"):
+        changed["flexible_loads"] = list(map(moved, loads))
+    return customer | changed
 
 
 def _means(steps: Floats, count: int) -> Floats:

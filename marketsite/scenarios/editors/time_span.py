@@ -16,7 +16,7 @@ from marketsite.market.fields import Number, Part, field
 from marketsite.market.series import total_of
 from marketsite.market.validation import check_size, parse_scenario
 from marketsite.scenarios.editors.declaring import choice, refusal
-from marketsite.scenarios.editors.retiming import DAY_MINUTES, Intervals, Retiming
+from marketsite.scenarios.editors.retiming import DAY_MINUTES, Intervals, Retiming, with_clock_moved
 from marketsite.scenarios.generator import TimeZone
 from marketsite.web.display import number
 
@@ -62,7 +62,7 @@ class TimeSpanChange(Part):
 
 class Totals(BaseModel):
     intervals: int
-    demand_kwh: float = Field(description="With the appliances.")
+    demand_kwh: float = Field(description="With the appliances and flexible loads.")
     generation_kwh: float = Field(description="PV and wind.")
 
 
@@ -109,7 +109,9 @@ def retime(old: declared.Scenario, change: TimeSpanChange) -> Retimed:
         "interval_minutes": minutes,
         "intervals": count,
     }
-    moved_by = _instant(head) - old.local_start.astimezone(UTC)
+    start = _local_start(head)
+    moved_by = start.astimezone(UTC) - old.local_start.astimezone(UTC)
+    has_dates = any(c.member_from or c.member_until for c in old.customers)
     has_data = any(old.series()) or any(c.appliances or c.air_conditioner for c in old.customers)
     offset_minutes = _offset_minutes(moved_by, change) if has_data else 0
     retiming = Retiming(
@@ -120,12 +122,19 @@ def retime(old: declared.Scenario, change: TimeSpanChange) -> Retimed:
         raise refusal("fill", f"there are no data for {empty}; choose how to fill that time")
 
     tallies: dict[str, Counter[str]] = {"appliance": Counter(), "air conditioner": Counter()}
-    retimed = document | head | _retimed_parts(document, retiming, tallies)
+    source = old.local_start.astimezone(UTC) + timedelta(minutes=offset_minutes)
+    clock_shift = start.replace(tzinfo=None) - source.astimezone(old.zone).replace(tzinfo=None)
+    retimed = retiming.series_in(document) | head
+    retimed["customers"] = [
+        _with_retimed_jobs(with_clock_moved(c, clock_shift) if has_data else c, retiming, tallies)
+        for c in retimed["customers"]
+    ]
     new = parse_scenario(retimed)
     has_series = any(old.series())
     effects = Effects(
         notes=[
             *(_move_notes(moved_by, change) if has_data else ()),
+            *(_membership_notes(old, new) if has_dates else ()),
             *_notes(old, retiming, tallies["appliance"]["repeated"]),
         ],
         losses=[*(_series_losses(retiming) if has_series else ()), *_device_losses(tallies)],
@@ -135,11 +144,11 @@ def retime(old: declared.Scenario, change: TimeSpanChange) -> Retimed:
     return Retimed(retimed, effects, list(_device_losses(tallies)))
 
 
-def _instant(head: Json) -> datetime:
+def _local_start(head: Json) -> datetime:
     """By way of the one validation, which refuses a start that a clock change leaves in doubt."""
     retailer = {"name": "-", "import_price": 0, "export_price": 0}
     parts = {"retailers": [retailer], "feeders": [{"name": "-"}], "customers": []}
-    return parse_scenario({"name": "-", **head, **parts}).local_start.astimezone(UTC)
+    return parse_scenario({"name": "-", **head, **parts}).local_start
 
 
 def _offset_minutes(moved_by: timedelta, change: TimeSpanChange) -> int:
@@ -152,24 +161,11 @@ def _offset_minutes(moved_by: timedelta, change: TimeSpanChange) -> int:
     return moved_by // timedelta(minutes=1)
 
 
-def _retimed_parts(document: Json, retiming: Retiming, tallies: dict[str, Counter[str]]) -> Json:
-    def levels(part: Json) -> Json:
-        return {key: retiming.level(value) for key, value in part.items()}
-
-    return {
-        "market": levels(document["market"]),
-        "weather": levels(document.get("weather", {})),
-        "retailers": [levels(retailer) for retailer in document["retailers"]],
-        "feeders": [f | {"edt_kwh": retiming.limit(f["edt_kwh"])} for f in document["feeders"]],
-        "customers": [_retimed_customer(c, retiming, tallies) for c in document["customers"]],
-    }
-
-
-def _retimed_customer(customer: Json, retiming: Retiming, tallies: dict[str, Counter[str]]) -> Json:
-    changed: dict[str, Any] = {
-        key: retiming.energy(customer[key]) for key in declared.CUSTOMER_SERIES if key in customer
-    }
-    appliances = changed["appliances"] = []
+def _with_retimed_jobs(
+    customer: Json, retiming: Retiming, tallies: dict[str, Counter[str]]
+) -> Json:
+    appliances: list[Json] = []
+    changed: dict[str, Any] = {"appliances": appliances}
     for appliance in customer.get("appliances", ()):
         appliances.extend(retiming.appliances(appliance, tallies["appliance"]))
         if len(appliances) > limits.MAX_APPLIANCES_PER_CUSTOMER:
@@ -196,6 +192,14 @@ def _move_notes(moved_by: timedelta, change: TimeSpanChange) -> Iterator[str]:
         yield f"All series and device times move {' and '.join(distance)} {direction}."
     elif moved_by:
         yield "Series and device times stay at their own dates and times."
+
+
+def _membership_notes(old: declared.Scenario, new: declared.Scenario) -> Iterator[str]:
+    def dates(scenario: declared.Scenario) -> list[Any]:
+        return [(each.member_from, each.member_until) for each in scenario.customers]
+
+    if dates(old) != dates(new):
+        yield "Membership dates move with the series, by the nearest number of days."
 
 
 def _notes(old: declared.Scenario, retiming: Retiming, repeated_appliances: int) -> Iterator[str]:
@@ -243,11 +247,14 @@ def _totals(scenario: declared.Scenario) -> Totals:
     customers, hours = scenario.customers, scenario.interval_minutes / 60
     appliance_kwh = hours * sum(sum(a.power_kw) for each in customers for a in each.appliances)
 
+    loads = (load for each in customers for load in each.flexible_loads)
+    flexible_kwh = sum(total_of(load.lean("use_kwh")) for load in loads)
+
     def total_kwh(key: str) -> float:
         return sum(total_of(each.lean(key)) for each in customers)
 
     return Totals(
         intervals=scenario.interval_count,
-        demand_kwh=appliance_kwh + total_kwh("demand_kwh"),
+        demand_kwh=appliance_kwh + flexible_kwh + total_kwh("demand_kwh"),
         generation_kwh=total_kwh("generation_kwh") + total_kwh("wind_kwh"),
     )

@@ -73,12 +73,12 @@ def test_shorter_intervals_can_be_taken_back_to_the_last_digit():
         ({"start": "2026-10-25T02:30", "series": "move"}, "start"),
         ({"hours": 1.5}, "hours"),
         ({"hours": 30_000, "interval_minutes": 15}, "hours"),
-        ({"hours": 24 * 101, "fill": "repeat"}, "fill"),
+        ({"hours": 24 * 751, "fill": "repeat"}, "fill"),
     ],
 )
 def test_nothing_is_assumed(change, key):
     with pytest.raises(InputError) as raised:
-        changed(a_day(appliances=[car([3], 18, 24)]), **change)
+        changed(a_day(appliances=[car([3], 18, 24)] * 2), **change)
     assert raised.value.problems[0].path == (key,)
 
 

@@ -6,6 +6,7 @@ They recompute from the scenario and use none of the engines' code.
 import numpy as np
 
 from marketsite.market.arrays import interval_blocks
+from marketsite.market.bill_audit import audit_bills, audit_ledger
 from marketsite.market.checks import TOLERANCE, require_at_most, require_equal
 from marketsite.market.device_audit import audit_operation
 from marketsite.market.outcome import Outcome
@@ -18,25 +19,41 @@ def audit_outcome(outcome: Outcome) -> None:
     audit_operation(outcome.neighbourhood, outcome.operation)
     _audit_losses(outcome)
     _audit_flows(outcome)
-    _audit_money(outcome)
+    audit_ledger(outcome)
+    audit_bills(outcome)
 
 
 def audit_price_band(outcome: Outcome) -> None:
     """For markets that promise prices within the tariff: nobody pays a neighbour more for a kWh
-    sent than the retailer asks, or gets less for one that arrives than the retailer pays."""
+    sent than its retailer asks, or gets less for one that arrives than its retailer pays."""
     neighbourhood, exchange = outcome.neighbourhood, outcome.exchange
-    low, high = neighbourhood.export_price, neighbourhood.import_price - neighbourhood.local_fee
-    has_trade = exchange.bought_kwh.any(axis=0)
-    price = np.where(has_trade, exchange.market_price, 0.0)
-    require_at_most(low * has_trade, price, "a local price is below the export price")
-    require_at_most(price, high * has_trade, "a local price and its fee pass the import price")
-    is_buying = exchange.bought_kwh > 0
-    require_at_most(
-        exchange.market_payment * is_buying,
-        exchange.bought_kwh * high,
-        "a buyer pays more than the retailer asks",
-        neighbourhood.names,
-    )
+    for block in interval_blocks(exchange.bought_kwh.shape):
+        import_price, low = neighbourhood.tariffs.by_customer(block)
+        high, bought_kwh = (
+            import_price - neighbourhood.local_fee[block],
+            exchange.bought_kwh[:, block],
+        )
+        is_buying, first = bought_kwh > 0, block.start
+        has_trade = is_buying.any(axis=0)
+        if neighbourhood.tariffs.is_uniform:
+            floor, ceiling = low[0], high[0]
+        else:
+            floor = low.max(axis=0, where=exchange.sold_kwh[:, block] > 0, initial=-np.inf)
+            ceiling = high.min(axis=0, where=is_buying, initial=np.inf)
+        floor, price, ceiling = np.where(
+            has_trade, [floor, exchange.market_price[block], ceiling], 0
+        )
+        require_at_most(floor, price, "a local price is below the export price", first=first)
+        require_at_most(
+            price, ceiling, "a local price and its fee pass the import price", first=first
+        )
+        require_at_most(
+            exchange.market_payment[:, block] * is_buying,
+            bought_kwh * high,
+            "a buyer pays more than the retailer asks",
+            neighbourhood.names,
+            first=first,
+        )
 
 
 def _audit_energy(outcome: Outcome) -> None:
@@ -104,15 +121,3 @@ def _audit_flows(outcome: Outcome) -> None:
             "a feeder's flow is less than its homes' net energy",
             neighbourhood.feeder_names,
         )
-
-
-def _audit_money(outcome: Outcome) -> None:
-    bill, ledger = outcome.settlement.bill, outcome.settlement.ledger
-    # Bills and earnings may cancel, so the tolerance follows the turnover, not the sum.
-    turnover = float(np.abs(bill).sum())
-    require_at_most(
-        abs(bill.sum() - ledger.retailer - ledger.aggregator - ledger.loss_charge - ledger.fees),
-        0,
-        "money does not balance",
-        tolerance=TOLERANCE * max(1.0, turnover),
-    )

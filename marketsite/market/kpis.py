@@ -6,12 +6,21 @@ from typing import Literal
 import numpy as np
 
 from marketsite.market.alone import operate_alone
-from marketsite.market.arrays import plain, ratio
+from marketsite.market.arrays import interval_blocks, plain, ratio
 from marketsite.market.flows import NEGLIGIBLE_KWH, Flows
-from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.merit_order import gain_from_trade
+from marketsite.market.neighbourhood import Neighbourhood, device_column
 from marketsite.market.operation import Exchange, Operation
 from marketsite.market.self_supply import self_supply
-from marketsite.market.settlement import WORSE_OFF_TOLERANCE, Settlement, bills_alone, pooled_cost
+from marketsite.market.settlement import (
+    WORSE_OFF_TOLERANCE,
+    Settlement,
+    bills_alone,
+    discharged_kwh,
+    retail_bills,
+    unserved_costs,
+    wear_costs,
+)
 
 __all__ = ["KPIS", "NEGLIGIBLE_KWH", "WORSE_OFF_TOLERANCE", "Kpi", "compute_kpis"]
 
@@ -43,8 +52,8 @@ MONEY_KPIS = {
         "Savings",
         "¤",
         "higher",
-        "Against no local market, after counting fuel, stored energy, changed use and unserved "
-        "energy.",
+        "Against no local market, after counting fuel, stored energy, battery wear, changed use "
+        "and unserved energy.",
     ),
     "customers_worse_off": Kpi(
         "Customers worse off",
@@ -59,9 +68,22 @@ MONEY_KPIS = {
         "",
         "Where losses are modelled: the gain if all that can be shared arrived in full.",
     ),
+    "gain_on_their_own": Kpi(
+        "Gain on their own",
+        "¤",
+        "",
+        "What the homes would save with no market, by steering for themselves whatever this run "
+        "steers. The market adds the rest of the gain.",
+    ),
+    "capacity_charges": Kpi(
+        "Capacity charges", "¤", "lower", "What the bills hold for each month's highest need."
+    ),
+    "battery_wear": Kpi(
+        "Battery wear", "¤", "lower", "Its cost, on all that batteries give out. No bill holds it."
+    ),
 }
-# The steps from bills to savings and to gain. Each is signed as it is added, but for fuel and
-# the discount, which are taken off.
+# The steps from bills to savings and to gain. Each is signed as it is added, but for fuel,
+# wear and the discount, which are taken off.
 CORRECTION_KPIS = {
     "cash_savings": Kpi("Cash saved", "¤", "", "Bills alone, less bills."),
     "fuel_cost": Kpi("Fuel cost", "¤", "lower", "What the customers' generators cost to run."),
@@ -89,6 +111,9 @@ CORRECTION_KPIS = {
         "¤",
         "",
         "What the retailer gets less than its tariffs would give for the same net flow.",
+    ),
+    "extra_battery_wear": Kpi(
+        "Extra battery wear", "¤", "lower", "The cost of wear, less that with no local market."
     ),
 }
 GRID_KPIS = {
@@ -155,8 +180,16 @@ ENERGY_KPIS = {
         "Change in stored energy", "kWh", "", "What batteries hold at the end, less at the start."
     ),
     "stored_change_alone_kwh": Kpi("Change in stored energy alone", "kWh", "", ALONE),
+    "battery_cycles": Kpi(
+        "Battery cycles", "", "", "The energy taken out of all batteries, over their capacity."
+    ),
 }
-KPIS = MONEY_KPIS | GRID_KPIS | CONTRACT_KPIS | ENERGY_KPIS | CORRECTION_KPIS
+_GROUPED = MONEY_KPIS | GRID_KPIS | CONTRACT_KPIS | ENERGY_KPIS | CORRECTION_KPIS
+# Downloads list key figures in this order, so those of later releases come last.
+_LATER = (
+    "gain_on_their_own", "capacity_charges", "battery_wear", "battery_cycles", "extra_battery_wear",
+)  # fmt: skip
+KPIS = {key: _GROUPED[key] for key in (*(key for key in _GROUPED if key not in _LATER), *_LATER)}
 
 
 def compute_kpis(
@@ -175,11 +208,15 @@ def _money_figures(
 ) -> Figures:
     corrections, lossless_gain = settlement.corrections, settlement.gain
     if exchange.has_line_losses and _models_any_loss(neighbourhood):
-        served_kwh = operation.net_kwh + exchange.unserved_kwh
-        unserved_cost = np.sum(exchange.unserved_kwh * neighbourhood.import_price)
-        cost = pooled_cost(neighbourhood, served_kwh) + unserved_cost
+        served_kwh = operation.net_kwh
+        if np.any(exchange.unserved_kwh):
+            served_kwh = served_kwh + exchange.unserved_kwh
+        cost = retail_bills(neighbourhood, served_kwh).sum()
+        cost += unserved_costs(neighbourhood, exchange).sum()
+        cost -= gain_from_trade(neighbourhood, served_kwh, exchange.has_overlap)
         lossless_gain += bills_alone(neighbourhood, has_line_losses=False).sum() - cost
         lossless_gain -= settlement.cash_saving + corrections.unserved
+    on_their_own = operation.saving_on_its_own
     return {
         "gain": settlement.gain,
         "bills": settlement.bill.sum(),
@@ -196,6 +233,10 @@ def _money_figures(
         "stored_value_at_tariff": corrections.stored_for_gain,
         "aggregator_margin": settlement.ledger.aggregator,
         "wholesale_discount": corrections.wholesale_discount,
+        "gain_on_their_own": 0.0 if on_their_own is None else on_their_own.sum(),
+        "capacity_charges": np.sum(settlement.capacity_charges),
+        "battery_wear": wear_costs(neighbourhood, operation).sum(),
+        "extra_battery_wear": -corrections.wear,
     }
 
 
@@ -233,15 +274,22 @@ def _energy_figures(
 ) -> Figures:
     bought_kwh, sold_kwh = exchange.bought_kwh.sum(axis=0), exchange.sold_kwh.sum(axis=0)
     local_kwh = np.minimum(bought_kwh, sold_kwh).sum()
+    overlap_kwh = 0.0
+    if not exchange.has_overlap:
+        blocks = interval_blocks(exchange.import_kwh.shape)
+        overlap_kwh = sum(np.sum(neighbourhood.overlap_kwh(block)) for block in blocks)
     # Where the two sides of the market differ, an aggregator trades the rest outside.
-    import_kwh = exchange.import_kwh.sum() + bought_kwh.sum() - local_kwh
+    import_kwh = exchange.import_kwh.sum() + overlap_kwh + bought_kwh.sum() - local_kwh
     local_arrived_kwh = local_kwh - np.sum(exchange.market_loss_kwh)
     import_arrived_kwh = import_kwh - np.sum(exchange.plant_loss_kwh)
     unused_kwh = neighbourhood.pv_kwh.sum(axis=0) + neighbourhood.wind_kwh.sum(axis=0)
     unused_kwh -= operation.renewable_kwh.sum(axis=0)
     curtailed_kwh = unused_kwh[unused_kwh > NEGLIGIBLE_KWH].sum()
     own = self_supply(neighbourhood, operation, exchange.unserved_kwh)
+    taken_kwh = discharged_kwh(neighbourhood, operation) / neighbourhood.batteries.efficiency
+    capacity_kwh = device_column(neighbourhood.scenario, "battery", "capacity_kwh")
     return {
+        "battery_cycles": ratio(taken_kwh.sum(), capacity_kwh.sum()),
         "curtailed_kwh": curtailed_kwh,
         "self_sufficiency": ratio(own.covered_kwh, operation.load_kwh.sum(axis=0).sum()),
         "self_consumption": ratio(
@@ -250,7 +298,7 @@ def _energy_figures(
         "local_share": ratio(local_arrived_kwh, local_arrived_kwh + import_arrived_kwh),
         "local_kwh": local_kwh,
         "import_kwh": import_kwh,
-        "export_kwh": exchange.export_kwh.sum() + sold_kwh.sum() - local_kwh,
+        "export_kwh": exchange.export_kwh.sum() + overlap_kwh + sold_kwh.sum() - local_kwh,
         "losses_kwh": np.sum(exchange.market_loss_kwh) + np.sum(exchange.plant_loss_kwh),
         "stored_change_kwh": _stored_change_kwh(operation),
         "stored_change_alone_kwh": _stored_change_kwh(operate_alone(neighbourhood)),

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from marketsite.market.arrays import Flags, Floats, interval_blocks
-from marketsite.market.neighbourhood import NeighbourhoodFrame
+from marketsite.market.neighbourhood import Neighbourhood, NeighbourhoodFrame
 from marketsite.market.price_band import ROUNDING, PriceBand
 
 _NEGLIGIBLE_KWH = 1e-9
@@ -33,11 +33,7 @@ class MeritOrder:
         if tariffs.is_uniform:
             everyone = np.ones(tariffs.import_price.shape, dtype=bool)
             return cls(neighbourhood, neighbourhood.band, everyone, everyone)
-        need_kwh, surplus_kwh = np.empty((2, *tariffs.import_price.shape))
-        for block in interval_blocks(net_kwh.shape):
-            members_kwh = net_kwh[:, block] * neighbourhood.is_member(block)
-            need_kwh[:, block] = tariffs.sum_by_tariff(np.maximum(-members_kwh, 0))
-            surplus_kwh[:, block] = tariffs.sum_by_tariff(np.maximum(members_kwh, 0))
+        need_kwh, surplus_kwh = _members_kwh(neighbourhood, net_kwh)
         bid, ask = tariffs.import_price - fee, tariffs.export_price
         buyers = _are_in_merit(bid, need_kwh, ask, surplus_kwh)
         sellers = _are_in_merit(-ask, surplus_kwh, -bid, need_kwh)
@@ -66,6 +62,40 @@ class MeritOrder:
     def _members_among(self, by_tariff: Flags, block: slice) -> Flags:
         neighbourhood = self.neighbourhood
         return by_tariff[neighbourhood.tariffs.of_customer, block] & neighbourhood.is_member(block)
+
+
+def gain_from_trade(neighbourhood: Neighbourhood, net_kwh: Floats, shares_overlap: bool) -> float:
+    """The most that members save against their retailers by trading, with no line losses.
+
+    In each interval it is the area between the two curves: ∫ min(D(p), S(p)) dp, where D is the
+    need that bids at least p, and S the surplus that asks at most p.
+    """
+    tariffs = neighbourhood.tariffs
+    need_kwh, surplus_kwh = _members_kwh(neighbourhood, net_kwh)
+    if shares_overlap and neighbourhood.has_grid_readings.any():
+        for block in interval_blocks(net_kwh.shape):
+            overlap_kwh = neighbourhood.overlap_kwh(block) * neighbourhood.is_member(block)
+            for each_kwh in (need_kwh, surplus_kwh):
+                each_kwh[:, block] += tariffs.sum_by_tariff(overlap_kwh)
+    prices = np.vstack([tariffs.import_price - neighbourhood.local_fee, tariffs.export_price])
+    order, nothing = prices.argsort(axis=0), np.zeros_like(need_kwh)
+    prices, bid_kwh, asked_kwh = (
+        np.take_along_axis(each, order, axis=0)
+        for each in (prices, np.vstack([need_kwh, nothing]), np.vstack([nothing, surplus_kwh]))
+    )
+    demand_kwh, supply_kwh = bid_kwh[::-1].cumsum(axis=0)[::-1], asked_kwh.cumsum(axis=0)
+    return float((np.minimum(demand_kwh[1:], supply_kwh[:-1]) * np.diff(prices, axis=0)).sum())
+
+
+def _members_kwh(neighbourhood: NeighbourhoodFrame, net_kwh: Floats) -> tuple[Floats, Floats]:
+    """Their net need and surplus, by tariff and interval."""
+    tariffs = neighbourhood.tariffs
+    need_kwh, surplus_kwh = np.zeros((2, *tariffs.import_price.shape))
+    terms = zip(tariffs.of_customer.tolist(), neighbourhood.membership.tolist(), strict=True)
+    for row_kwh, (tariff, (first, stop)) in zip(net_kwh, terms, strict=True):
+        need_kwh[tariff, first:stop] -= np.minimum(row_kwh[first:stop], 0)
+        surplus_kwh[tariff, first:stop] += np.maximum(row_kwh[first:stop], 0)
+    return need_kwh, surplus_kwh
 
 
 def _are_in_merit(bid: Floats, need_kwh: Floats, ask: Floats, surplus_kwh: Floats) -> Flags:

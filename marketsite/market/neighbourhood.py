@@ -48,8 +48,9 @@ class Batteries(_ReadOnlyArrays):
     value_per_kwh: Floats
 
     @classmethod
-    def of(cls, scenario: Scenario, default_value_per_kwh: float) -> Self:
+    def of(cls, scenario: Scenario, default_value_per_kwh: Floats | float) -> Self:
         column = partial(device_column, scenario, "battery")
+        value_per_kwh = column("value_per_kwh", np.nan)
         return cls(
             present=np.array([customer.battery is not None for customer in scenario.customers]),
             min_kwh=column("floor_kwh"),
@@ -58,7 +59,7 @@ class Batteries(_ReadOnlyArrays):
             charge_kw=column("charge_kw"),
             discharge_kw=column("discharge_kw"),
             efficiency=column("efficiency", 1.0),
-            value_per_kwh=column("value_per_kwh", default_value_per_kwh),
+            value_per_kwh=np.where(np.isnan(value_per_kwh), default_value_per_kwh, value_per_kwh),
         )
 
     def take(self, customers: Ints) -> Self:
@@ -113,7 +114,7 @@ class NeighbourhoodFrame(_ReadOnlyArrays):
         tariffs = Tariffs.of(scenario, import_prices, export_prices)
         import_price, export_price = tariffs.import_price.min(0), tariffs.export_price.max(0)
         price_min, price_max = offer_range(scenario, import_price, export_price)
-        mid_price = float((import_price + export_price).mean() / 2)
+        mid_price = (tariffs.import_price + tariffs.export_price).mean(axis=1) / 2
         return NeighbourhoodFrame(
             scenario=scenario,
             names=tuple(each.name for each in customers),
@@ -130,7 +131,7 @@ class NeighbourhoodFrame(_ReadOnlyArrays):
             price_min=price_min,
             price_max=price_max,
             plant_loss=plant.loss_per_km * np.hypot(*(position_km - (plant.x_km, plant.y_km)).T),
-            batteries=Batteries.of(scenario, max(mid_price, 0.0)),
+            batteries=Batteries.of(scenario, np.maximum(mid_price, 0)[tariffs.of_customer]),
         )
 
     @property

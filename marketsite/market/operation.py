@@ -85,7 +85,7 @@ class Exchange:
     bought_kwh: Floats  # on the local market
     sold_kwh: Floats
     market_payment: Floats  # for both of those, before the local fee; positive: the customer pays
-    import_kwh: Floats  # from the best retailer, at its price
+    import_kwh: Floats  # from the customer's retailer, at its price
     export_kwh: Floats
     feeder_flow_kwh: Floats  # one row per feeder
     has_line_losses: bool = False
@@ -94,6 +94,8 @@ class Exchange:
     unserved_kwh: Floats | float = 0.0
     loss_charge: float = 0.0  # paid by buyers for lost energy, and not received by sellers
     aggregator: Aggregator | None = None
+    # Whether the energy above includes the overlap of grid readings. If not, the bill adds it.
+    has_overlap: bool = False
 
     @cached_property
     def local_share_of_purchases(self) -> Floats:

@@ -2,19 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from numbers import Real
 from typing import Any, cast
 
 import numpy as np
 
-from marketsite.market.alone import operate_alone
+from marketsite.market.accounts import Accounts
 from marketsite.market.arrays import Json
-from marketsite.market.flows import Flows
-from marketsite.market.kpis import compute_kpis
-from marketsite.market.neighbourhood import Neighbourhood
-from marketsite.market.operation import Exchange, Operation
-from marketsite.market.power_flow.calculation import PowerFlow, power_flow_of
+from marketsite.market.bill import Charges
 from marketsite.market.results import common
 from marketsite.market.results.axes import Axes
 from marketsite.market.results.document import filled, outline
@@ -22,19 +17,15 @@ from marketsite.market.results.placed import CustomerDetailsWithTables, DetailsW
 from marketsite.market.results.record import AnyTable, Details, Record
 from marketsite.market.results.sources import InMemory, Source
 from marketsite.market.results.tables import CUSTOMER, EACH, Column, Layout, Table
-from marketsite.market.results.totals import Charges, totals_of
-from marketsite.market.settlement import Settlement, settle
+from marketsite.market.results.totals import totals_of
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Outcome(Accounts):
     """`details` are the mechanism's own keys, best as a TypedDict, and `tables` hold all of its
     own that grows with customers or intervals. Each of `customer_details` has one entry per
     customer, and needs no declaration. All may hold NumPy values."""
 
-    neighbourhood: Neighbourhood
-    operation: Operation
-    exchange: Exchange
     details: Mapping[str, Any] = field(default_factory=dict)
     customer_details: Mapping[str, Sequence[Any] | np.ndarray] = field(default_factory=dict)
     tables: Sequence[Table] = ()
@@ -46,26 +37,6 @@ class Outcome:
             object.__setattr__(self, "details", DetailsWithTables(self.details, *tables))
             by_customer = CustomerDetailsWithTables(self.customer_details, *tables)
             object.__setattr__(self, "customer_details", by_customer)
-
-    @cached_property
-    def settlement(self) -> Settlement:
-        return settle(self.neighbourhood, self.operation, self.exchange)
-
-    @cached_property
-    def flows(self) -> Flows:
-        return Flows.of(self.neighbourhood, self.operation, self.exchange.unserved_kwh)
-
-    @cached_property
-    def power_flow(self) -> PowerFlow | None:
-        return power_flow_of(self.neighbourhood, self.operation, self.exchange.unserved_kwh)
-
-    @cached_property
-    def power_flow_alone(self) -> PowerFlow | None:
-        return power_flow_of(self.neighbourhood, operate_alone(self.neighbourhood))
-
-    @cached_property
-    def kpis(self) -> dict[str, float | None]:
-        return compute_kpis(self.neighbourhood, self.operation, self.exchange, self.settlement)
 
     def details_as(self, kind: type[Details]) -> Details:
         return cast(Details, self.details)

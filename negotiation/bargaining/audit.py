@@ -11,7 +11,7 @@ from marketsite.market.audit import TOLERANCE, require_at_most, require_equal
 from marketsite.market.errors import AuditError
 from marketsite.market.outcome import Outcome
 from marketsite.market.scenario import Customer
-from marketsite.market.settlement import retail_cost
+from marketsite.market.settlement import retail_bills, retail_cost
 from negotiation.bargaining import tables
 from negotiation.bargaining.settings import NegotiationSettings
 
@@ -167,7 +167,11 @@ def _audit_prices(outcome: Outcome, settings: NegotiationSettings) -> None:
 
     turn_payment = outcome.read(tables.Transfers).turn_payment
     received = _paid_by_aggregator(outcome) + turn_payment
-    error = outcome.settlement.bill + received - owed.sum(axis=1)
+    # Capacity charges and the overlap of grid readings are the same whoever sells the energy.
+    by_meter = retail_bills(neighbourhood, net_kwh) - retail_cost(neighbourhood, -net_kwh).sum(
+        axis=1
+    )
+    error = outcome.settlement.bill + received - by_meter - owed.sum(axis=1)
     require_equal(error / turnover, 0, "a bill differs from its prices", names)
     require_equal(turn_payment.sum() / turnover.sum(), 0, "payments between homes do not cancel")
 

@@ -9,7 +9,7 @@ from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Floats, ratio
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.operation import Operation
-from marketsite.market.settlement import retail_cost
+from marketsite.market.settlement import retail_bills, wear_costs
 from negotiation.bargaining.homes import Homes, cooling_hours
 from negotiation.bargaining.tables import AgainstBaseline, CaseFigures, Waiting
 
@@ -21,7 +21,7 @@ class Case:
     """One way of running and billing the homes."""
 
     import_kw: Floats  # the neighbourhood's, net, per interval
-    cost: Floats  # per home: its bill, less the value of energy stored, plus that of cooling lost
+    cost: Floats  # per home: its bill, wear and cooling lost, less the value of energy stored
     self_load_ratio: float | None
     self_supply_ratio: float | None
 
@@ -30,12 +30,12 @@ class Case:
         stored_kwh = operation.battery_kwh[:, -1] - operation.battery_kwh[:, 0]
         stored_value = stored_kwh * neighbourhood.batteries.value_per_kwh
         import_kw = -operation.net_kwh.sum(axis=0) / neighbourhood.interval_hours
-        cost = bill - stored_value - operation.use_value_gain
+        cost = bill - stored_value - operation.use_value_gain + wear_costs(neighbourhood, operation)
         return cls(import_kw, cost, *_own_supply_ratios(operation))
 
     @classmethod
     def at_retail(cls, neighbourhood: Neighbourhood, operation: Operation) -> Self:
-        bill = retail_cost(neighbourhood, -operation.net_kwh).sum(axis=1)
+        bill = retail_bills(neighbourhood, operation.net_kwh)
         return cls.of(neighbourhood, operation, bill)
 
     @property

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated, Any, TypedDict
+from typing import Annotated, Any, TypedDict
 
 import numpy as np
 
+from marketsite.market.accounts import Accounts
 from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Flags, Floats, Ints, Json
 from marketsite.market.flows import Flows
@@ -24,9 +25,6 @@ from marketsite.market.results.tables import (
     Texts,
     column,
 )
-
-if TYPE_CHECKING:
-    from marketsite.market.outcome import Outcome
 
 OVERLOADS_LISTED = 6
 
@@ -154,7 +152,7 @@ class Summary(TypedDict):
     power_flow_alone: PowerFlowSummary | None
 
 
-def summary_of(outcome: "Outcome") -> Summary:
+def summary_of(outcome: Accounts) -> Summary:
     steering, flow, flow_alone = (
         outcome.operation.steering,
         outcome.power_flow,
@@ -177,7 +175,7 @@ def worst_overloads(flows: Flows) -> list[Json]:
     return [asdict(each) for each in overloads(flows)[:OVERLOADS_LISTED]]
 
 
-def tables_of(outcome: "Outcome") -> Iterator[Table]:
+def tables_of(outcome: Accounts) -> Iterator[Table]:
     neighbourhood, operation, flows = outcome.neighbourhood, outcome.operation, outcome.flows
     settlement, currency = outcome.settlement, neighbourhood.scenario.currency
     by_rule_kwh = flows.under_edt_rule(outcome.exchange).flow_kwh

@@ -1,37 +1,21 @@
 """Sums by month, day and time of day. They are made once, so that no page has to."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from marketsite.market.alone import operate_alone
+from marketsite.market.accounts import Accounts
 from marketsite.market.arrays import Floats
+from marketsite.market.bill import ENERGY_LINES, SIGNS, ItemisedBill, retail_kwh
+from marketsite.market.bill import Charges as Charges
 from marketsite.market.flows import Flows
 from marketsite.market.results.axes import Axes
-from marketsite.market.results.statements import statements_of
+from marketsite.market.results.statements import statement_tables
 from marketsite.market.results.tables import CUSTOMER, DAY, MONTH, TIME_OF_DAY, Table, column
-
-if TYPE_CHECKING:
-    from marketsite.market.outcome import Outcome
-
-
-@dataclass(frozen=True, eq=False)
-class Charges:
-    """The parts of `Exchange.market_payment` that are not the price of energy."""
-
-    margin: Floats | float = 0.0  # per kWh bought, by interval
-    member_fee: Floats | float = 0.0  # paid; it is broadcast to customers and intervals
-    refund: Floats | float = 0.0  # received; likewise
 
 
 class Months(Table, title="Months", per=(CUSTOMER, MONTH)):
-    """What a statement shows. The bill is the costs, fees and margin, less all that is received.
-
-    The flexibility payment is settled for the whole span, and is spread evenly over its time.
-    """
+    """The lines of each bill. It is the costs, fees and charges, less all that is received."""
 
     bought_kwh: Floats = column("Bought locally", "kWh")
     bought_cost: Floats = column("Paid for local energy", "¤")
@@ -48,10 +32,11 @@ class Months(Table, title="Months", per=(CUSTOMER, MONTH)):
     flexibility_payment: Floats = column("Flexibility payment received", "¤")
     bill: Floats = column("Bill", "¤")
     bill_alone: Floats = column("Bill alone", "¤")
+    capacity_charge: Floats = column("Capacity charge", "¤")
 
 
 class AverageDay(Table, title="Average day", per=(CUSTOMER, TIME_OF_DAY)):
-    """The mean of the intervals that start at each time on the local clock."""
+    """The mean of a member's intervals that start at each time on the local clock."""
 
     bought_kwh: Floats = column("Bought locally", "kWh")
     import_kwh: Floats = column("From the retailer", "kWh")
@@ -73,61 +58,17 @@ class Days(Table, title="Days", per=(DAY,)):
     peak_export_alone_kw: Floats = column("Peak export alone", "kW")
 
 
-def totals_of(outcome: "Outcome", axes: Axes) -> Iterator[Table]:
-    """A month at a time, so that memory stays flat."""
-    shape = (len(axes.customers), len(axes.months.names))
-    months = {each.name: np.zeros(shape) for each in Months.layout.columns}
-    bills = {key: np.zeros(axes.interval_count) for key in ("bill", "bill_alone")}
-    for month, edges in enumerate(pairwise([*axes.months.starts, axes.interval_count])):
-        for key, amounts in _lines(outcome, slice(*edges)):
-            months[key][:, month] = amounts.sum(axis=1)
-            if key in bills:
-                bills[key][slice(*edges)] = amounts.sum(axis=0)
-    yield _days(outcome, axes, bills["bill"], bills["bill_alone"])
-    yield Months(names=(), **months)
-    yield statements_of(months)
+def totals_of(outcome: Accounts, axes: Axes) -> Iterator[Table]:
+    bill, alone = outcome.itemised, outcome.itemised_alone
+    by_day = {key: bill[key] for key in (*ENERGY_LINES, *SIGNS)}
+    by_day |= {"bill": bill.paid(), "bill_alone": alone.paid()}
+    yield _days(outcome, axes, bill, alone)
+    yield Months(names=(), **{key: bill.by_month(amounts) for key, amounts in by_day.items()})
+    yield from statement_tables(outcome, bill, by_day)
     yield _average_day(outcome, axes)
 
 
-def _lines(outcome: "Outcome", span: slice) -> Iterator[tuple[str, Floats]]:
-    """Each column of `Months`, by customer and interval."""
-    neighbourhood, exchange, charges = outcome.neighbourhood, outcome.exchange, outcome.charges
-
-    def cut(values: Floats | float) -> Floats:
-        return np.broadcast_to(values, exchange.bought_kwh.shape)[:, span]
-
-    import_price, export_price = cut(neighbourhood.import_price), cut(neighbourhood.export_price)
-    bought_kwh, sold_kwh = cut(exchange.bought_kwh), cut(exchange.sold_kwh)
-    import_kwh, export_kwh = cut(exchange.import_kwh), cut(exchange.export_kwh)
-    payment, margin = cut(exchange.market_payment), bought_kwh * cut(charges.margin)
-    for_energy = payment - margin - cut(charges.member_fee) + cut(charges.refund)
-    sold_income = np.where(sold_kwh > bought_kwh, -for_energy, 0.0)
-    import_cost, export_income = import_kwh * import_price, export_kwh * export_price
-    fees = bought_kwh * cut(exchange.local_share_of_purchases * neighbourhood.local_fee)
-    flexibility = outcome.settlement.flexibility_payment[:, None] / neighbourhood.interval_count
-    yield from {
-        "bought_kwh": bought_kwh,
-        "bought_cost": for_energy + sold_income,
-        "import_kwh": import_kwh,
-        "import_cost": import_cost,
-        "sold_kwh": sold_kwh,
-        "sold_income": sold_income,
-        "export_kwh": export_kwh,
-        "export_income": export_income,
-        "fees": fees,
-        "margin": margin,
-        "member_fee": cut(charges.member_fee),
-        "refund": cut(charges.refund),
-        "flexibility_payment": cut(flexibility),
-        "bill": payment + import_cost - export_income + fees - flexibility,
-    }.items()
-    alone_kwh = cut(operate_alone(neighbourhood).net_kwh)
-    arriving_share = 1 - neighbourhood.plant_loss[:, None] * exchange.has_line_losses
-    price_alone = np.where(alone_kwh < 0, import_price / arriving_share, export_price)
-    yield "bill_alone", -alone_kwh * price_alone
-
-
-def _days(outcome: "Outcome", axes: Axes, bills: Floats, bills_alone: Floats) -> Days:
+def _days(outcome: Accounts, axes: Axes, bill: ItemisedBill, alone: ItemisedBill) -> Days:
     operation, exchange, starts = outcome.operation, outcome.exchange, axes.days.starts
 
     def total(by_interval: Floats) -> Floats:
@@ -136,18 +77,20 @@ def _days(outcome: "Outcome", axes: Axes, bills: Floats, bills_alone: Floats) ->
     def peak_kw(flow_kwh: Floats) -> Floats:
         return np.maximum.reduceat(np.maximum(flow_kwh, 0), starts) / axes.interval_hours
 
-    generator_kwh = np.broadcast_to(operation.generator_kwh, operation.load_kwh.shape)
+    generator_kwh = (
+        np.sum(operation.generator_kwh, axis=0) if np.ndim(operation.generator_kwh) else 0
+    )
     bought_kwh, sold_kwh = exchange.bought_kwh.sum(axis=0), exchange.sold_kwh.sum(axis=0)
     local_kwh = np.minimum(bought_kwh, sold_kwh)
     flow_kwh, alone_kwh = outcome.flows.total_kwh, Flows.alone(outcome.neighbourhood).total_kwh
     return Days(
         load_kwh=total(operation.load_kwh.sum(axis=0)),
-        generation_kwh=total(operation.renewable_kwh.sum(axis=0) + generator_kwh.sum(axis=0)),
+        generation_kwh=total(operation.renewable_kwh.sum(axis=0) + generator_kwh),
         local_kwh=total(local_kwh),
-        import_kwh=total(exchange.import_kwh.sum(axis=0) + bought_kwh - local_kwh),
-        export_kwh=total(exchange.export_kwh.sum(axis=0) + sold_kwh - local_kwh),
-        bills=total(bills),
-        bills_alone=total(bills_alone),
+        import_kwh=bill["import_kwh"].sum(axis=0) + total(bought_kwh - local_kwh),
+        export_kwh=bill["export_kwh"].sum(axis=0) + total(sold_kwh - local_kwh),
+        bills=bill.paid().sum(axis=0),
+        bills_alone=alone.paid().sum(axis=0),
         peak_import_kw=peak_kw(flow_kwh),
         peak_export_kw=peak_kw(-flow_kwh),
         peak_import_alone_kw=peak_kw(alone_kwh),
@@ -155,16 +98,27 @@ def _days(outcome: "Outcome", axes: Axes, bills: Floats, bills_alone: Floats) ->
     )
 
 
-def _average_day(outcome: "Outcome", axes: Axes) -> AverageDay:
-    exchange, times = outcome.exchange, axes.times_of_day
-    counts = np.bincount(times.of_interval)
-
-    def mean(energy_kwh: Floats) -> Floats:
-        return np.array([np.bincount(times.of_interval, row) for row in energy_kwh]) / counts
-
-    return AverageDay(
-        bought_kwh=mean(exchange.bought_kwh),
-        import_kwh=mean(exchange.import_kwh),
-        sold_kwh=mean(exchange.sold_kwh),
-        export_kwh=mean(exchange.export_kwh),
-    )
+def _average_day(outcome: Accounts, axes: Axes) -> AverageDay:
+    neighbourhood, exchange, times = outcome.neighbourhood, outcome.exchange, axes.times_of_day
+    shape = neighbourhood.customer_count, len(times.names)
+    counts, *sums_kwh = np.zeros((5, *shape))
+    days = outcome.itemised_alone.days
+    for first, length, is_member in zip(days.starts, days.lengths, days.is_member.T, strict=True):
+        day = slice(first, first + length)
+        import_kwh, export_kwh = retail_kwh(neighbourhood, exchange, day)
+        amounts = (
+            1.0,
+            exchange.bought_kwh[:, day],
+            import_kwh,
+            exchange.sold_kwh[:, day],
+            export_kwh,
+        )
+        is_plain = np.array_equal(times.of_interval[day], np.arange(shape[1]))
+        for total, amount in zip((counts, *sums_kwh), amounts, strict=True):
+            counted = amount if is_member.all() else amount * is_member[:, None]
+            if is_plain:
+                total += counted
+            else:
+                np.add.at(total, (slice(None), times.of_interval[day]), counted)
+    means_kwh = (each / np.maximum(counts, 1) for each in sums_kwh)
+    return AverageDay(names=(), **dict(zip(ENERGY_LINES, means_kwh, strict=True)))

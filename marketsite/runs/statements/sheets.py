@@ -76,7 +76,12 @@ def _labels(outcome: StoredOutcome) -> dict[str, str]:
     months = outcome.read(Months)
     is_among_neighbours = math.isclose(months.bought_kwh.sum(), months.sold_kwh.sum(), abs_tol=1e-6)
     renamed = {} if is_among_neighbours else AGGREGATOR_LABELS
-    return {each.name: renamed.get(each.label, each.label) for each in Statements.layout.columns}
+    stored = {each.name for each in outcome.sources[Statements.layout.name].layout.columns}
+    return {
+        each.name: renamed.get(each.label, each.label)
+        for each in Statements.layout.columns
+        if each.name in stored
+    }
 
 
 def _tables(amounts: dict[str, Floats], labels: dict[str, str], months: list[str]) -> Json:
@@ -85,7 +90,9 @@ def _tables(amounts: dict[str, Floats], labels: dict[str, str], months: list[str
         kwh = round(float(amounts[energy].sum()), 2) if energy else None
         return Line(labels[key], amounts[key].tolist(), kwh, SIGNS.get(key, 1))
 
-    money = [each for each in map(line, SIGNS) if any(each.by_month) or each.kwh]
+    money = [
+        each for each in map(line, filter(labels.get, SIGNS)) if any(each.by_month) or each.kwh
+    ]
     saved = Line("Saved", (amounts["bill_alone"] - amounts["bill"]).round(2).tolist())
     totals = [line("bill"), line("bill_alone"), saved]
     energy = [line(key) for key in ENERGY_LINES]

@@ -1,18 +1,21 @@
 """What every page about an outcome says first: the physical load, and then the gain."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from marketsite.market import kpis as declared
 from marketsite.market.arrays import Json
 from marketsite.market.flows import NEGLIGIBLE_KWH
 from marketsite.market.kpis import KPIS, Kpi
 from marketsite.market.overloads import Overload
+from marketsite.market.power_flow.tables import transformer_extreme
 from marketsite.market.scenario import Scenario
+from marketsite.runs.grid.verdict import load_text
 from marketsite.web.display import money, number, percent
 
 Figures = Mapping[str, float | None]
 NOTICEABLE_MONEY = 0.005
+FORESIGHT_NOTES = {"perfect": "With perfect foresight", "forecast": "Steered on forecasts"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,27 @@ class Step:
     kpi: Kpi
     in_savings: float | None
     in_gain: float | None
+
+
+def foresight_of(summary: Json) -> str | None:
+    """None where nothing is steered. Release 1.1.0 had only perfect foresight."""
+    steering = summary.get("steering")
+    return steering.get("foresight", "perfect") if steering else None
+
+
+def outcome_tiles(summary: Json, currency: str) -> list[Tile]:
+    """With the transformer as the power flow finds it, and the foresight that steering had."""
+    load, gain = load_tiles(summary["kpis"]), gain_tiles(summary["kpis"], currency)
+    flows = [summary.get(key) for key in ("power_flow", "power_flow_alone")]
+    own, alone = (transformer_extreme(flow) if flow else None for flow in flows)
+    if own and alone:
+        hint = f"Its peak in the power flow. Alone: {load_text(alone['value'])}."
+        hint = f"Overloaded. {hint}" if own["hours"] else hint
+        load[0] = Tile("Transformer", load_text(own["value"]), hint, bool(own["hours"]))
+    if foresight := foresight_of(summary):
+        for tiles in (load, gain):
+            tiles[0] = replace(tiles[0], hint=f"{tiles[0].hint} {FORESIGHT_NOTES[foresight]}.")
+    return load + gain
 
 
 def load_tiles(kpis: Figures) -> list[Tile]:
@@ -55,10 +79,12 @@ def gain_tiles(kpis: Figures, currency: str) -> list[Tile]:
     hint, cash = "Against no local market.", kpis.get("cash_savings")
     if cash is not None and abs((kpis[key] or 0) - cash) > NOTICEABLE_MONEY:
         change = "fall" if cash > 0 else "rise"
-        hint = f"In cash, bills {change} by {_short_money(abs(cash), currency)}."
+        hint = f"In cash, bills {change} by {short_money(abs(cash), currency)}."
+    if abs(own := kpis.get("gain_on_their_own") or 0) > NOTICEABLE_MONEY:
+        hint += f" The market's part: {short_money((kpis[key] or 0) - own, currency)}."
     worse_off, unserved_kwh = kpis["customers_worse_off"], kpis["unserved_kwh"] or 0
     tiles = [
-        Tile(KPIS[key].label, _short_money(kpis[key] or 0, currency), hint),
+        Tile(KPIS[key].label, short_money(kpis[key] or 0, currency), hint),
         Tile("Customers worse off", number(worse_off), "Against no local market.", bool(worse_off)),
     ]
     if unserved_kwh > NEGLIGIBLE_KWH:
@@ -67,7 +93,7 @@ def gain_tiles(kpis: Figures, currency: str) -> list[Tile]:
     return tiles
 
 
-def _short_money(amount: float, currency: str) -> str:
+def short_money(amount: float, currency: str) -> str:
     return f"{number(amount, 0)} {currency}" if abs(amount) >= 1000 else money(amount, currency)
 
 

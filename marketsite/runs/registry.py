@@ -7,8 +7,10 @@ from typing import Any
 from django.http import HttpRequest
 
 from marketsite.market.arrays import Json
-from marketsite.market.errors import InputError, Problem
 from marketsite.market.mechanism import Mechanism
+from marketsite.runs.mechanisms import REGISTERED
+from marketsite.runs.mechanisms import mechanism_named as mechanism_named
+from marketsite.runs.mechanisms import mechanisms as mechanisms
 from marketsite.runs.models import Run
 from marketsite.runs.outcome_charts import OUTCOME_DATA
 from marketsite.runs.results import StoredOutcome, StoredResult
@@ -39,23 +41,12 @@ class Screen:
     side_by_side: Mapping[str, str] = field(default_factory=dict)
 
 
-SCREENS: dict[str, Screen] = {}
+SCREENS: dict[str, Screen] = REGISTERED
 
 
 def register(screen: Screen) -> None:
     """The first one registered is the default. Each also gets the Outcome screen's data."""
     SCREENS[screen.mechanism.name] = replace(screen, data={**OUTCOME_DATA, **screen.data})
-
-
-def mechanisms() -> list[Mechanism[Any]]:
-    return [screen.mechanism for screen in SCREENS.values()]
-
-
-def mechanism_named(name: str) -> Mechanism[Any]:
-    if name not in SCREENS:
-        cause = f"must be one of {', '.join(SCREENS)}, not {name[:80]!r}"
-        raise InputError(Problem("mechanism", cause, ("mechanism",)))
-    return SCREENS[name].mechanism
 
 
 def result_of(run: Run) -> StoredResult:

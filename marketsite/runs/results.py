@@ -19,6 +19,7 @@ from marketsite.market.results.document import filled, outline, streamed
 from marketsite.market.results.record import Record
 from marketsite.market.simulation import open_outcome
 from marketsite.runs import snapshots
+from marketsite.runs.mechanisms import mechanism_named
 from marketsite.runs.models import Run, RunOutcome, RunPiece, RunResult, Status
 from marketsite.runs.packing import figures_of, pack, pack_outcome, unpack, unpacked_chunks
 from marketsite.runs.pieces import InPieces, Pieces, PieceWriter, read_index
@@ -227,10 +228,8 @@ class StoredOutcome(Record):
 
 def stored_result(run_id: int) -> StoredResult:
     """For a task, which is given only the id."""
-    from marketsite.runs.registry import result_of  # the registry's screens are given results
-
     if run := Run.objects.filter(pk=run_id).first():
-        return result_of(run)
+        return StoredResult(run, mechanism_named(run.mechanism))
     raise Http404
 
 

@@ -2,6 +2,8 @@ from django.urls import path
 
 from marketsite.runs.views import decisions, deletion, home, new_run, outcome, run
 
+OUTCOME = "runs/<int:run_id>/outcomes/<slug:point>/"
+
 app_name = "runs"
 urlpatterns = [
     path("runs/", home.run_list, name="list"),
@@ -15,5 +17,10 @@ urlpatterns = [
     path("runs/<int:run_id>/decide/", decisions.commit, name="decide"),
     path("runs/<int:run_id>/delete/", deletion.delete_run, name="delete"),
     path("decisions/", decisions.decision_list, name="decisions"),
-    path("runs/<int:run_id>/outcomes/<slug:point>/", outcome.outcome_detail, name="outcome"),
+    path(OUTCOME, outcome.outcome_detail, name="outcome"),
+    *(
+        path(f"{OUTCOME}{tab}/", outcome.outcome_detail, {"tab": tab}, name=f"outcome_{tab}")
+        for tab in outcome.TABS
+    ),
+    path(f"{OUTCOME}hindsight/", run.in_hindsight, name="hindsight"),
 ]

@@ -43,7 +43,7 @@ def overview(neighbourhood: NeighbourhoodFrame) -> Json:
     return summary_of(Totals.of(neighbourhood))
 
 
-def _has_assumed_tariff(frame: NeighbourhoodFrame) -> bool:
+def has_assumed_tariff(frame: NeighbourhoodFrame) -> bool:
     """Whether the prices are still those that files without any are given."""
     assumed = Terms()
     is_assumed = frame.import_price == assumed.import_price
@@ -66,7 +66,7 @@ def summary_of(totals: Totals) -> Json:
             "peak_export_kw": flows.peak_export_kw,
             "edt_rule": frame.edt_rule,
             "has_edts": np.isfinite(frame.edt_kwh).any(),
-            "has_assumed_tariff": _has_assumed_tariff(frame),
+            "has_assumed_tariff": has_assumed_tariff(frame),
             "has_fee": frame.local_fee.any(),
             "cable_count": len(scenario.grid.cables) if scenario.grid else 0,
             "feeder_names": frame.feeder_names,

@@ -41,6 +41,13 @@ def price(value: Any) -> str:
 
 
 @register.filter
+def counted(count: int, noun: str) -> str:
+    """Such as "1 customer" or "1,200 customers"."""
+    plural = f"{noun[:-1]}ies" if noun.endswith("ry") else f"{noun}s"
+    return f"{count:,} {noun if count == 1 else plural}"
+
+
+@register.filter
 def absolute(value: float) -> float:
     return abs(float(value))
 

@@ -5,10 +5,10 @@ import {
 } from "./charts.js";
 import { monthLabel, months } from "./clock.js";
 import { byId, pageData, runDataLoader, runDataUrl } from "./page.js";
-import { drawCarpet, drawDurationCurves, drawMonths, followSpan, isLongSpan } from "./spans.js";
+import { drawCarpet, drawDurationCurves, drawMonths, followSpan } from "./spans.js";
+import { whenOpened } from "./tabs.js";
 
 const { point } = pageData;
-const hasContractFlow = Boolean(byId("contract-flow-chart"));
 
 function drawSavings(savings) {
   const bars = {
@@ -27,10 +27,12 @@ function drawSavings(savings) {
   });
 }
 
-function drawOverSpan(data) {
-  drawNetFlow("grid-chart", data.net_flow);
-  drawFeeders("feeder-chart", data.feeders);
-  if (hasContractFlow) drawFeeders("contract-flow-chart", data.feeders.map((each) => ({ ...each, ...each.contracts })));
+function drawFeederLoads({ feeders }) {
+  drawFeeders("feeder-chart", feeders);
+  if (byId("contract-flow-chart")) drawFeeders("contract-flow-chart", feeders.map((each) => ({ ...each, ...each.contracts })));
+}
+
+function drawPrices(data) {
   const prices = [
     timeBand(data.band_low, data.band_high, COLORS.sky, {}, "hvh"),
     timeLine("Market price", data.market_price, COLORS.market, { width: 3, shape: "hvh" }),
@@ -48,22 +50,29 @@ function drawBattery({ stored_kwh, alone_kwh, most_kwh }) {
   drawOverTime("battery-chart", lines, "", { yaxis: axis("Stored (kWh)", { rangemode: "tozero" }) });
 }
 
-function drawWholeSpan({ carpet, duration, duration_alone, limit_kw, cash_saved_by_month }) {
-  drawCarpet("carpet-chart", carpet);
+function drawLoadShapes({ carpet, duration, duration_alone, limit_kw }) {
+  if (byId("carpet-chart")) drawCarpet("carpet-chart", carpet);
   const curves = [
     { name: "With no local market", ...duration_alone, color: COLORS.baseline, dash: "dot" },
     { name: "With this market", ...duration, color: COLORS.market },
   ];
   drawDurationCurves("duration-chart", curves, limit_kw);
-  if (!cash_saved_by_month) return;
+}
+
+function drawCashByMonth({ cash_saved_by_month }) {
   const bars = [{ name: "Cash saved", values: cash_saved_by_month, color: COLORS.market }];
   drawMonths("months-chart", months().map(({ clock }) => monthLabel(clock)), bars, `Cash saved (${currency})`);
 }
 
-followSpan(runDataUrl("outcome-over-time"), drawOverSpan, pageData.over_time, { point, ...(hasContractFlow && { contracts: 1 }) });
-drawSavings(pageData.savings);
-if (pageData.battery) {
-  const loadBattery = followSpan(runDataUrl("outcome-battery"), drawBattery, pageData.battery, { point });
-  byId("battery-choice").addEventListener("change", ({ target }) => loadBattery({ point, customer: target.value }));
-}
-if (isLongSpan) runDataLoader("outcome-whole-span", drawWholeSpan)({ point });
+const follow = (source, show, more = {}) => followSpan(runDataUrl(source), show, undefined, { point, ...more });
+
+whenOpened("grid-chart", () => follow("outcome-over-time", ({ net_flow }) => drawNetFlow("grid-chart", net_flow)));
+whenOpened("savings-chart", () => drawSavings(pageData.savings));
+whenOpened("months-chart", () => runDataLoader("outcome-whole-span", drawCashByMonth)({ point }));
+whenOpened("feeder-chart", () => follow("outcome-over-time", drawFeederLoads, byId("contract-flow-chart") ? { contracts: 1 } : {}));
+whenOpened("duration-chart", () => runDataLoader("outcome-whole-span", drawLoadShapes)({ point }));
+whenOpened("price-chart", () => follow("outcome-over-time", drawPrices));
+whenOpened("battery-chart", () => {
+  const load = follow("outcome-battery", drawBattery);
+  byId("battery-choice").addEventListener("change", ({ target }) => load({ point, customer: target.value }));
+});

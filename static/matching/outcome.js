@@ -3,6 +3,7 @@ import { COLORS, draw, drawOverTime, escapeText, faint, mapAxes, plantMarker, ti
 import { timeLabel } from "../js/clock.js";
 import { byId, formatNumber, pageData, runDataLoader, runDataUrl } from "../js/page.js";
 import { followSpan } from "../js/spans.js";
+import { whenOpened } from "../js/tabs.js";
 
 const { map, point } = pageData;
 const LINE_WIDTHS = [1, 2.5, 4.5];
@@ -53,9 +54,9 @@ function drawMethods(sent) {
   drawOverTime("method-chart", bars, "Energy sent (kWh per interval)", { barmode: "stack", bargap: 0.1 });
 }
 
-if (map) {
+whenOpened("map-chart", () => {
   const loadTrades = runDataLoader("trades", drawTrades);
   byId("time-slider").addEventListener("input", (event) => loadTrades({ point, interval: event.target.value }));
   drawTrades(pageData.trades);
-}
-followSpan(runDataUrl("methods"), drawMethods, pageData.sent_by_method_kwh, { point });
+});
+whenOpened("method-chart", () => followSpan(runDataUrl("methods"), drawMethods, pageData.sent_by_method_kwh, { point }));

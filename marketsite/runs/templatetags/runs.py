@@ -3,9 +3,11 @@ from typing import Any
 from django import template
 
 from marketsite.market.mechanism import SINGLE_LABEL
-from marketsite.runs.headline import Figures, Tile, gain_tiles, load_tiles
+from marketsite.runs.answer import answer_sentences, assumptions, steering_warnings
+from marketsite.runs.headline import Figures, Tile, outcome_tiles
 from marketsite.runs.models import Run
 from marketsite.runs.registry import SCREENS
+from marketsite.runs.results import StoredOutcome
 from marketsite.runs.views.home import listed_runs
 from marketsite.scenarios.models import Scenario
 
@@ -31,10 +33,25 @@ def point_title(point: str | int) -> str:
     return "the outcome" if point == SINGLE_LABEL else f"solution {point}"
 
 
-@register.inclusion_tag("runs/_headline.html")
-def headline(kpis: Figures, currency: str) -> dict[str, list[Tile]]:
-    """An outcome's physical load and gain, as tiles."""
-    return {"tiles": [*load_tiles(kpis), *gain_tiles(kpis, currency)]}
+@register.inclusion_tag("runs/_answer.html")
+def answer(outcome: StoredOutcome, names_its_point: bool = False) -> dict[str, Any]:
+    """What a page about an outcome opens with."""
+    return {
+        "outcome": outcome,
+        "names_its_point": names_its_point and len(outcome.result.labels) > 1,
+        "sentences": answer_sentences(outcome),
+        "warnings": list(steering_warnings(outcome)),
+        "assumptions": list(assumptions(outcome)),
+    }
+
+
+@register.inclusion_tag("runs/_headline.html", takes_context=True)
+def headline(context: template.Context, kpis: Figures, currency: str) -> dict[str, list[Tile]]:
+    """An outcome's physical load and gain, as tiles. If they are those of the outcome that the
+    page opens with, they also tell of its power flow and its foresight."""
+    shown = context.get("shown_outcome")
+    summary = shown.summary if shown and shown.kpis == kpis else {"kpis": kpis}
+    return {"tiles": outcome_tiles(summary, currency)}
 
 
 @register.inclusion_tag("comparison/_side_by_side.html")

@@ -10,12 +10,15 @@ register = template.Library()
 
 
 @register.inclusion_tag("runs/_yardsticks.html", takes_context=True)
-def yardsticks(context: template.Context, result: StoredResult, gain: float | None = None) -> Json:
+def yardsticks(
+    context: template.Context, result: StoredResult, gain: float | None = None, offers: bool = True
+) -> Json:
+    """Unless it `offers` to work them out, it shows only those that are stored or asked for."""
     query = context["request"].GET.copy()
     found = yardsticks_of(result, is_asked_for="yardsticks" in query)
     query["yardsticks"] = "1"
     return {
-        "has_batteries": has_batteries(result),
+        "has_batteries": has_batteries(result) and (offers or bool(found)),
         "yardsticks": found,
         "gain": gain,
         "currency": result.axes.currency,

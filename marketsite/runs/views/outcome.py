@@ -13,9 +13,10 @@ from marketsite.market.results.common import Bills, Customers
 from marketsite.market.results.statements import Statements
 from marketsite.market.results.totals import Months
 from marketsite.market.results.trades import Contracts
-from marketsite.market.thinning import LONGEST_LIST, Span
-from marketsite.runs import headline, outcome_charts, snapshots
+from marketsite.market.thinning import LONGEST_LIST
+from marketsite.runs import headline, outcome_charts
 from marketsite.runs.exports import exports_of
+from marketsite.runs.hindsight import cost_of_not_knowing
 from marketsite.runs.models import Run
 from marketsite.runs.registry import SCREENS, result_of
 from marketsite.runs.results import StoredOutcome
@@ -23,14 +24,26 @@ from marketsite.runs.views.run import joined, run_context
 from marketsite.web.pages import page_of, search_text
 
 BATTERIES_LISTED = 500
+# Beside the summary, by the end of their addresses. `grid/` is the power flow's own page.
+TABS = {
+    "money": "Money",
+    "load": "Grid",
+    "devices": "Devices",
+    "trades": "Trades",
+    "downloads": "Downloads",
+}
 
 
 @require_safe
-def outcome_detail(request: HttpRequest, run_id: int, point: str) -> HttpResponse:
+def outcome_detail(
+    request: HttpRequest, run_id: int, point: str, tab: str = "summary"
+) -> HttpResponse:
+    """Every tab's text and tables are in the page. A tab's charts load when it is opened."""
     result = result_of(get_object_or_404(Run, pk=run_id))
     chosen, screen = result.parse_point(point), SCREENS[result.run.mechanism]
     outcome = result.open(chosen)
     context = joined(run_context(result.run), _common_context(request, outcome))
+    context |= {"tab": tab, "tabs": TABS}
     if screen.outcome_page:
         context = joined(context, screen.outcome_page(request, outcome))
     elif screen.outcome_context or screen.outcome_template != "runs/outcome.html":
@@ -42,38 +55,41 @@ def outcome_detail(request: HttpRequest, run_id: int, point: str) -> HttpRespons
 
 def _common_context(request: HttpRequest, outcome: StoredOutcome) -> Json:
     result, decision = outcome.result, outcome.result.run.decision
-    setting, whole = (
-        snapshots.frame_of(result.run.snapshot_id),
-        Span(0, outcome.axes.interval_count),
-    )
+    setting = result.setting
     limits_contracts = outcome.has(Contracts) and np.isfinite(setting.contract_limit_kwh).any()
     found = _found_customers(outcome, search_text(request))
-    batteries = _batteries(outcome)
+    foresight = headline.foresight_of(outcome.summary)
     return {
         "result": result,
         "point": outcome.point,
         "outcome": outcome.summary,
+        "shown_outcome": outcome,
         "is_decided": bool(decision and result.is_same_point(decision.point, outcome.point)),
         "overloads": headline.overload_sentences(outcome.summary, setting.scenario),
         "steps": headline.steps_to_gain(outcome.kpis),
         "kpi_groups": headline.kpi_groups(outcome.kpis, setting.edt_rule),
         "limits_contracts": limits_contracts,
-        "is_long_span": whole.length > LONGEST_LIST,
+        "is_long_span": outcome.axes.interval_count > LONGEST_LIST,
         "has_months": outcome.has(Months),
         "has_statements": outcome.has(Statements),
-        "day_count": whole.length * outcome.axes.interval_hours / 24,
+        "added_by_market": _added_by_market(outcome.kpis),
         "has_fee": setting.local_fee.any(),
         "bills": _bills_page(request, outcome, found, "bills"),
-        "batteries": batteries,
+        "batteries": _batteries(outcome),
+        "foresight_note": headline.FORESIGHT_NOTES.get(foresight or ""),
+        "hindsight": cost_of_not_knowing(outcome) if foresight == "forecast" else None,
         "flexibility": _flexibility(request, outcome),
         "tables": exports_of(outcome),
         "page_data": {
             "point": outcome.point,
-            "over_time": outcome_charts.over_time(outcome, whole, bool(limits_contracts)),
-            "battery": outcome_charts.battery_levels(outcome, whole) if batteries else None,
             "savings": outcome_charts.ranked_savings(outcome),
         },
     }
+
+
+def _added_by_market(kpis: headline.Figures) -> float | None:
+    gain, on_their_own = kpis.get("gain"), kpis.get("gain_on_their_own")
+    return None if gain is None or on_their_own is None else gain - on_their_own
 
 
 def _found_customers(outcome: StoredOutcome, text: str) -> list[int]:

@@ -1,14 +1,18 @@
 """A run's page, and what its buttons do."""
 
+from typing import Any
+
 from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.http import require_POST, require_safe
 
 from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.arrays import Json
 from marketsite.runs import snapshots, starting
+from marketsite.runs.hindsight import start_in_hindsight
 from marketsite.runs.models import Run, Status
 from marketsite.runs.registry import SCREENS, mechanism_named, result_of
 from marketsite.runs.views.decisions import commit as commit  # its place in release 1.0.0
@@ -19,16 +23,26 @@ from marketsite.web.refusals import RefusalError
 def run_context(run: Run) -> Json:
     """What the run's and its outcomes' pages share."""
     mechanism = mechanism_named(run.mechanism)
-    declared = mechanism.settings.model_fields
     frame = page_frame(snapshots.frame_of(run.snapshot_id))
     return {
         "run": run,
         "mechanism": mechanism,
         "currency": frame["currency"],
-        "settings": [(f.title, run.settings[k]) for k, f in declared.items() if k in run.settings],
+        "settings": settings_in_words(run),
         "decisions": list(run.decisions.select_related("decided_by")),
         "page_data": {"frame": frame, "run": {"id": run.pk, "status": run.status}},
     }
+
+
+def settings_in_words(run: Run) -> list[tuple[str, Any]]:
+    """Each stored setting's label and value, with a choice as the run form words it."""
+    declared = mechanism_named(run.mechanism).settings.model_json_schema()["properties"]
+    stored = {declared.get(k, {}).get("x-same-as", k): value for k, value in run.settings.items()}
+    return [
+        (each["title"], each["x-labels"].get(value, value) if "x-labels" in each else value)
+        for key, each in declared.items()
+        if (value := stored.get(key)) is not None
+    ]
 
 
 def joined(context: Json, more: Json) -> Json:
@@ -42,7 +56,8 @@ def run_detail(request: HttpRequest, run_id: int) -> HttpResponse:
     context, screen = run_context(run), SCREENS[run.mechanism]
     if run.status == Status.FINISHED:
         result = result_of(run)
-        context = joined(context | {"result": result}, screen.run_context(request, result))
+        context |= {"result": result, "shown_outcome": result.open(result.default_label)}
+        context = joined(context, screen.run_context(request, result))
     return render(request, screen.run_template, context)
 
 
@@ -75,3 +90,10 @@ def retry(request: HttpRequest, run_id: int) -> HttpResponse:
 @require_POST
 def again(request: HttpRequest, run_id: int) -> HttpResponse:
     return redirect(starting.run_again(user_of(request), get_object_or_404(Run, pk=run_id)))
+
+
+@requires(Right.RUN)
+@require_POST
+def in_hindsight(request: HttpRequest, run_id: int, point: str) -> HttpResponse:
+    start_in_hindsight(user_of(request), get_object_or_404(Run, pk=run_id))
+    return redirect(reverse("runs:outcome_devices", args=[run_id, point], fragment="not-knowing"))

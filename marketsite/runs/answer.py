@@ -1,0 +1,154 @@
+"""An outcome in two or three sentences, and the assumptions that they rest on.
+
+No sentence names a customer, a feeder or a node, so the report can print them without names.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from marketsite.market.arrays import Json
+from marketsite.market.neighbourhood import NeighbourhoodFrame
+from marketsite.market.results.common import Bills
+from marketsite.market.results.record import Record
+from marketsite.runs.grid.verdict import duration, load_text
+from marketsite.runs.headline import NOTICEABLE_MONEY, Figures, foresight_of, short_money
+from marketsite.runs.results import StoredOutcome
+from marketsite.scenarios.overview import has_assumed_tariff
+from marketsite.web.display import counted, number
+
+NOTICEABLE_KW = 0.05
+DAYS_OF_A_YEAR = 360  # from here on a span has every season
+_AIMS = {
+    "alone": "Only curtailment is steered",
+    "own": "Each home steers its devices for its own bill",
+    "cheapest": "Devices are steered together for the lowest bills",
+    "flattest": "Devices are steered together for the lowest peak",
+}
+_FORESIGHTS = {
+    "perfect": "with perfect foresight of demand and generation. A real controller achieves less",
+    "forecast": "on forecasts from past days. Prices, and what cars and heat pumps need, are known",
+}
+
+
+def answer_sentences(outcome: Record) -> list[str]:
+    return [_gain_sentence(outcome), _customers_sentence(outcome), _load_sentence(outcome.summary)]
+
+
+def _gain_sentence(outcome: Record) -> str:
+    kpis, axes = outcome.kpis, outcome.axes
+
+    def amount(value: float) -> str:
+        return short_money(abs(value), axes.currency)
+
+    is_gain = kpis.get("gain") is not None
+    gain, hours = kpis["gain" if is_gain else "savings"] or 0.0, _hours(outcome)
+    span = duration(hours) if hours < 48 else f"{round(hours / 24, 1):,g} days"
+    verb = "loses" if gain < 0 else "gains" if is_gain else "saves"
+    change = f"{verb} {amount(gain)}" if abs(gain) >= NOTICEABLE_MONEY / 10 else "gains nothing"
+    sentence = f"Over {span}, the neighbourhood {change} against having no local market"
+    if abs(own := kpis.get("gain_on_their_own") or 0.0) < NOTICEABLE_MONEY:
+        return f"{sentence}."
+    added = f"{'adds' if gain >= own else 'takes away'} {amount(gain - own)}"
+    by_themselves = f"{'gain' if own > 0 else 'lose'} {amount(own)} by steering on their own"
+    return f"{sentence}: the homes would {by_themselves}, and the market {added}."
+
+
+def _customers_sentence(outcome: Record) -> str:
+    saving, currency = outcome.read(Bills).saving, outcome.axes.currency
+    worse_off, count = int(outcome.kpis["customers_worse_off"] or 0), len(saving)
+    losers = f"{worse_off:,} of {counted(count, 'customer')} {'is' if worse_off == 1 else 'are'}"
+    lowest, middle, highest = (
+        short_money(float(each), currency) for each in np.quantile(saving, (0, 0.5, 1))
+    )
+    if lowest == highest:
+        spread = f"each saves {lowest}"
+    else:
+        spread = f"savings range from {lowest} to {highest}"
+        spread += f", with a median of {middle}" if count > 2 else ""
+    return f"{losers if worse_off else 'Nobody is'} worse off; {spread}."
+
+
+def _load_sentence(summary: Json) -> str:
+    kpis = summary["kpis"]
+    peak_kw, alone_kw = peaks_kw(kpis)
+    if alone_kw is None:
+        change = f"is {number(peak_kw)} kW"
+    elif abs(peak_kw - alone_kw) < NOTICEABLE_KW and number(peak_kw) == number(alone_kw):
+        change = f"stays at {number(peak_kw)} kW"
+    else:
+        verb = "rises" if peak_kw > alone_kw else "falls"
+        change = f"{verb} from {number(alone_kw)} to {number(peak_kw)} kW"
+    faults = []
+    # A power flow judges the transformer better, but knows nothing of the EDTs.
+    if kpis.get("transformer_overload_kwh") and not summary.get("power_flow"):
+        load = load_text(kpis["highest_transformer_load"])
+        faults.append(f"the transformer is overloaded, up to {load}")
+    if kpis.get("net_overload_kwh"):
+        faults.append(f"feeders exceed their limits by {number(kpis['net_overload_kwh'])} kWh")
+    if (kpis["unserved_kwh"] or 0) >= 0.005:
+        faults.append(f"{number(kpis['unserved_kwh'])} kWh of need go unserved")
+    return f"The peak through the transformer {'; '.join([change, *faults])}."
+
+
+def peaks_kw(kpis: Figures) -> tuple[float, float | None]:
+    """In either direction: the outcome's, and where the run has it that with no local market."""
+    peak_kw = max(kpis["peak_import_kw"] or 0.0, kpis["peak_export_kw"] or 0.0)
+    alone = [kpis.get(f"peak_{direction}_alone_kw") for direction in ("import", "export")]
+    return peak_kw, None if None in alone else max(each or 0.0 for each in alone)
+
+
+def steering_warnings(outcome: Record) -> Iterator[str]:
+    """Where steering did not do what its setting promises."""
+    steering, kpis = outcome.summary.get("steering") or {}, outcome.kpis
+    if replaced_by := steering.get("replaced_by"):
+        way = "each home steers for itself" if replaced_by == "own" else "no device is steered"
+        yield (
+            f"Under this scenario's terms the common plan gained less than when {way}, so this "
+            "outcome runs that way instead."
+        )
+    if foresight_of(outcome.summary) != "forecast":
+        return
+    if (saving := steering.get("saving") or 0.0) < -NOTICEABLE_MONEY:
+        loss = short_money(-saving, outcome.axes.currency)
+        yield f"Steering on forecasts did worse than no steering: it cost {loss} of the gain."
+    for key, name in (
+        ("highest_transformer_load", "the transformer"),
+        ("highest_net_load", "a feeder"),
+    ):
+        load, alone = kpis.get(key) or 0.0, kpis.get(f"{key}_alone") or 0.0
+        if steering["aim"] != "own" and load > max(alone, 1.0) + 1e-3:
+            yield (
+                f"Steering on forecasts loaded {name} more than no steering: to {load_text(load)} "
+                f"by net flow, against {load_text(alone)}."
+            )
+
+
+def assumptions(outcome: StoredOutcome) -> Iterator[str]:
+    frame, steering = outcome.result.setting, outcome.summary.get("steering")
+    if foresight := foresight_of(outcome.summary):
+        aim = _AIMS.get(steering.get("aim"), "Devices are steered") if steering else ""
+        yield f"{aim}, {_FORESIGHTS[foresight]}."
+    elif "steering" not in outcome.result.mechanism.settings.model_fields:
+        if frame.flexible_loads:
+            yield "This market does not move cars or heat pumps: they run as given."
+    elif frame.flexible_loads or frame.batteries.present.any():
+        yield "No device is steered, so trading changes the bills but not the load on the grid."
+    if _hours(outcome) < 24 * DAYS_OF_A_YEAR:
+        yield "The span is less than a year, and seasons differ too much to scale it up."
+    yield from _data_assumptions(frame)
+    if not outcome.summary.get("power_flow"):
+        yield "The scenario has no cables, so voltages and the cables' loads are not checked."
+
+
+def _data_assumptions(frame: NeighbourhoodFrame) -> Iterator[str]:
+    if has_assumed_tariff(frame):
+        yield "The retail prices are those assumed where a file gives none."
+    if not frame.local_fee.any():
+        yield "Local energy bears no network charges or taxes."
+    if estimated := sum(bool(each.estimated) for each in frame.scenario.customers):
+        yield f"Some readings of {counted(estimated, 'customer')} are estimated."
+
+
+def _hours(outcome: Record) -> float:
+    return outcome.axes.interval_count * outcome.axes.interval_hours

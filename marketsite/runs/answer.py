@@ -1,7 +1,4 @@
-"""An outcome in two or three sentences, and the assumptions that they rest on.
-
-No sentence names a customer, a feeder or a node, so the report can print them without names.
-"""
+"""An outcome in two or three sentences, and the assumptions that they rest on."""
 
 from collections.abc import Iterator
 
@@ -11,6 +8,7 @@ from marketsite.market.arrays import Json
 from marketsite.market.neighbourhood import NeighbourhoodFrame
 from marketsite.market.results.common import Bills
 from marketsite.market.results.record import Record
+from marketsite.market.warnings import placeholder_warnings
 from marketsite.runs.grid.verdict import duration, load_text
 from marketsite.runs.headline import NOTICEABLE_MONEY, Figures, foresight_of, short_money
 from marketsite.runs.results import StoredOutcome
@@ -57,7 +55,7 @@ def _gain_sentence(outcome: Record) -> str:
 def _customers_sentence(outcome: Record) -> str:
     saving, currency = outcome.read(Bills).saving, outcome.axes.currency
     worse_off, count = int(outcome.kpis["customers_worse_off"] or 0), len(saving)
-    losers = f"{worse_off:,} of {counted(count, 'customer')} {'is' if worse_off == 1 else 'are'}"
+    losers = f"{worse_off:,} of {counted(count, 'customer')} {'does' if worse_off == 1 else 'do'}"
     lowest, middle, highest = (
         short_money(float(each), currency) for each in np.quantile(saving, (0, 0.5, 1))
     )
@@ -66,7 +64,7 @@ def _customers_sentence(outcome: Record) -> str:
     else:
         spread = f"savings range from {lowest} to {highest}"
         spread += f", with a median of {middle}" if count > 2 else ""
-    return f"{losers if worse_off else 'Nobody is'} worse off; {spread}."
+    return f"{losers if worse_off else 'No customer does'} worse than alone; {spread}."
 
 
 def _load_sentence(summary: Json) -> str:
@@ -98,7 +96,12 @@ def peaks_kw(kpis: Figures) -> tuple[float, float | None]:
     return peak_kw, None if None in alone else max(each or 0.0 for each in alone)
 
 
-def steering_warnings(outcome: Record) -> Iterator[str]:
+def caveats(outcome: StoredOutcome) -> list[str]:
+    """Unlike the answer and the assumptions, these may name customers."""
+    return [*_steering_caveats(outcome), *placeholder_warnings(outcome.result.setting.scenario)]
+
+
+def _steering_caveats(outcome: Record) -> Iterator[str]:
     """Where steering did not do what its setting promises."""
     steering, kpis = outcome.summary.get("steering") or {}, outcome.kpis
     if replaced_by := steering.get("replaced_by"):

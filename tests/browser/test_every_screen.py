@@ -62,6 +62,10 @@ def test_every_screen_fits_a_phone_and_has_no_serious_accessibility_fault(page, 
         """Pages that differ only in an id are one kind, but each mechanism's run is its own."""
         if "/statements/" in path:
             return "/statements/"
+        if shared_tab := re.search(
+            r"/outcomes/\w+(/(money|load|devices|downloads|report)/)$", path
+        ):
+            return shared_tab[1]
         is_own_run = path.startswith(tuple(f"/runs/{run_id}/" for run_id in run_ids))
         return re.sub(r"/[ABC]/$", "/C/", path) if is_own_run else re.sub(r"\d+|[ABC]", "N", path)
 
@@ -80,6 +84,7 @@ def test_every_screen_fits_a_phone_and_has_no_serious_accessibility_fault(page, 
     assert not faults, "\n".join(map(str, faults))
     assert {
         "/statements/",
+        "/devices/",
         "/scenarios/N/what-if/",
         "/scenarios/N/customers/N/",
         "/scenarios/N/compare/",

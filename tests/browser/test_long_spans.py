@@ -22,7 +22,16 @@ def test_a_long_outcome_opens_on_its_peaks_and_zooms_to_single_intervals(page, s
     run_id = site.start_run(site.api("scenarios/", document)["id"], "sharing")
     site.wait_for_run(run_id)
     page.goto(f"{site.url}/runs/{run_id}/outcomes/result/")
-    for chart in ("grid", "carpet", "duration", "months"):
+    tabs = page.get_by_role("navigation", name="Parts of this outcome")
+    expect(page.locator("#grid-chart .xtick text").first).to_be_visible()
+    expect(page.locator("#carpet-chart")).to_be_empty()
+    for tab, chart in (
+        ("Grid", "carpet"),
+        ("Grid", "duration"),
+        ("Money", "months"),
+        ("Summary", "grid"),
+    ):
+        tabs.get_by_role("link", name=tab).click()
         expect(page.locator(f"#{chart}-chart .xtick text").first).to_be_visible()
     assert page.evaluate(POINTS_OF_THE_FLOW) == {"count": 2 * DAYS, "highest": 99}
 
@@ -41,5 +50,23 @@ def test_a_long_outcome_opens_on_its_peaks_and_zooms_to_single_intervals(page, s
     page.mouse.move(area["x"] + 0.66 * area["width"], area["y"] + 50, steps=3)
     page.mouse.up()
     expect(hint).to_contain_text("Every interval is shown")
+    tabs.get_by_role("link", name="Trades").click()
     expect(page.locator("#price-chart .xtick").first).to_contain_text("Dec")
     assert page.evaluate(POINTS_OF_THE_FLOW)["highest"] == 1
+
+
+def test_each_tab_has_an_address_and_those_from_before_the_tabs_still_lead_there(page, site):
+    run_id = site.start_run(site.api("scenarios/", scenario_document())["id"], "sharing")
+    site.wait_for_run(run_id)
+    address, bills = f"{site.url}/runs/{run_id}/outcomes/result/", page.locator("#bills tbody tr")
+    page.goto(f"{address}?q=Seller#bills")
+    expect(bills).to_be_visible()
+    expect(page).to_have_url(f"{address}money/?q=Seller#bills")
+    page.get_by_role("link", name="Go to the decision").click()
+    expect(page.get_by_role("button", name="Commit this outcome")).to_be_visible()
+    expect(bills).to_be_hidden()
+    page.go_back()
+    expect(bills).to_be_visible()
+    page.get_by_role("link", name="Downloads", exact=True).click()
+    page.reload()
+    expect(page.get_by_role("link", name="Bills as CSV")).to_be_visible()

@@ -54,8 +54,10 @@ def test_a_new_user_runs_the_example_watches_it_and_commits_c(page, site):
     outcomes = site.api(f"runs/{run_id}/result/")["outcomes"]
     assert outcomes["B"]["seller_benefit"] >= 1.1 * outcomes["A"]["seller_benefit"]
 
+    page.get_by_role("link", name="Trades", exact=True).click()
     page.get_by_role("slider", name="Time").fill("48")
     expect(page.locator("#time-shown")).to_have_text("12:00")
+    page.get_by_role("link", name="Downloads", exact=True).click()
     with page.expect_download() as download:
         page.get_by_role("link", name="Contracts as CSV").click()
     assert (

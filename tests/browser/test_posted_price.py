@@ -24,6 +24,7 @@ def test_an_operator_watches_the_evolution_looks_up_a_buyer_and_opens_the_outcom
     expect(page.locator("#interest-table tbody tr")).to_have_count(26)
 
     page.get_by_role("link", name="Bills, feeder loads and downloads").click()
+    page.get_by_role("link", name="Trades", exact=True).click()
     expect(page.locator("#map-note")).to_contain_text("contracts in this interval")
 
 

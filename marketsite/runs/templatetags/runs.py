@@ -3,7 +3,7 @@ from typing import Any
 from django import template
 
 from marketsite.market.mechanism import SINGLE_LABEL
-from marketsite.runs.answer import answer_sentences, assumptions, steering_warnings
+from marketsite.runs.answer import answer_sentences, assumptions, caveats
 from marketsite.runs.headline import Figures, Tile, outcome_tiles
 from marketsite.runs.models import Run
 from marketsite.runs.registry import SCREENS
@@ -40,7 +40,7 @@ def answer(outcome: StoredOutcome, names_its_point: bool = False) -> dict[str, A
         "outcome": outcome,
         "names_its_point": names_its_point and len(outcome.result.labels) > 1,
         "sentences": answer_sentences(outcome),
-        "warnings": list(steering_warnings(outcome)),
+        "caveats": caveats(outcome),
         "assumptions": list(assumptions(outcome)),
     }
 

@@ -17,7 +17,7 @@ from marketsite.market.scenario import Customer, Retailer, Scenario
 def audit_bills(outcome: Accounts) -> None:
     neighbourhood, exchange = outcome.neighbourhood, outcome.exchange
     names, settlement = neighbourhood.names, outcome.settlement
-    retail = _RetailTerms(neighbourhood)
+    prices, capacity = retail_prices_by_name(neighbourhood), _CapacityCharges(neighbourhood)
     fee = exchange.local_share_of_purchases * neighbourhood.local_fee
     bill, bill_alone = np.empty((2, len(names)))
     for row, customer in enumerate(neighbourhood.scenario.customers):
@@ -25,18 +25,18 @@ def audit_bills(outcome: Accounts) -> None:
         if customer.metering == "grid":
             fed_in_kwh = neighbourhood.pv_kwh[row] + neighbourhood.wind_kwh[row]
             overlap_kwh = np.minimum(neighbourhood.demand_kwh[row], fed_in_kwh)
-        dear, cheap = retail.prices[customer.retailer]
+        dear, cheap = prices[customer.retailer]
         for_overlap = np.sum(overlap_kwh * (dear - cheap)) if np.ndim(overlap_kwh) else 0.0
         net_kwh = _net_alone_kwh(neighbourhood, row, customer)
         surplus_kwh = np.maximum(net_kwh, 0)
         arriving = 1 - neighbourhood.plant_loss[row] * exchange.has_line_losses
         bill_alone[row] = (surplus_kwh - net_kwh) @ dear / arriving - surplus_kwh @ cheap
-        bill_alone[row] += for_overlap + retail.capacity_charge(customer, net_kwh, overlap_kwh)
+        bill_alone[row] += for_overlap + capacity.of(customer, net_kwh, overlap_kwh)
 
         net_kwh, bought_kwh = outcome.operation.net_kwh[row], exchange.bought_kwh[row]
         bill[row] = exchange.import_kwh[row] @ dear - exchange.export_kwh[row] @ cheap
         bill[row] += exchange.market_payment[row].sum() + bought_kwh @ fee
-        bill[row] += retail.capacity_charge(customer, net_kwh, overlap_kwh)
+        bill[row] += capacity.of(customer, net_kwh, overlap_kwh)
         if exchange.has_overlap:
             drawn_kwh = np.maximum(-net_kwh, 0) + overlap_kwh
             what = f'the purchases of "{customer.name}" are not what its meter draws'
@@ -100,19 +100,20 @@ def _in_intervals(scenario: Scenario, time: datetime) -> float:
     return elapsed / timedelta(minutes=scenario.interval_minutes)
 
 
-class _RetailTerms:
-    """By the name of a retailer, or by None for customers who name none."""
+def retail_prices_by_name(neighbourhood: Neighbourhood) -> dict[str | None, tuple[Floats, Floats]]:
+    """Each retailer's import and export prices, and under None the best of all."""
+    retailers, count = neighbourhood.scenario.retailers, neighbourhood.interval_count
+    dear, cheap = (
+        np.array([np.broadcast_to(each.lean(key), count) for each in retailers], dtype=float)
+        for key in ("import_price", "export_price")
+    )
+    named = {each.name: (dear[row], cheap[row]) for row, each in enumerate(retailers)}
+    return {None: (dear.min(axis=0), cheap.max(axis=0))} | named
 
+
+class _CapacityCharges:
     def __init__(self, neighbourhood: Neighbourhood) -> None:
         retailers, count = neighbourhood.scenario.retailers, neighbourhood.interval_count
-        dear, cheap = (
-            np.array([np.broadcast_to(each.lean(key), count) for each in retailers], dtype=float)
-            for key in ("import_price", "export_price")
-        )
-        self.prices: dict[str | None, tuple[Floats, Floats]] = {
-            each.name: (dear[row], cheap[row]) for row, each in enumerate(retailers)
-        }
-        self.prices[None] = dear.min(axis=0), cheap.max(axis=0)
         self._retailers: dict[str | None, Retailer] = {each.name: each for each in retailers}
         if len(retailers) == 1:
             self._retailers[None] = retailers[0]
@@ -123,9 +124,7 @@ class _RetailTerms:
         months_gone = np.interp([*self._firsts, count], edges, np.arange(len(edges)))
         self._shares = np.diff(months_gone)
 
-    def capacity_charge(
-        self, customer: Customer, net_kwh: Floats, overlap_kwh: Floats | float
-    ) -> float:
+    def of(self, customer: Customer, net_kwh: Floats, overlap_kwh: Floats | float) -> float:
         retailer = self._retailers.get(customer.retailer)
         if retailer is None or not retailer.capacity_price_per_kw_month:
             return 0.0

@@ -1,7 +1,7 @@
 """Allocation keys: what each member receives of an interval's surplus.
 
 c is a member's need, k its share of all weights, and C and G the sums of need and surplus.
-Arrays are members × intervals; the weights are a column, and G is a row.
+Arrays are members × intervals; the weights may be one column, and G is a row.
 """
 
 from collections.abc import Callable
@@ -9,7 +9,21 @@ from collections.abc import Callable
 import numpy as np
 
 from marketsite.market.arrays import Floats
-from matching.sharing.settings import Key
+from matching.sharing.settings import Key, SharingSettings
+
+
+def allocate(
+    settings: SharingSettings, need_kwh: Floats, weight: Floats, surpluses_kwh: Floats
+) -> tuple[Floats, Floats]:
+    """What each member receives, and what it gives of its own surplus."""
+    if settings.key == "relative":
+        return _relative(need_kwh, weight, surpluses_kwh)
+    surplus_kwh = surpluses_kwh.sum(axis=0)
+    if settings.key == "rounds" and settings.round_limit:
+        received_kwh = _limited_rounds(need_kwh, weight, surplus_kwh, settings.round_limit)
+    else:
+        received_kwh = KEYS[settings.key](need_kwh, weight, surplus_kwh)
+    return received_kwh, surpluses_kwh * covered_share(received_kwh.sum(axis=0), surplus_kwh)
 
 
 def pro_rata(need_kwh: Floats, weight: Floats, surplus_kwh: Floats) -> Floats:
@@ -34,14 +48,38 @@ def rounds(need_kwh: Floats, weight: Floats, surplus_kwh: Floats) -> Floats:
     With members in the order of c / k, suppose that those before one are served in full and the
     others share the rest by weight. x is the largest offer that any such split gives.
     """
-    has_claim = weight[:, 0] > 0
-    claimed_kwh, claims = need_kwh[has_claim], weight[has_claim]
-    order = np.argsort(claimed_kwh / claims, axis=0)
+    has_claim = weight.any(axis=1)
+    claims = np.broadcast_to(weight, need_kwh.shape)[has_claim]
+    claimed_kwh = need_kwh[has_claim] * (claims > 0)
+    order = np.argsort(_over(claimed_kwh, claims), axis=0)
     sorted_kwh = np.take_along_axis(claimed_kwh, order, axis=0)
     served_kwh = sorted_kwh.cumsum(axis=0) - sorted_kwh
-    waiting_weight = claims[:, 0][order[::-1]].cumsum(axis=0)[::-1]
-    offer_kwh = ((surplus_kwh - served_kwh) / waiting_weight).max(axis=0, initial=0)
+    waiting_weight = np.take_along_axis(claims, order[::-1], axis=0).cumsum(axis=0)[::-1]
+    offer_kwh = _over(surplus_kwh - served_kwh, waiting_weight).max(axis=0, initial=0)
     return fixed(need_kwh, weight, offer_kwh)
+
+
+def _limited_rounds(need_kwh: Floats, weight: Floats, surplus_kwh: Floats, count: int) -> Floats:
+    """min(c, k x), where each round adds to x what is left of G."""
+    offer_kwh = surplus_kwh.copy()
+    for _ in range(count - 1):
+        offer_kwh += np.maximum(surplus_kwh - fixed(need_kwh, weight, offer_kwh).sum(axis=0), 0)
+    return fixed(need_kwh, weight, offer_kwh)
+
+
+def _relative(need_kwh: Floats, weight: Floats, surpluses_kwh: Floats) -> tuple[Floats, Floats]:
+    """Producer j offers each other member i the share k_i / (1 − k_j) of its surplus. A member
+    who is offered more than it needs takes the same part of every offer."""
+    per_weight_kwh = _over(surpluses_kwh, 1 - weight)
+    offered_kwh = weight * (per_weight_kwh.sum(axis=0) - per_weight_kwh)
+    received_kwh = np.minimum(need_kwh, offered_kwh)
+    taken = weight * _over(received_kwh, offered_kwh)
+    return received_kwh, np.minimum(per_weight_kwh * (taken.sum(axis=0) - taken), surpluses_kwh)
+
+
+def _over(amount: Floats, divisor: Floats) -> Floats:
+    """0 where the divisor is."""
+    return np.divide(amount, divisor, out=np.zeros(amount.shape), where=divisor > 0)
 
 
 def covered_share(supply_kwh: Floats, demand_kwh: Floats) -> Floats:

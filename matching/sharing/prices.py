@@ -1,7 +1,5 @@
 """What shared energy and membership cost."""
 
-from datetime import UTC, datetime, timedelta
-
 import numpy as np
 
 from marketsite.market.arrays import Floats
@@ -9,13 +7,28 @@ from marketsite.market.neighbourhood import Neighbourhood
 from matching.sharing.settings import SharingSettings
 
 
-def local_prices(neighbourhood: Neighbourhood, settings: SharingSettings, cover: Floats) -> Floats:
-    """What sellers get in each interval.
+def mean_price(price: Floats, amount_kwh: Floats, otherwise: Floats) -> Floats:
+    """The members' own prices, averaged over each interval's energy."""
+    if len(price) == 1:
+        return price[0]
+    total_kwh = amount_kwh.sum(axis=0)
+    turnover = np.einsum("ct,ct->t", price, amount_kwh)
+    return np.divide(turnover, total_kwh, out=otherwise.copy(), where=total_kwh > 0)
+
+
+def local_prices(
+    neighbourhood: Neighbourhood,
+    settings: SharingSettings,
+    cover: Floats,
+    retail_prices: tuple[Floats, Floats] | None = None,
+) -> Floats:
+    """What sellers get in each interval, given the members' mean import and export price.
 
     With b = import price − fee, f = export price and r = `cover` = min(1, surplus / need),
     supply-demand is b f / ((b − f) r + f). That needs b and f above 0; else it is b − (b − f) r.
     """
-    high, low = neighbourhood.import_price - neighbourhood.local_fee, neighbourhood.export_price
+    import_price, low = retail_prices or (neighbourhood.import_price, neighbourhood.export_price)
+    high = import_price - neighbourhood.local_fee
     if settings.price_rule == "fixed":
         return np.full_like(high, settings.local_price)
     if settings.price_rule == "midpoint":
@@ -26,9 +39,4 @@ def local_prices(neighbourhood: Neighbourhood, settings: SharingSettings, cover:
 
 def month_shares(neighbourhood: Neighbourhood) -> Floats:
     """The share of its calendar month that each interval covers."""
-    start, count = neighbourhood.scenario.local_start, neighbourhood.interval_count
-    step = timedelta(hours=neighbourhood.interval_hours)
-    months = range(start.month - 1, start.month + (count * step).days // 28 + 2)
-    firsts = [datetime(start.year + m // 12, m % 12 + 1, 1, tzinfo=start.tzinfo) for m in months]
-    edges = [(first.astimezone(UTC) - start.astimezone(UTC)) / step for first in firsts]
-    return np.diff(np.interp(np.arange(count + 1), edges, np.arange(len(edges))))
+    return neighbourhood.month_shares

@@ -7,6 +7,7 @@ from pydantic import ValidationInfo, field_validator, model_validator
 from marketsite.market import limits
 from marketsite.market.fields import field
 from marketsite.market.mechanism import Settings
+from marketsite.market.scenario import Scenario
 from marketsite.market.steering.settings import (
     AIM_LABELS,
     BATTERIES_HELP,
@@ -15,23 +16,44 @@ from marketsite.market.steering.settings import (
     Aim,
     OwnerSettings,
 )
+from matching.sharing.members import Weights, check_percentages
 
-Key = Literal["pro-rata", "fixed", "fixed-then-pro-rata", "rounds"]
+Key = Literal["pro-rata", "fixed", "fixed-then-pro-rata", "rounds"]  # these divide one pool
+_KEYS_BY_WEIGHT = ["fixed", "fixed-then-pro-rata", "rounds", "relative"]
 
 
 class _Agreement(Settings):
-    key: Key = field(
+    key: Literal[Key, "relative"] = field(
         "Allocation key",
         "pro-rata",
         help="How each interval's surplus is divided. pro-rata: by need. fixed: by the members' "
         "weights, and an unused share is exported. fixed-then-pro-rata: by weight, and the rest "
-        "by need. rounds: by weight, again and again until nothing more can be used.",
+        "by need. rounds: by weight, again and again until nothing more can be used. relative: "
+        "each producer offers its surplus to the others by their weights, once.",
         labels={
             "pro-rata": "By need: everyone gets the same share of what they need",
             "fixed": "By fixed weights: a share that is not used is exported",
             "fixed-then-pro-rata": "By fixed weights, and what is left by need",
             "rounds": "By fixed weights, in rounds until nothing more can be used",
+            "relative": "By weights among the others: a producer offers nothing to itself",
         },
+    )
+    weights: Weights = field(
+        "Sharing weights",
+        "relative",
+        labels={
+            "relative": "Count against each other, so that all surplus is offered",
+            "percent": "Are percentages: what they leave of 100 is not offered",
+        },
+        when=[{"key": _KEYS_BY_WEIGHT}],
+    )
+    round_limit: int | None = field(
+        "Most rounds",
+        None,
+        ge=1,
+        le=100,
+        help="Only the key rounds uses it. Czechia has 5. Empty: no limit.",
+        when=[{"key": ["rounds"]}],
     )
     price_rule: Literal["midpoint", "fixed", "supply-demand"] = field(
         "Price rule",
@@ -100,3 +122,8 @@ class SharingSettings(OwnerSettings, _Agreement):
                 "forecast, steer for cheapest or flattest"
             )
         return self
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        super().check_scenario(scenario)
+        if self.weights == "percent":
+            check_percentages(scenario, are_used=self.key in _KEYS_BY_WEIGHT)

@@ -16,6 +16,8 @@ class SharingDetails(TypedDict):
     # Energy that cost its buyers more than the retailer's, or earned less than exporting.
     dearer_than_import_kwh: float
     cheaper_than_export_kwh: float
+    # Local energy that a battery bought and sold again. Release 1.1.0 did not store it.
+    resold_kwh: NotRequired[float]
 
 
 class FrontPoint(TypedDict):
@@ -41,7 +43,16 @@ class Pool(Table, title="Shared energy", per=(INTERVAL,), place="sharing"):
     buyer_price: Floats = column("Price with fee and margin", "¤/kWh")
 
 
+class MeanTariffs(Table, title="Mean tariffs", per=(INTERVAL,)):
+    """What the price rules start from, where members have different tariffs."""
+
+    import_price: Floats = column("Import price, averaged over the need", "¤/kWh")
+    export_price: Floats = column("Export price, averaged over the surplus", "¤/kWh")
+
+
 class Members(Table, title="Members", per=(CUSTOMER,), place="customers[].sharing"):
+    """Each over the member's own dates; the two shares are means."""
+
     weight_share: Floats = column("Share of all weights", "%")
     participation: Floats = column("Participation", "%")
     need_kwh: Floats = column("Need", "kWh")

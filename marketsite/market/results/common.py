@@ -11,11 +11,13 @@ from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Flags, Floats, Ints, Json
 from marketsite.market.flows import Flows
 from marketsite.market.kpis import KPIS
+from marketsite.market.merit_order import MeritOrder
 from marketsite.market.neighbourhood import Neighbourhood, device_column
 from marketsite.market.operation import Operation, Steering
 from marketsite.market.overloads import Overload, overloads
 from marketsite.market.power_flow.report import summarise, tabulate
 from marketsite.market.power_flow.tables import ALONE, OF_OUTCOME, PowerFlowSummary
+from marketsite.market.price_band import PriceBand
 from marketsite.market.results.tables import (
     CUSTOMER,
     FEEDER,
@@ -189,7 +191,8 @@ def tables_of(outcome: Accounts) -> Iterator[Table]:
         worse_off=settlement.is_worse_off,
         currency=[currency] * neighbourhood.customer_count,
     )
-    yield prices_table(neighbourhood, outcome.exchange.market_price)
+    band = MeritOrder.of(neighbourhood, operation.net_kwh).band
+    yield prices_table(neighbourhood, outcome.exchange.market_price, band)
     yield FeederLoads(flow_kwh=by_rule_kwh, edt_kwh=neighbourhood.edt_kwh)
     yield key_figures_table(outcome.kpis, currency)
     yield from physical_tables(neighbourhood, operation, flows, by_rule_kwh)
@@ -198,13 +201,17 @@ def tables_of(outcome: Accounts) -> Iterator[Table]:
         yield from tabulate(outcome.power_flow_alone, ALONE)
 
 
-def prices_table(neighbourhood: Neighbourhood, market_price: Floats) -> Prices:
+def prices_table(
+    neighbourhood: Neighbourhood, market_price: Floats, band: PriceBand | None = None
+) -> Prices:
+    """The import and export prices are the best that any customer has."""
+    band = band or neighbourhood.band
     return Prices(
         market_price=market_price,
         import_price=neighbourhood.import_price,
         export_price=neighbourhood.export_price,
-        band_low=neighbourhood.band.low,
-        band_high=neighbourhood.band.high,
+        band_low=band.low,
+        band_high=band.high,
         local_fee=neighbourhood.local_fee,
     )
 

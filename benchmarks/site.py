@@ -21,6 +21,7 @@ from websockets.sync.client import connect
 MANAGE = (sys.executable, str(Path(__file__).parent.parent / "manage.py"))
 DEPLOYMENT_VARIABLES = ("DATABASE_URL", "REDIS_URL", "DJANGO_SETTINGS_MODULE", "FEEDERMARKET_")
 ENDED = ("finished", "failed", "cancelled")
+TASK_PROCESS = "marketsite.tasks.child"
 
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 Found = TypeVar("Found")
@@ -38,6 +39,14 @@ def have_ended(processes: Sequence[psutil.Process]) -> bool:
             if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
                 return False
     return True
+
+
+def with_argument(argument: str, processes: Sequence[psutil.Process]) -> list[psutil.Process]:
+    found = []
+    for process in processes:
+        with suppress(psutil.Error):
+            found += [process] * (argument in process.cmdline())
+    return found
 
 
 def wait_for(look: Callable[[], Found | None], what: str, seconds: float = 120) -> Found:
@@ -188,7 +197,12 @@ class Site:
                     return
 
     def worker_processes(self) -> list[psutil.Process]:
-        return psutil.Process(self.process.pid).children()
+        children = psutil.Process(self.process.pid).children()
+        return with_argument("worker", children)
+
+    def task_processes(self) -> list[psutil.Process]:
+        family = psutil.Process(self.process.pid).children(recursive=True)
+        return with_argument(TASK_PROCESS, family)
 
     def _is_up(self) -> bool:
         if self.process.poll() is not None:

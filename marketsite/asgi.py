@@ -9,9 +9,9 @@ _django = get_asgi_application()  # loads the apps, which the imports below need
 
 from channels.routing import ProtocolTypeRouter  # noqa: E402
 
+from marketsite.body_limits import limit_messages, limit_requests  # noqa: E402
 from marketsite.runs.sockets import socket_application  # noqa: E402
-from marketsite.web.middleware import limit_body_size  # noqa: E402
 
 application = ProtocolTypeRouter(
-    {"http": limit_body_size(_django), "websocket": socket_application}
+    {"http": limit_requests(_django), "websocket": limit_messages(socket_application)}
 )

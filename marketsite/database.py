@@ -18,7 +18,7 @@ from filelock import FileLock
 logger = logging.getLogger(__name__)
 
 INCREMENTAL_VACUUM = 2
-PAGES_PER_STEP = 2000
+PAGES_PER_STEP = 500  # few enough for the log to fit a full disk's reserve
 CHECKPOINT_PATIENCE_MS = 1000
 SET_UP_LOCK_ID = 0x46454544  # any number that no other user of the database locks
 OUTAGES = (OperationalError, InterfaceError)
@@ -82,10 +82,10 @@ def _let_sqlite_shrink() -> None:
             logger.warning("The database cannot give space back yet: %s", error)
 
 
-def give_space_back() -> None:
+def give_space_back(vacuums: bool = True) -> None:
     """After a deletion has been committed. A failure is only logged, as it is made up for later."""
     try:
-        if connection.vendor == "postgresql":
+        if vacuums and connection.vendor == "postgresql":
             _vacuum_postgresql()
         shrink_sqlite()
     except OUTAGES as error:
@@ -116,6 +116,16 @@ def shrink_sqlite() -> None:
         _pragma("wal_checkpoint(TRUNCATE)")
     finally:
         _pragma(f"busy_timeout = {patience_ms}")
+
+
+@contextmanager
+def deleting_without_overwriting() -> Iterator[None]:
+    """Overwriting needs room in SQLite's log for all that is deleted. Shrinking removes it too."""
+    _pragma("secure_delete = FAST")
+    try:
+        yield
+    finally:
+        _pragma("secure_delete = ON")
 
 
 def _pragma(statement: str) -> int:

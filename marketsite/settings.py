@@ -19,6 +19,7 @@ REDIS_URL = os.environ.get("REDIS_URL", "")
 RUN_TIME_LIMIT_SECONDS = environment.positive_number("FEEDERMARKET_RUN_SECONDS", 3600)
 RUN_MEMORY_LIMIT_MB = environment.positive_number("FEEDERMARKET_RUN_MEMORY_MB", 8192)
 QUEUED_RUNS_PER_USER = int(environment.positive_number("FEEDERMARKET_QUEUED_RUNS", 100))
+LEASE_SECONDS = environment.positive_number("FEEDERMARKET_LEASE_SECONDS", 12)
 TASKS_IN_PROCESS = False  # for tests, whose database no other process can see
 
 DATABASES: dict[str, dict[str, Any]] = {
@@ -74,6 +75,7 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "marketsite.web.middleware.content_security_policy",
+    "marketsite.web.middleware.make_room_on_a_full_disk",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
@@ -85,7 +87,7 @@ MIDDLEWARE = [
     "marketsite.tasks.middleware.ShowProgress",
 ]
 ROOT_URLCONF = "marketsite.urls"
-DATA_UPLOAD_MAX_MEMORY_SIZE = limits.MAX_UPLOAD_BYTES
+DATA_UPLOAD_MAX_MEMORY_SIZE = limits.MAX_PART_BYTES  # files and whole scenarios are streamed
 FILE_UPLOAD_HANDLERS = ["marketsite.scenarios.uploads.spooling.SpoolingHandler"]
 DATA_UPLOAD_MAX_NUMBER_FILES = None  # the handler counts them
 DATA_UPLOAD_MAX_NUMBER_FIELDS = limits.MAX_CUSTOMERS + 1000
@@ -157,6 +159,7 @@ SPECTACULAR_SETTINGS = {
     "COMPONENT_SPLIT_REQUEST": True,
     "ENUM_NAME_OVERRIDES": {
         "StatusEnum": "marketsite.runs.models.Status",
+        "KindEnum": "marketsite.scenarios.uploads.planning.options.KINDS",
         "TaskStatusEnum": "marketsite.tasks.models.TaskStatus",
     },
     "SWAGGER_UI_DIST": "SIDECAR",

@@ -1,6 +1,9 @@
 from typing import Any
 
 from django.apps import AppConfig
+from django.db.backends.signals import connection_created
+
+from marketsite.sqlite_ids import keep_ids_through_migrations
 
 
 class RunsConfig(AppConfig):
@@ -15,5 +18,6 @@ class RunsConfig(AppConfig):
         def delete_runs(user: Any, scenario: Any, **details: Any) -> None:
             delete_runs_of_scenario(user, scenario)
 
+        connection_created.connect(keep_ids_through_migrations)
         forget_on_delete(self.get_model("Run"))
         deleting_with_runs.connect(delete_runs, weak=False)

@@ -1,22 +1,20 @@
-"""A run's states: queued → running → finished, failed or cancelled, or back to queued.
+"""What is particular to runs among jobs: cancelling, events and results.
 
-Every move is a compare-and-set on the row, in one transaction with the event that tells of it.
+Every move of a run is in one transaction with the event that tells of it.
 """
 
 import platform
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
 from django.db import transaction
-from django.db.models import F, QuerySet
+from django.db.models import F
 from django.db.models.functions import Now
 
 import marketsite
 from marketsite.market.arrays import Json
-from marketsite.runs import queue
 from marketsite.runs.models import (
     ACTIVE_STATUSES,
     Run,
@@ -28,6 +26,8 @@ from marketsite.runs.models import (
 )
 from marketsite.runs.packing import PackedResult
 from marketsite.runs.pieces import Pieces
+from marketsite.tasks.leases import JobLease
+from marketsite.tasks.queues import RUNS
 
 MAX_CRASHES = 5
 LIBRARIES = ("numpy", "scipy", "highspy", "pymoo", "moocore")
@@ -47,49 +47,50 @@ def submit(run: Run) -> Run:
     run.versions, run.last_seq = library_versions(), 1
     run.save()
     RunEvent.objects.create(run=run, seq=1, type="status", data=_status_data(run))
-    _enqueue_on_commit(run)
+    transaction.on_commit(lambda: Lease.enqueue(run))
     return run
 
 
 def cancel(run_id: int, by_name: str) -> bool:
     """False if it had already ended. The worker notices at its next heartbeat."""
     active = Run.objects.filter(pk=run_id, status__in=ACTIVE_STATUSES)
-    reason = f"Cancelled by {by_name}."
-    return bool(_move(active, Status.CANCELLED, reason=reason, finished_at=Now()))
+    return bool(Lease.move(active, Status.CANCELLED, f"Cancelled by {by_name}."))
 
 
 def claim(run_id: int) -> "Lease | None":
     """None if another worker was first, or the run was cancelled."""
-    run = _move(
-        Run.objects.filter(pk=run_id, status=Status.QUEUED),
-        Status.RUNNING,
-        attempt=F("attempt") + 1,
-        reason="",
-        started_at=Now(),
-        versions=library_versions(),
-    )
-    return Lease(run) if run else None
+    return Lease.claim(run_id)
 
 
-@dataclass(frozen=True)
-class Lease:
-    """One attempt at a run. Its methods do nothing and return False once it has lost the run."""
-
-    run: Run
+class Lease(JobLease[Run]):
+    model, queue, max_crashes = Run, RUNS, MAX_CRASHES
 
     @property
-    def _held(self) -> QuerySet[Run]:
-        return Run.objects.filter(pk=self.run.pk, status=Status.RUNNING, attempt=self.run.attempt)
+    def run(self) -> Run:
+        return self.job
+
+    @classmethod
+    def _columns(cls, status: str, reason: str) -> dict[str, Any]:
+        columns = {"reason": reason, "last_seq": F("last_seq") + 1}
+        if status == Status.RUNNING:
+            return columns | {"started_at": Now(), "versions": library_versions()}
+        return columns if status == Status.QUEUED else columns | {"finished_at": Now()}
+
+    @classmethod
+    def _moved(cls, job: Run) -> None:
+        if job.status != Status.FINISHED:
+            job.pieces.all().delete()  # of an attempt that ended while it was stored
+        RunEvent.objects.create(run=job, seq=job.last_seq, type="status", data=_status_data(job))
 
     @transaction.atomic
     def beat(self, events: Sequence[Event] = ()) -> bool:
         """Renew the lease, and store the events under the next numbers."""
         progress = dict(events).get("progress", {}).get("done", F("progress"))
         last_seq = F("last_seq") + len(events)
-        if not self._held.update(touched_at=Now(), last_seq=last_seq, progress=progress):
+        if not self.renew(last_seq=last_seq, progress=progress):
             return False
         if events:
-            first = self._held.values_list("last_seq", flat=True).get() - len(events) + 1
+            first = self.held.values_list("last_seq", flat=True).get() - len(events) + 1
             RunEvent.objects.bulk_create(
                 RunEvent(run=self.run, seq=seq, type=kind, data=data)
                 for seq, (kind, data) in enumerate(events, first)
@@ -105,7 +106,7 @@ class Lease:
 
     @transaction.atomic
     def finish(self, result: PackedResult) -> bool:
-        if not _move(self._held, Status.FINISHED, progress=1, finished_at=Now()):
+        if not self.move(self.held, Status.FINISHED, progress=1):
             return False
         RunResult.objects.create(
             run=self.run,
@@ -121,45 +122,6 @@ class Lease:
             )
         return True
 
-    def fail(self, reason: str) -> bool:
-        return bool(_move(self._held, Status.FAILED, reason=reason, finished_at=Now()))
-
-    def release(self) -> bool:
-        """Hand the run back because this worker is stopping. That is no crash."""
-        return self._requeue("Its worker was stopped, so it starts again.")
-
-    def crashed(self) -> bool:
-        if self.run.crashes + 1 >= MAX_CRASHES:
-            return self.fail(
-                f"Its worker died {MAX_CRASHES} times. The machine may be short of memory."
-            )
-        return self._requeue("Its worker died, so it starts again.", crashes=F("crashes") + 1)
-
-    @transaction.atomic
-    def _requeue(self, reason: str, **changes: Any) -> bool:
-        if run := _move(self._held, Status.QUEUED, reason=reason, progress=0, **changes):
-            _enqueue_on_commit(run)
-        return bool(run)
-
-
-@transaction.atomic
-def _move(candidates: QuerySet[Run], status: Status, **changes: Any) -> Run | None:
-    run = candidates.select_for_update().first()
-    if run is None:
-        return None
-    Run.objects.filter(pk=run.pk).update(
-        status=status, touched_at=Now(), last_seq=F("last_seq") + 1, **changes
-    )
-    if status != Status.FINISHED:
-        RunPiece.objects.filter(run=run).delete()  # of an attempt that ended while it was stored
-    run.refresh_from_db()
-    RunEvent.objects.create(run=run, seq=run.last_seq, type="status", data=_status_data(run))
-    return run
-
 
 def _status_data(run: Run) -> Json:
     return {"status": str(run.status), "reason": run.reason, "attempt": run.attempt}
-
-
-def _enqueue_on_commit(run: Run) -> None:
-    transaction.on_commit(lambda: queue.enqueue(run.pk, run.in_batch))

@@ -1,29 +1,27 @@
-"""The process that performs one task: python -m marketsite.tasks.child TASK ATTEMPT."""
+"""The process that performs tasks."""
 
-import os
-import signal
-import sys
-import threading
+from typing import Any
 
 import django
+from django.apps import apps
+from django.db import connection
+
+from marketsite.tasks.pipe import FINISHED, Send, take_orders
 
 
-def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the worker's to handle
-    threading.Thread(target=_end_with_the_worker, daemon=True).start()
-    django.setup()
+def _perform(order: tuple[Any, int], send: Send) -> None:
+    if not apps.ready:
+        django.setup()
 
     from marketsite.tasks.background import perform
     from marketsite.tasks.lifecycle import Lease
+    from marketsite.tasks.models import Task
 
-    perform(Lease(sys.argv[1], int(sys.argv[2])))
-
-
-def _end_with_the_worker() -> None:
-    while os.read(sys.stdin.fileno(), 1024):
-        pass
-    os._exit(0)
+    task_id, attempt = order
+    perform(Lease(Task(pk=task_id, attempt=attempt)))
+    connection.close()
+    send(FINISHED, None)
 
 
 if __name__ == "__main__":
-    main()
+    take_orders(_perform)

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 from django.http import Http404
 
+from marketsite import disk
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.web.refusals import RefusalError, after_deletion
@@ -14,6 +15,8 @@ logger = logging.getLogger(__name__)
 
 def failure_of(error: Exception) -> Json:
     error = after_deletion(error)
+    if disk.is_full_error(error):
+        return refusal(disk.FULL)
     if isinstance(error, InputError):
         return {"problems": [asdict(problem) for problem in error.problems]}
     if isinstance(error, RefusalError):
@@ -27,7 +30,8 @@ def failure_of(error: Exception) -> Json:
 
 
 def refusal(detail: str, http_status: int = RefusalError.http_status) -> Json:
-    return {"detail": detail, "http_status": http_status}
+    is_full = detail == disk.FULL
+    return {"detail": detail, "http_status": disk.HTTP_STATUS if is_full else http_status}
 
 
 def error_of(failure: Json) -> Exception:

@@ -1,23 +1,21 @@
-"""A task's states: queued → running → finished or failed, or back to queued.
+"""What is particular to tasks among jobs: their subjects, their output and its expiry."""
 
-The table is the queue. As with runs, every write is conditional on the attempt's number.
-"""
-
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
 from typing import IO, Any
 
 from django.db import transaction
-from django.db.models import F, Model, QuerySet
+from django.db.models import Model, Q, QuerySet
 from django.db.models.functions import Now
 from django.db.models.signals import post_delete
 
 from marketsite.market.arrays import Json
+from marketsite.tasks import reaper
 from marketsite.tasks.failures import refusal
+from marketsite.tasks.leases import LEASE, JobLease
 from marketsite.tasks.models import OutputPiece, Task, TaskStatus
+from marketsite.tasks.queues import TASKS
 
-LEASE = timedelta(seconds=12)
 KEPT_FOR = timedelta(hours=1)
 MAX_CRASHES = 3
 PIECE_BYTES = 4 * 2**20
@@ -55,26 +53,17 @@ def _delete(tasks: QuerySet[Task]) -> None:
 
 def claim(task_id: Any = None) -> "Lease | None":
     """That task, or else the one that has waited longest. None if another worker was first."""
-    queued = Task.objects.filter(status=TaskStatus.QUEUED)
-    task = (queued.filter(pk=task_id) if task_id else queued).first()
-    if task is None:
-        return None
-    is_ours = queued.filter(pk=task.pk, attempt=task.attempt).update(
-        status=TaskStatus.RUNNING, attempt=task.attempt + 1, touched_at=Now()
-    )
-    return Lease(str(task.pk), task.attempt + 1) if is_ours else None
+    oldest = Task.objects.filter(status=TaskStatus.QUEUED).values_list("pk", flat=True)
+    return Lease.claim(task_id or oldest.first())
 
 
 def is_anyone_working() -> bool:
-    return Task.objects.filter(status=TaskStatus.RUNNING, touched_at__gte=Now() - LEASE).exists()
+    running = Task.objects.filter(status=TaskStatus.RUNNING, in_batch=False)
+    return running.filter(touched_at__gte=Now() - LEASE).exists()
 
 
 def requeue_abandoned(now: datetime) -> None:
-    stale = Task.objects.filter(status=TaskStatus.RUNNING, touched_at__lt=now - LEASE)
-    for task_id in list(stale.values_list("pk", flat=True)):
-        with transaction.atomic():
-            if task := stale.select_for_update().filter(pk=task_id).first():
-                Lease(str(task.pk), task.attempt).crashed()
+    reaper.requeue_abandoned(now, [Lease])
 
 
 def keep(task: Task) -> None:
@@ -85,49 +74,34 @@ def keep(task: Task) -> None:
 
 
 def delete_expired() -> None:
-    _delete(Task.objects.filter(touched_at__lt=Now() - KEPT_FOR))
+    """A task of a batch may wait for long, and nobody is there to be told if it fails."""
+    old = Task.objects.filter(touched_at__lt=Now() - KEPT_FOR)
+    _delete(old.filter(Q(in_batch=False) | Q(status=TaskStatus.FINISHED)))
 
 
-@dataclass(frozen=True)
-class Lease:
-    """One attempt at a task. Its methods do nothing and return False once it has lost the task."""
+class Lease(JobLease[Task]):
+    model, queue, max_crashes = Task, TASKS, MAX_CRASHES
 
-    task_id: str
-    attempt: int
+    @classmethod
+    def _columns(cls, status: str, reason: str) -> dict[str, Any]:
+        return {"message": reason} if status == TaskStatus.QUEUED else {}
 
-    @property
-    def held(self) -> QuerySet[Task]:
-        return Task.objects.filter(pk=self.task_id, status=TaskStatus.RUNNING, attempt=self.attempt)
-
-    def beat(self, **changes: Any) -> bool:
-        return bool(self.held.update(touched_at=Now(), **changes))
+    @classmethod
+    def _moved(cls, job: Task) -> None:
+        if job.status != TaskStatus.FINISHED:
+            job.pieces.all().delete()  # of an attempt that ended while it was stored
 
     def finish(self, output: IO[bytes]) -> bool:
         """A transaction for each piece, as one for all would keep SQLite's writers waiting."""
         output.seek(0)
         for number, content in enumerate(iter(partial(output.read, PIECE_BYTES), b"")):
             with transaction.atomic():
-                if not self.beat():
+                if not self.renew():
                     return False
-                OutputPiece.objects.create(task_id=self.task_id, number=number, content=content)
-        return self.beat(status=TaskStatus.FINISHED, progress=1, size_bytes=output.tell())
+                OutputPiece.objects.create(task_id=self.job.pk, number=number, content=content)
+        return bool(self.move(self.held, TaskStatus.FINISHED, progress=1, size_bytes=output.tell()))
 
-    def fail(self, failure: Json) -> bool:
-        return self.beat(status=TaskStatus.FAILED, failure=failure)
-
-    def release(self) -> bool:
-        """Hand the task back because this worker is stopping. That is no crash."""
-        return self._requeue("Its worker was stopped, so it starts again.")
-
-    def crashed(self) -> bool:
-        if self.held.filter(crashes__gte=MAX_CRASHES - 1).exists():
-            reason = f"Its worker died {MAX_CRASHES} times. The machine may be short of memory."
-            return self.fail(refusal(reason))
-        return self._requeue("Its worker died, so it starts again.", crashes=F("crashes") + 1)
-
-    @transaction.atomic
-    def _requeue(self, message: str, **changes: Any) -> bool:
-        if not self.beat(status=TaskStatus.QUEUED, progress=0, message=message, **changes):
-            return False
-        OutputPiece.objects.filter(task_id=self.task_id).delete()
-        return True
+    def fail(self, reason: str | Json) -> bool:
+        """In words, or as `failure_of` gives an exception."""
+        failure = refusal(reason) if isinstance(reason, str) else reason
+        return bool(self.move(self.held, TaskStatus.FAILED, failure=failure))

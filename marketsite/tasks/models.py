@@ -23,6 +23,7 @@ class Task(models.Model):
     arguments = models.JSONField()
     subject = models.CharField(max_length=100, db_index=True)  # the row whose data it holds
     title = models.TextField()
+    in_batch = models.BooleanField(default=False)  # it takes a run's place, behind single runs
 
     status = models.CharField(max_length=10, choices=TaskStatus, default=TaskStatus.QUEUED)
     progress = models.FloatField(default=0)

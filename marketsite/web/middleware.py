@@ -1,26 +1,26 @@
-import json
-from collections.abc import Awaitable, Callable
-from typing import Any
+import logging
+from collections.abc import Callable
 
 from django.db import OperationalError
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 from django.utils.deprecation import MiddlewareMixin
 
-from marketsite.market import limits
+from marketsite import disk
 from marketsite.market.errors import InputError
 from marketsite.web.health import database_outage
 from marketsite.web.refusals import RefusalError, after_deletion
 
+logger = logging.getLogger(__name__)
+
 View = Callable[[HttpRequest], HttpResponse]
-Application = Callable[[Any, Any, Any], Awaitable[None]]
 
 # Plotly sets inline styles, and draws its PNG download through a blob.
 POLICY = (
     "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
     "object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
 )
-MULTIPART_ALLOWANCE_BYTES = 2**16
+MAKING_ROOM = ("delete", "discard", "cancel", "sign_in", "use_link")  # in the names of routes
 
 
 def content_security_policy(get_response: View) -> View:
@@ -36,6 +36,11 @@ class ExplainRefusals(MiddlewareMixin):
     """Bad input, a refusal or an outage that no view took care of gets an answer that says so."""
 
     def process_exception(self, request: HttpRequest, error: Exception) -> HttpResponse | None:
+        if disk.is_full_error(error):
+            logger.error("The disk is full: %s", error)
+            if request.path.startswith("/api/"):
+                return JsonResponse({"detail": disk.FULL}, status=disk.HTTP_STATUS)
+            return render(request, "refused.html", {"reason": disk.FULL}, status=disk.HTTP_STATUS)
         if isinstance(error, OperationalError):
             return database_outage(error)
         error = after_deletion(error)
@@ -45,33 +50,19 @@ class ExplainRefusals(MiddlewareMixin):
         return render(request, "refused.html", {"reason": str(error)}, status=status)
 
 
-def limit_body_size(application: Application) -> Application:
-    """Refuse an oversized request as it arrives: Django would first spool all of it to disk."""
-    limit_bytes = limits.MAX_UPLOAD_BYTES + MULTIPART_ALLOWANCE_BYTES
+def make_room_on_a_full_disk(get_response: View) -> View:
+    """Deleting, and signing in to do so, get a second try with the disk's reserve."""
 
-    async def limited(scope: Any, receive: Any, send: Any) -> None:
-        if int(dict(scope["headers"]).get(b"content-length", 0)) > limit_bytes:
-            await _refuse(send)
-            return
-        received_bytes = 0
+    def with_second_try(request: HttpRequest) -> HttpResponse:
+        response = get_response(request)
+        if response.status_code == disk.HTTP_STATUS and _makes_room(request):
+            with disk.using_reserve():
+                return get_response(request)
+        return response
 
-        async def receive_within_limit() -> Any:
-            nonlocal received_bytes
-            message = await receive()
-            received_bytes += len(message.get("body", b""))
-            if received_bytes > limit_bytes:
-                await _refuse(send)
-                return {"type": "http.disconnect"}
-            return message
-
-        await application(scope, receive_within_limit, send)
-
-    return limited
+    return with_second_try
 
 
-async def _refuse(send: Any) -> None:
-    detail = f"The upload is larger than the limit of {limits.MAX_UPLOAD_BYTES >> 20} MB."
-    body = json.dumps({"detail": detail}).encode()
-    headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(body))]
-    await send({"type": "http.response.start", "status": 413, "headers": headers})
-    await send({"type": "http.response.body", "body": body})
+def _makes_room(request: HttpRequest) -> bool:
+    name = request.resolver_match.view_name if request.resolver_match else ""
+    return request.method == "DELETE" or any(word in name for word in MAKING_ROOM)

@@ -1,20 +1,11 @@
-"""The process that computes. It has no database, so killing it at any moment is safe.
+"""The process that computes. It has no database, so killing it at any moment is safe."""
 
-It reads pickled jobs from standard input and writes pickled messages to standard output.
-"""
-
-import os
-import pickle
-import signal
-import sys
-import threading
 import time
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from queue import SimpleQueue
-from typing import IO, Any
+from typing import Any
 
 from marketsite.market.arrays import Json
 from marketsite.market.errors import AuditError, InputError, SolverError
@@ -25,14 +16,14 @@ from marketsite.market.thinning import thinned
 from marketsite.market.time_left import TimeLeft, in_words
 from marketsite.runs.frozen import thawed
 from marketsite.runs.packing import pack_result
+from marketsite.tasks import pipe
+from marketsite.tasks.pipe import Send, take_orders
 
-EVENT, PIECES, FINISHED, FAILED = "event", "pieces", "finished", "failed"
+EVENT, PIECES, FINISHED, FAILED = "event", "pieces", pipe.FINISHED, pipe.FAILED
 # Three kinds of event at this gap make about ten a second. The gap widens as a run goes on,
 # so that an hour stores about 330 events of a chart, and a day 500.
 SHORTEST_GAP_SECONDS = 0.25
 CHART_GAP_SHARE, PROGRESS_GAP_SHARE = 0.02, 0.01  # of the time so far
-
-Send = Callable[[str, Any], None]
 
 
 @dataclass(frozen=True)
@@ -88,31 +79,10 @@ def compute(job: Job, send: Send) -> None:
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the worker's to handle
-    to_worker = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a solver's prints must not reach the pipe
-    inbox: SimpleQueue[Any] = SimpleQueue()
-    threading.Thread(target=_listen, args=(sys.stdin.buffer, inbox), daemon=True).start()
-
-    def send(kind: str, content: Any) -> None:
-        try:
-            pickle.dump((kind, content), to_worker)
-            to_worker.flush()
-        except BrokenPipeError:
-            os._exit(0)
-
-    while True:
-        # The first message is the mechanisms: unpickling them imports the engines ahead of time.
-        if isinstance(job := inbox.get(), Job):
-            compute(job, send)
+    take_orders(_compute_if_job)
 
 
-def _listen(from_worker: IO[bytes], inbox: SimpleQueue[Any]) -> None:
-    try:
-        while True:
-            inbox.put(pickle.load(from_worker))
-    except (EOFError, pickle.UnpicklingError):
-        os._exit(0)  # the worker has gone, so stop even in mid-solve
-    except BaseException:
-        traceback.print_exc()
-        os._exit(1)
+def _compute_if_job(order: Any, send: Send) -> None:
+    """The first message is the mechanisms: unpickling them imports the engines ahead of time."""
+    if isinstance(order, Job):
+        compute(order, send)

@@ -3,8 +3,9 @@
 import time
 from collections.abc import Callable
 
-from marketsite import database
+from marketsite import database, disk
 from marketsite.runs import deletion
+from marketsite.scenarios.uploads import lifecycle as uploads
 from marketsite.scenarios.uploads.models import Upload
 from marketsite.tasks import lifecycle as tasks
 
@@ -18,9 +19,13 @@ class Housekeeper:
         self._unused_since: dict[int, float] = {}
 
     def clean(self) -> None:
+        disk.making_room(self._delete_unused)
+        disk.keep_reserve()
+
+    def _delete_unused(self) -> None:
         tasks.delete_expired()
         for upload in Upload.objects.expired().only("pk"):
-            upload.delete()
+            uploads.discard(upload)
         self._delete_unused_snapshots()
         database.shrink_sqlite()
 

@@ -1,138 +1,67 @@
-"""The worker: one run at a time, watched for cancellation, limits and crashes, and tasks beside."""
+"""The worker: one run at a time, with one task beside it, the reaper and the housekeeper."""
 
-import logging
 import threading
-import time
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import closing
 from functools import partial
-from typing import TypeVar
+from typing import Any
+from uuid import UUID
 
-from django.db import connection
 from django.http import Http404
 
-from marketsite import database
 from marketsite.market.errors import InputError
 from marketsite.processes import STOP_SECONDS
-from marketsite.runs import lifecycle, queue, snapshots
+from marketsite.runs import snapshots
 from marketsite.runs.lifecycle import Lease
 from marketsite.runs.models import Snapshot
-from marketsite.runs.registry import SCREENS
+from marketsite.runs.registry import SCREENS, mechanisms
 from marketsite.runs.starting import require_memory
 from marketsite.runs.worker.child import EVENT, FAILED, FINISHED, PIECES, Job
-from marketsite.runs.worker.computer import DIED, Computer
 from marketsite.runs.worker.housekeeping import CLEAN_SECONDS, Housekeeper
-from marketsite.runs.worker.reaper import REAP_SECONDS, Reaper
-from marketsite.tasks.supervisor import keep_performing, passed_limit
-
-logger = logging.getLogger(__name__)
-
-WATCH_SECONDS = 0.1
-HEARTBEAT_SECONDS = 0.5
-RETRY_SECONDS = 1.0
-IDLE_MEMORY_MB = 300  # a child that kept more would count it against the next run's limit
-OUTAGES = (*database.OUTAGES, *queue.QUEUE_ERRORS)
-
-Answer = TypeVar("Answer")
+from marketsite.tasks.child_process import ChildProcess, Message
+from marketsite.tasks.performers import TaskSupervisor
+from marketsite.tasks.reaper import REAP_SECONDS, Reaper
+from marketsite.tasks.supervisor import Supervisor, Write, keep_doing
 
 
-class Worker:
+class Computer(ChildProcess):
     def __init__(self) -> None:
-        self.stopping = threading.Event()
-        self._computer = Computer()
+        super().__init__("-c", "from marketsite.runs.worker.child import main; main()")
+        self.send(mechanisms())
+
+
+class Worker(Supervisor[Lease]):
+    kind = Lease
 
     def work(self) -> None:
-        """Until `stopping` is set. A run under way is then handed back to the queue."""
-        for chore in ((Reaper().look, REAP_SECONDS), (Housekeeper().clean, CLEAN_SECONDS)):
-            threading.Thread(target=self._repeat, args=chore, daemon=True).start()
-        tasks = threading.Thread(target=keep_performing, args=(self.stopping,), daemon=True)
+        keep_doing(Reaper().look, REAP_SECONDS, self.stopping)
+        keep_doing(Housekeeper().clean, CLEAN_SECONDS, self.stopping)
+        tasks = threading.Thread(target=TaskSupervisor(self.stopping).work, daemon=True)
         tasks.start()
         try:
-            while not self.stopping.is_set():
-                run_id = self._patiently(queue.take)
-                if run_id is None:
-                    self.stopping.wait(queue.IDLE_POLL_SECONDS)
-                else:
-                    self.perform(run_id)
+            super().work()
         finally:
             self.stopping.set()
-            self.close()
             tasks.join(STOP_SECONDS)
 
-    def perform(self, run_id: int) -> None:
-        lease = self._patiently(partial(lifecycle.claim, run_id))
-        job = lease and self._patiently(partial(_job_of, lease))
-        if not (lease and job):
-            return
-        if not self._computer.is_alive:
-            self._replace_computer()
-        self._computer.send(job)
-        is_idle_again = self._watch(lease)
-        if not is_idle_again or self._computer.memory_mb > IDLE_MEMORY_MB:
-            self._replace_computer()
+    def perform(self, job_id: Any) -> None:
+        if isinstance(job_id, UUID):  # a task of a batch, which waits among the runs
+            with closing(TaskSupervisor(self.stopping)) as supervisor:
+                supervisor.perform(job_id)
+        else:
+            super().perform(job_id)
 
-    def close(self) -> None:
-        self._computer.kill()
+    def _start_child(self) -> ChildProcess:
+        return Computer()
 
-    def _watch(self, lease: Lease) -> bool:
-        """Store what the child sends. True if it ended the job by itself."""
-        began = beat_at = time.monotonic()
-        while not self.stopping.is_set():
-            messages = self._computer.messages(WATCH_SECONDS)
-            events = [content for kind, content in messages if kind == EVENT]
-            if events or time.monotonic() - beat_at > HEARTBEAT_SECONDS:
-                beat_at = time.monotonic()
-                if not self._patiently(partial(lease.beat, events)):
-                    return False
-            for kind, content in messages:
-                if kind == PIECES and not self._patiently(partial(lease.keep, content)):
-                    return False
-                if kind in (FINISHED, FAILED):
-                    end = lease.finish if kind == FINISHED else lease.fail
-                    self._patiently(partial(end, content))
-                    return True
-                if kind == DIED:
-                    self._patiently(lease.crashed)
-                    return False
-            if reason := self._broken_limit(time.monotonic() - began):
-                self._computer.kill()
-                self._patiently(partial(lease.fail, reason))
-                return False
-        self._patiently(lease.release)
-        return False
+    def _order(self, lease: Lease) -> Job | None:
+        return _job_of(lease)
 
-    def _broken_limit(self, elapsed_seconds: float) -> str | None:
-        if (passed := passed_limit(elapsed_seconds, self._computer.memory_mb)) is None:
-            return None
-        limit, variable = passed
-        advice = f"Make the run smaller, or raise {variable} on the workers, and retry."
-        return f"It passed the {limit}. {advice}"
-
-    def _replace_computer(self) -> None:
-        self._computer.kill()
-        if not self.stopping.is_set():
-            self._computer = Computer()
-
-    def _repeat(self, chore: Callable[[], None], gap_seconds: float) -> None:
-        while not self.stopping.is_set():
-            try:
-                self._patiently(chore)
-            except Exception:
-                logger.exception("A chore failed, and will be tried again")
-            self.stopping.wait(gap_seconds)
-
-    def _patiently(self, action: Callable[[], Answer]) -> Answer | None:
-        """Sit out a restart of the database or the queue. None if told to stop meanwhile."""
-        has_warned = False
-        while True:
-            try:
-                return action()
-            except OUTAGES as error:
-                if not has_warned:
-                    logger.warning("Waiting for the database or the queue: %s", error)
-                has_warned = True
-                connection.close()
-                if self.stopping.wait(RETRY_SECONDS):
-                    return None
+    def _writes(self, lease: Lease, messages: list[Message]) -> Iterator[Write]:
+        if events := [content for kind, content in messages if kind == EVENT]:
+            yield partial(lease.beat, events)
+        stores = {PIECES: lease.keep, FINISHED: lease.finish, FAILED: lease.fail}
+        yield from (partial(stores[kind], each) for kind, each in messages if kind in stores)
 
 
 def _job_of(lease: Lease) -> Job | None:

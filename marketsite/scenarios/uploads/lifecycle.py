@@ -18,7 +18,7 @@ from django.db import IntegrityError, transaction
 from django.http import Http404
 from pydantic import BaseModel
 
-from marketsite import database
+from marketsite import database, disk
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import parse_part
@@ -241,11 +241,15 @@ def accept(upload: Upload, previewed: str) -> int:
 
 
 def discard(upload: Upload) -> None:
+    disk.making_room(partial(_delete, upload.pk))
+    database.give_space_back(vacuums=False)
+
+
+@transaction.atomic
+def _delete(upload_id: int | None) -> None:
     """Under its lock, so that no piece arrives between those deleted and the upload."""
-    with transaction.atomic():
-        if held := Upload.objects.select_for_update().filter(pk=upload.pk).first():
-            held.delete()
-    database.shrink_sqlite()
+    if held := Upload.objects.select_for_update().filter(pk=upload_id).first():
+        held.delete()
 
 
 def _store(work: Work, *, upload_id: int, previewed: str) -> None:

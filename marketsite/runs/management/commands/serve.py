@@ -2,6 +2,7 @@ import gc
 import os
 import signal
 import socket
+import threading
 from argparse import ArgumentParser
 from contextlib import suppress
 from typing import Any
@@ -11,15 +12,18 @@ from django.conf import settings
 from django.db import connection
 from django.urls import get_resolver
 
-from marketsite import commands, database
+from marketsite import commands, database, disk
 from marketsite.accounts.tokens import issue_sign_in_path
 from marketsite.accounts.users import admin_needing_a_link
+from marketsite.market import limits
 from marketsite.market.errors import InputError
 from marketsite.processes import supervised_workers
 from marketsite.scenarios.examples import load_new_examples
+from marketsite.tasks.performers import STAND_IN
 
 MAX_WORKERS = 256
 LOOPBACK = "127.0.0.1"
+LONGEST_STOP_SECONDS = 10
 
 
 class Command(commands.Command):
@@ -42,6 +46,7 @@ class Command(commands.Command):
         if connection.vendor != "sqlite" and not os.environ.get("FEEDERMARKET_SECRET_KEY"):
             self.warn("web processes share sign-ins only if they share FEEDERMARKET_SECRET_KEY")
         database.migrate()
+        disk.keep_reserve()
         # uvicorn raises the signal again once it has shut down; this lets the workers be stopped.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt), supervised_workers(workers):
@@ -55,7 +60,23 @@ class Command(commands.Command):
                 self.stdout.write(f'Sign in once as "{admin}", then set a password:\n{link}')
             self.stdout.flush()
             connection.close()
-            server.run([listener])
+            STAND_IN.start()
+            try:
+                server.run([listener])
+            finally:
+                STAND_IN.stop()
+
+
+class _PromptServer(uvicorn.Server):
+    def handle_exit(self, sig: int, frame: Any) -> None:
+        """Requests that wait for a task are answered now. One that computes is not waited for:
+        what it writes is all or nothing, and the workers end with this process."""
+        super().handle_exit(sig, frame)
+        # From threads: a handler that takes the event's lock could interrupt its holder.
+        threading.Thread(target=STAND_IN.stopping.set).start()
+        deadline = threading.Timer(LONGEST_STOP_SECONDS, os._exit, [0])
+        deadline.daemon = True
+        deadline.start()
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -76,7 +97,7 @@ def _load_server() -> uvicorn.Server:
         log_config=None,
         access_log=False,
         server_header=False,
-        ws_max_size=2**12,  # clients have nothing to say
+        ws_max_size=limits.MAX_SOCKET_MESSAGE_BYTES,
         ws_per_message_deflate=False,  # it would compress each event once per socket
         timeout_graceful_shutdown=2,
     )
@@ -84,4 +105,4 @@ def _load_server() -> uvicorn.Server:
     _ = get_resolver().url_patterns  # imports the views now, not in the first request
     gc.collect()
     gc.freeze()  # a full collection holds up every request, so spare it all that is loaded for good
-    return uvicorn.Server(config)
+    return _PromptServer(config)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from typing import IO, Any
 
-from rest_framework import exceptions, negotiation, pagination, parsers, views
+from rest_framework import exceptions, negotiation, pagination, parsers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -70,6 +70,9 @@ def explain_exception(exception: Exception, context: dict[str, Any]) -> Response
         return Response({"detail": str(exception), "errors": errors}, status=400)
     if isinstance(exception, RefusalError):
         return Response({"detail": str(exception)}, status=exception.http_status)
+
+    from rest_framework import views  # which imports this module for its default parser
+
     return views.exception_handler(exception, context)
 
 

@@ -1,9 +1,9 @@
 """Fitting the series of a file to a scenario's intervals."""
 
 from calendar import isleap
-from datetime import date, datetime, time, timedelta
-from functools import cache, partial
-from typing import Literal
+from datetime import date, datetime, time, timedelta, tzinfo
+from functools import cache, lru_cache, partial
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,6 +26,12 @@ ALIGNMENTS = {
 }
 
 
+class _Extent(NamedTuple):
+    start: datetime
+    end: datetime
+    timezone: str
+
+
 def fit_series(
     file: SeriesFile,
     start: datetime,
@@ -40,7 +46,8 @@ def fit_series(
     step = interval_minutes * MINUTE
     wanted = int(start.timestamp()) + step * np.arange(interval_count)
     if alignment != "true-time":
-        wanted = _at_same_clock_times(file, wanted, start, alignment)
+        extent = _Extent(file.start, file.end, file.timezone)
+        wanted = _at_same_clock_times(extent, wanted.tobytes(), start.tzinfo, alignment)
     grid = Grid(int(wanted.min()), step, int(np.ptp(wanted)) // step + 1)
     if grid.start < file.start.timestamp() or grid.end > file.end.timestamp():
         first, last = (_in_zone(file, instant) for instant in (grid.start, grid.end))
@@ -102,11 +109,13 @@ def _in_zone(file: SeriesFile, instant: int) -> datetime:
     return datetime.fromtimestamp(instant, ZoneInfo(file.timezone))
 
 
+@lru_cache(maxsize=4)  # an upload asks the same for each of its households
 def _at_same_clock_times(
-    file: SeriesFile, wanted: Ints, start: datetime, alignment: Alignment
+    file: _Extent, wanted_bytes: bytes, clock: tzinfo | None, alignment: Alignment
 ) -> Ints:
     """Noon stays noon. Where only one side changes its clock, an hour is dropped or used twice."""
-    zone, instants = ZoneInfo(file.timezone), []
+    zone, instants, wanted = ZoneInfo(file.timezone), [], np.frombuffer(wanted_bytes, np.int64)
+    start = datetime.fromtimestamp(wanted[0], clock)
     day_in_file = cache(partial(_day_in_file, file, start=start, alignment=alignment))
     is_counted = alignment in ("days", "repeat-days")  # in days from the scenario's start
     opening = timedelta(hours=start.hour, minutes=start.minute) if is_counted else timedelta()
@@ -118,7 +127,9 @@ def _at_same_clock_times(
     return np.array(instants, dtype=np.int64)
 
 
-def _day_in_file(file: SeriesFile, day: date, start: datetime, alignment: Alignment) -> date:
+def _day_in_file(
+    file: SeriesFile | _Extent, day: date, start: datetime, alignment: Alignment
+) -> date:
     """It lies outside the file if that has no such day."""
     opening = start.time() if alignment in ("days", "repeat-days") else time()
     first = file.start.date() + timedelta(days=opening < file.start.time())

@@ -9,10 +9,11 @@ import numpy as np
 from marketsite.market.arrays import Floats, Json
 from marketsite.market.errors import InputError
 from marketsite.market.limits import MAX_NAME_LENGTH
-from marketsite.market.scenario import Scenario
+from marketsite.market.scenario import CUSTOMER_SERIES, Scenario
 from marketsite.market.series import Values, is_series
 from marketsite.market.validation import parse_scenario
-from marketsite.scenarios.files.names import Names, listed
+from marketsite.scenarios.editors.retiming import with_clock_moved
+from marketsite.scenarios.files.names import Names
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.files.series import marked_up
 from marketsite.scenarios.uploads.planning.options import (
@@ -23,6 +24,7 @@ from marketsite.scenarios.uploads.planning.options import (
 )
 from marketsite.scenarios.uploads.planning.placing import Span, is_constant
 
+TARIFF_KEYS = ("import_price", "export_price")
 NO_MARKUP = (
     "With no mark-up, import and export prices are equal, so neighbours gain nothing "
     "by trading. Add the grid fees and levies as the import surcharge."
@@ -41,57 +43,24 @@ def moved(scenario: Scenario, span: Span) -> Json:
     return document
 
 
-def put_series(
-    document: Json,
-    series: Mapping[str, Mapping[str, Floats]],
-    options: SeriesUploadOptions,
-    notes: list[str],
-) -> dict[str, str]:
-    """`series` are by customer and key. Returns the names of those that were added beside one."""
-    customers = {customer["name"]: customer for customer in document["customers"]}
-    new = {name: {key: Values(v) for key, v in own.items()} for name, own in series.items()}
-    clashing = [name for name in new if _would_replace(customers.get(name, {}), new[name])]
-    renamed, existing = {}, options.existing or "ask"
-    if clashing and existing == "ask":
-        has = "has" if len(clashing) == 1 else "have"
-        cause = f"{listed(clashing)} {has} other series already; choose what becomes of them"
-        raise Question("", cause, "existing", _answers("replace", "keep", "add"))
-    if clashing and existing == "replace":
-        notes.append(f"The series of {listed(clashing)} are replaced.")
-    elif clashing and existing == "keep":
-        notes.append(
-            f"{listed(clashing)}: the scenario's series stay, and the file's are not used."
-        )
-        new = {name: own for name, own in new.items() if name not in set(clashing)}
-    elif clashing:
-        taken = {name.casefold() for name in (*customers, *new)}
-        for name in clashing:
-            renamed[name] = unused_name(name, taken)
-            taken.add(renamed[name].casefold())
-        new = {renamed.get(name, name): own for name, own in new.items()}
-    if added := [name for name in new if name not in customers]:
-        place = _place_of_new_customers(document, options.feeder, notes)
-        customers |= {name: {"name": name, **place} for name in added}
-    for name, own in new.items():
-        customers[name] |= own
-    document["customers"] = list(customers.values())
-    return renamed
+def move_dates(document: Json, before: Scenario, span: Span) -> None:
+    """The dates of the customers whose old readings have moved to `span` move with them."""
+    shift = span.start.replace(tzinfo=None) - before.local_start.replace(tzinfo=None)
+    for old, new in zip(before.customers, document["customers"], strict=False):
+        if any(new.get(key) is each for key, each in readings_of(old.to_document(True)).items()):
+            new |= with_clock_moved(new, shift)
 
 
-def _place_of_new_customers(document: Json, feeder_name: str | None, notes: list[str]) -> Json:
-    feeder = _found_or_added(document["feeders"], feeder_name, {"edt_kwh": None})["name"]
-    grid = document.get("grid") or {}
-    node = grid["transformer"]["node"] if grid.get("cables") else None
-    notes.append(
-        f"New customers join {feeder} at position (0, 0){', at the transformer' if node else ''}. "
-        "A table of customers can place them and give them batteries."
-    )
-    return {"feeder": feeder} | ({"node": node} if node else {})
+def readings_of(customer: Json) -> dict[str, Values]:
+    """Its demand and generation, without placeholders."""
+    series = {key: customer[key] for key in CUSTOMER_SERIES if key in customer}
+    return {key: values for key, values in series.items() if not is_constant(values)}
 
 
 def put_prices(
     document: Json,
     prices: Mapping[Role, Floats],
+    retailer_name: str | None,
     options: SeriesUploadOptions,
     notes: list[str],
 ) -> None:
@@ -109,8 +78,8 @@ def put_prices(
     if "spot-price" in prices and np.array_equal(new["import_price"], new["export_price"]):
         notes.append(NO_MARKUP)
     retailers = document["retailers"]
-    unpriced = retailers[0] | dict.fromkeys(new, 0.0)
-    retailer = _found_or_added(retailers, options.retailer, unpriced)
+    unpriced = {key: 0.0 if key in new else retailers[0][key] for key in TARIFF_KEYS}
+    retailer = found_or_added(retailers, retailer_name or options.retailer, unpriced)
     values = {key: Values(each) for key, each in new.items()}
     _put_over(retailer, values, f"the prices of {retailer['name']}", existing, notes)
 
@@ -124,10 +93,10 @@ def put_transformer(document: Json, rating_kva: float) -> None:
 def _put_over(
     part: Json, new: Mapping[str, Values], what: str, existing: Existing, notes: list[str]
 ) -> None:
-    if _would_replace(part, new):
+    if would_replace(part, new):
         if existing == "ask":
             cause = f"this would replace {what}, which the scenario has for each interval already"
-            raise Question("", cause, "existing", _answers("replace", "keep"))
+            raise Question("", cause, "existing", answers("replace", "keep"))
         if existing != "replace":
             notes.append(f"The scenario keeps {what}, and the file's values are not used.")
             return
@@ -135,12 +104,12 @@ def _put_over(
     part |= new
 
 
-def _would_replace(part: Json, new: Mapping[str, Values]) -> bool:
+def would_replace(part: Json, new: Mapping[str, Values]) -> bool:
     old = {key: part[key] for key in new if is_series(part.get(key))}
     return any(each != new[key] and not is_constant(each) for key, each in old.items())
 
 
-def _answers(*keys: Existing) -> dict[str, str]:
+def answers(*keys: Existing) -> dict[str, str]:
     return {key: EXISTING[key] for key in keys}
 
 
@@ -150,7 +119,7 @@ def unused_name(name: str, taken: Container[str]) -> str:
     return next(each for each in numbered if each.casefold() not in taken)
 
 
-def _found_or_added(parts: list[Json], name: str | None, template: Json) -> Json:
+def found_or_added(parts: list[Json], name: str | None, template: Json) -> Json:
     if name is None:
         return parts[0]
     if (known := Names(part["name"] for part in parts).find(name)) is None:

@@ -115,10 +115,12 @@ def _totals_kwh(
     scenario: Scenario, only: Collection[str | None] | None = None
 ) -> dict[str, Floats]:
     customers = [each for each in scenario.customers if only is None or each.name in only]
+    by_key = {key: [v for each in customers if (v := each.lean(key))] for key in CUSTOMER_SERIES}
+    by_key["flexible_loads"] = [f.lean("use_kwh") for e in customers for f in e.flexible_loads]
     return {
         str(Customer.model_fields[key].title): reduce(np.add, map(np.asarray, series))
-        for key in CUSTOMER_SERIES
-        if (series := [values for each in customers if (values := each.lean(key))])
+        for key, series in by_key.items()
+        if series
     }
 
 

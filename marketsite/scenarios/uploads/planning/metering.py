@@ -2,16 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsite.market.arrays import Floats
+from marketsite.market.arrays import Flags, Floats
 from marketsite.market.errors import InputError, Problem
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import FileSeries
 from marketsite.scenarios.files.series.resampling import DECIMALS
-from marketsite.scenarios.uploads.planning.options import ENERGY_ROLES, Role
+from marketsite.scenarios.uploads.planning.options import ENERGY_ROLES, SUB_METER_ROLES, Role
+from marketsite.scenarios.uploads.planning.placing import Cover
 from marketsite.scenarios.uploads.planning.preview import SeriesUse
 
 GENERATION_KEYS: dict[Role, str] = {"pv": "generation_kwh", "wind": "wind_kwh"}
@@ -19,8 +20,37 @@ TURNED = "Generation or feed-in is written as negative numbers, so its sign is t
 STANDBY = "Negative generation, as from an inverter on standby, is counted as demand"
 BEHIND_THE_METER = "Demand is what was drawn, plus what was generated, less what was fed in"
 NO_FEED_IN = "No series says what was fed in, so what was drawn is taken as all of the demand"
-AT_THE_METER = "Generation is not measured, so what was fed in stands for it"
+AT_THE_METER = "Generation is not measured, so the grid readings are stored, and are not netted"
 UNEXPLAINED = "More was fed in than drawn and generated at times; the excess counts as PV"
+
+
+@dataclass
+class Readings:
+    """A household's, on the scenario's intervals. A `cover` gives the dates of its membership."""
+
+    series: dict[str, Floats]
+    remarks: list[str]
+    sub_meters: dict[Role, Floats]
+    is_grid: bool
+    is_estimated: Flags
+    cover: Cover | None
+
+    @classmethod
+    def of(
+        cls, name: str, measured: Mapping[Role, Floats], is_estimated: Flags, cover: Cover | None
+    ) -> "Readings":
+        sub_meters = {role: measured[role] for role in SUB_METER_ROLES if role in measured}
+        sides = {role.partition("-")[0] for role in measured}
+        is_grid = "grid" in sides and sides.isdisjoint(GENERATION_KEYS)
+        return cls(*customer_series(name, measured), sub_meters, is_grid, is_estimated, cover)
+
+    def behind_meter(self, drawn_kwh: Floats, fed_in_kwh: Floats) -> "Readings":
+        """True PV that comes after a customer's grid readings gives its true demand."""
+        if self.series.keys() != {"generation_kwh"}:
+            return self
+        series = dict(self.series)
+        _add_grid_readings(series, {"grid-import": drawn_kwh, "grid-export": fed_in_kwh})
+        return replace(self, series=series)
 
 
 def with_registers_in_turn(

@@ -23,7 +23,7 @@ Kind = Literal[
 ]
 Placement = Literal[Alignment, "move-scenario"]
 Existing = Literal["ask", "replace", "keep", "add"]
-SpanChoice = Literal["shared", "usual", "all"]
+SpanChoice = Literal["shared", "usual", "all", "members"]
 
 KINDS: dict[Kind, str] = {
     "series": "Meter readings or prices",
@@ -35,12 +35,15 @@ KINDS: dict[Kind, str] = {
     "workbook": "A scenario workbook",
     "scenario": "A scenario as JSON",
 }
+USE_ROLES: tuple[Role, ...] = ("demand", "grid-import")
+SUB_METER_ROLES: dict[Role, str] = {"car": "Car", "heat-pump": "Heat pump"}
 ENERGY_ROLES: dict[Role, str] = {
     "demand": "Demand",
     "pv": "PV generation",
     "wind": "Wind generation",
     "grid-import": "Drawn from the grid",
     "grid-export": "Fed into the grid",
+    **SUB_METER_ROLES,
 }
 PRICE_ROLES: dict[Role, str] = {
     "spot-price": "Spot price",
@@ -58,6 +61,7 @@ EXISTING: dict[Existing, str] = {
     "add": "Keep them, and add the file's as new customers",
 }
 SPANS: dict[str, str] = {
+    "members": "All days, each household a member on its own days",
     "shared": "The days that all households have",
     "usual": "The days that most households have, making up the others'",
     "all": "All days that any household has, making up what is missing",
@@ -99,6 +103,7 @@ class Use(Part):
     customer: Name | None = field(
         "Customer", None, help="Series of one customer and role are added up."
     )
+    retailer: Name | None = field("Retailer", None, help="Of a price. Empty: that of the upload.")
 
 
 class SeriesUploadOptions(PartUploadOptions, Markup, SeriesOptions):
@@ -121,7 +126,10 @@ class SeriesUploadOptions(PartUploadOptions, Markup, SeriesOptions):
         "Feeder of new customers", None, help="Empty: the first. A new name adds a feeder."
     )
     retailer: Name | None = field(
-        "Retailer", None, help="Whose prices these are. Empty: the first. A new name adds one."
+        "Retailer",
+        None,
+        help="Of the prices, and of the households that have none yet. With prices, a new name "
+        "adds one. Empty: the first for prices, and that of most customers for households.",
     )
     existing: Existing | None = field(
         "Series that the scenario has already",

@@ -88,6 +88,7 @@ class SeriesUse(BaseModel):
     role: Role
     customer: str | None
     is_new_customer: bool = False
+    retailer: str | None = Field(default=None, description="Of a price, if one was chosen for it.")
     total_kwh: float | None = None
     mean_price: float | None = None
     gap_intervals: int = 0

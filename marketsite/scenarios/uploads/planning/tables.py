@@ -93,7 +93,7 @@ def _sample(scenario: Scenario, list_name: ListName, names: list[str]) -> Sample
     fields = [
         field
         for field in flat_fields(part_lists(Scenario)[list_name])
-        if field.takes_one and any(field.value_in(part) is not None for part in parts)
+        if field.takes_one and any(field.value_in(part) not in (None, "home") for part in parts)
     ]
     units = (field.unit.replace("¤", scenario.currency) for field in fields)
     values = ([field.value_in(part) for field in fields] for part in parts)

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from marketsite.market.arrays import Floats
+from marketsite.market.arrays import Flags, Floats
 from marketsite.scenarios.files.names import listed
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.files.series import (
@@ -30,6 +30,11 @@ def cover_of(stretches: Sequence[Stretch]) -> Cover:
     return max(each.start for each in stretches), min(each.end for each in stretches)
 
 
+def reach_of(stretches: Sequence[Stretch]) -> Cover:
+    """From the first value of any of them to the last."""
+    return min(each.start for each in stretches), max(each.end for each in stretches)
+
+
 def common_span(
     households: Mapping[str, Sequence[Stretch]],
     options: BatchOptions,
@@ -44,9 +49,8 @@ def common_span(
     start, end = max(starts), min(ends)
     if way == "usual":
         start, end = _usual(list(covers.values()))
-    elif way == "all":
-        stretches = [each for own in households.values() for each in own]
-        start, end = min(each.start for each in stretches), max(each.end for each in stretches)
+    elif way in ("all", "members"):
+        start, end = reach_of([each for own in households.values() for each in own])
     if end <= start:
         late, early = (
             next(name for name, cover in covers.items() if cover[side] == moment)
@@ -120,15 +124,25 @@ def _day(instant: int, zone: ZoneInfo) -> str:
 @dataclass(frozen=True)
 class Fitted:
     values: Floats
+    is_estimated: Flags
     remarks: list[str]
 
 
 def on_span(
-    name: str, stretch: Stretch, span: Span, options: BatchOptions, is_one_file: bool
+    name: str,
+    stretch: Stretch,
+    span: Span,
+    options: BatchOptions,
+    is_one_file: bool,
+    membership: Cover | None = None,
 ) -> Fitted:
-    """At its own dates where it reaches. Otherwise it is laid on or filled up, as was chosen."""
-    (start, end), remarks = span.cover, []
-    if (alignment := _alignment(name, stretch, span, options, is_one_file)) is None:
+    """At its own dates where it reaches. Otherwise it is laid on or filled up, as was chosen.
+
+    Outside a `membership` it is 0.
+    """
+    (start, end), remarks = membership or span.cover, []
+    alignment = None if membership else _alignment(name, stretch, span, options, is_one_file)
+    if alignment is None:
         alignment, stretch = "true-time", stretch.extended(start, end)
     instants = stretch.start + stretch.step_seconds * np.flatnonzero(stretch.in_gap)
     is_needed = (alignment != "true-time") | ((instants >= start) & (instants < end))
@@ -138,6 +152,8 @@ def on_span(
         length = f"{hours / 24:,.0f} days" if hours >= 48 else f"{hours:g} h"
         method = CHOICE_LABELS["fill"][options.fill].lower()
         remarks.append(f"{length} without a value are filled {method}.")
+    is_of_other_days = start < stretch.start or stretch.end < end
+    stretch = stretch.extended(*span.cover, with_zeros=True) if membership else stretch
     file = stretch.as_file(name)
     try:
         values = fit_series(file, *span, alignment)[name]
@@ -147,7 +163,23 @@ def on_span(
         raise Question(
             "" if is_one_file else name, str(question), "alignment", PLACEMENTS
         ) from None
-    return Fitted(values, [*remarks, *filter(None, [describe_fit(file, *span, alignment)])])
+    is_estimated = np.full(len(values), is_of_other_days)
+    if is_needed.any():
+        gaps = replace(stretch, values=stretch.in_gap.astype(float)).as_file(name)
+        is_estimated |= fit_series(gaps, *span, alignment)[name] > 0
+    return Fitted(
+        values, is_estimated, [*remarks, *filter(None, [describe_fit(file, *span, alignment)])]
+    )
+
+
+def membership_of(
+    stretches: Sequence[Stretch], span: Span, options: BatchOptions, is_one_file: bool
+) -> Cover | None:
+    """The part of the span that a household's files cover, if that is to be its membership."""
+    first, last = reach_of(stretches)
+    start, end = max(first, span.cover[0]), min(last, span.cover[1])
+    is_laid_on = is_one_file and options.alignment not in (None, "true-time")
+    return (start, end) if options.span == "members" and start < end and not is_laid_on else None
 
 
 def _alignment(

@@ -73,12 +73,15 @@ class Stretch:
         values = np.where(is_outside, np.nan, self.values[index] * share)
         return values, is_outside | self.in_gap[index]
 
-    def extended(self, start: int, end: int) -> "Stretch":
-        """With a gap before and after it, so that it reaches from `start` to `end`."""
+    def extended(self, start: int, end: int, with_zeros: bool = False) -> "Stretch":
+        """With a gap or zeros before and after it, so that it reaches from `start` to `end`."""
         step = self.step_seconds
         first = min(self.start, start - (start - self.start) % step)
         last = max(self.end, end + (self.end - end) % step)
         values, in_gap = self.spread(first, last, step)
+        if with_zeros:
+            padding = ((self.start - first) // step, (last - self.end) // step)
+            values, in_gap = np.pad(self.values, padding), np.pad(self.in_gap, padding)
         return replace(self, start=first, values=values, in_gap=in_gap)
 
     def as_file(self, name: str) -> SeriesFile:

@@ -6,7 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from marketsite.market.arrays import Floats, Json
+import numpy as np
+
+from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
 from marketsite.market.scenario import Scenario
 from marketsite.market.validation import parse_scenario
@@ -14,14 +16,14 @@ from marketsite.scenarios.files.names import Names, listed
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.uploads.planning import applying, blank
 from marketsite.scenarios.uploads.planning.batch import one_file, rows
-from marketsite.scenarios.uploads.planning.batch.aligning import common_span, on_span
-from marketsite.scenarios.uploads.planning.batch.households import Share, households_of
+from marketsite.scenarios.uploads.planning.batch.aligning import common_span, membership_of, on_span
+from marketsite.scenarios.uploads.planning.batch.households import Share, grouped, households_of
 from marketsite.scenarios.uploads.planning.batch.joining import Stretch, in_sequences
 from marketsite.scenarios.uploads.planning.batch.shares import shares_of
 from marketsite.scenarios.uploads.planning.batch.survey import READING_SHARE, Entry, Survey
-from marketsite.scenarios.uploads.planning.customers import KnownCustomers
+from marketsite.scenarios.uploads.planning.customers import KnownCustomers, put_readings
 from marketsite.scenarios.uploads.planning.describing import scenario_chart
-from marketsite.scenarios.uploads.planning.metering import customer_series
+from marketsite.scenarios.uploads.planning.metering import Readings
 from marketsite.scenarios.uploads.planning.options import (
     ENERGY_ROLES,
     GRID_KEYS,
@@ -43,6 +45,7 @@ from marketsite.scenarios.uploads.planning.preview import (
     Source,
 )
 
+Prices = dict[str | None, dict[Role, Stretch]]  # by retailer
 Planners = Mapping[Kind, Callable[[Source, Any, Preview], Scenario]]
 
 
@@ -138,8 +141,10 @@ def _with_series(
         if scenario
         else blank.blank_document(survey.source.title, span)
     )
-    _put_households(survey, document, households, span)
     _put_prices(survey, document, prices, span)
+    _put_households(survey, document, households, span)
+    if base and not kept_span:
+        applying.move_dates(document, base, span)
     if survey.is_one_file:
         one_file.measure_on(span, survey)
     elif not base and len(households) > 1 and not survey.source.file_name.endswith(".zip"):
@@ -166,11 +171,12 @@ def _kept_span(survey: Survey) -> Span | None:
 
 
 def _span_of_files(
-    survey: Survey, households: list[Metered], prices: dict[Role, Stretch], zone: ZoneInfo
+    survey: Survey, households: list[Metered], prices: Prices, zone: ZoneInfo
 ) -> Span:
     base, options = survey.source.base, survey.options
     setting = {each.row.name: each.stretches for each in households}
-    setting = setting or {ROLES[role]: [each] for role, each in prices.items()}
+    if not households:
+        setting = {ROLES[role]: [each] for own in prices.values() for role, each in own.items()}
     minutes = base.interval_minutes if base else None
     span = common_span(setting, options, zone, minutes, survey.preview.notes)
     if options.span in (None, "shared"):
@@ -197,34 +203,39 @@ def _metered(survey: Survey, shares: list[Share], known: Names, zone: ZoneInfo) 
     return found
 
 
-def _joined_prices(shares: Sequence[Share], survey: Survey) -> dict[Role, Stretch]:
-    repeats = survey.options.repeats
+def _joined_prices(shares: Sequence[Share], survey: Survey) -> Prices:
+    repeats, priced = survey.options.repeats, (e for e in shares if not e.uses[0].customer)
     return {
-        role: in_sequences([[replace(each, channels=frozenset()) for each in own]], repeats)[0]
-        for role in PRICE_ROLES
-        if (own := [share.stretches[role] for share in shares if role in share.stretches])
+        alike[0].uses[0].retailer: {
+            role: in_sequences([[replace(each, channels=frozenset()) for each in own]], repeats)[0]
+            for role in PRICE_ROLES
+            if (own := [share.stretches[role] for share in alike if role in share.stretches])
+        }
+        for alike in grouped(priced, lambda share: share.uses[0].retailer)
     }
 
 
-def _put_prices(survey: Survey, document: Json, prices: dict[Role, Stretch], span: Span) -> None:
-    values, notes = {}, survey.preview.notes
-    for role, stretch in prices.items():
-        name = stretch.series.name if survey.is_one_file else stretch.file_names[0]
-        fitted = on_span(name, stretch, span, survey.options, survey.is_one_file)
-        notes += (survey.label(ROLES[role], remark) for remark in fitted.remarks)
-        values[role] = fitted.values
-    applying.put_prices(document, values, survey.options, notes)
+def _put_prices(survey: Survey, document: Json, prices: Prices, span: Span) -> None:
+    notes = survey.preview.notes
+    for retailer, stretches in prices.items():
+        values = {}
+        for role, stretch in stretches.items():
+            name = stretch.series.name if survey.is_one_file else stretch.file_names[0]
+            fitted = on_span(name, stretch, span, survey.options, survey.is_one_file)
+            notes += (survey.label(ROLES[role], remark) for remark in fitted.remarks)
+            values[role] = fitted.values
+        applying.put_prices(document, values, retailer, survey.options, notes)
     if not (survey.source.base or prices):
         notes.append(blank.ASSUMED_PRICES)
 
 
 def _put_households(survey: Survey, document: Json, households: list[Metered], span: Span) -> None:
-    preview, series = survey.preview, {}
+    preview, readings = survey.preview, {}
     asked: dict[str, list[tuple[str, Question]]] = defaultdict(list)
     for household in households:
         row = household.row
         try:
-            series[row.name] = _on_span(survey, household, span)
+            readings[row.name] = _on_span(survey, household, span)
         except InputError as error:
             if survey.is_one_file:
                 raise
@@ -242,21 +253,30 @@ def _put_households(survey: Survey, document: Json, households: list[Metered], s
         preview.obstacles.append(
             Obstacle(place=problem.place, cause=cause, option=option, choices=first.choices)
         )
-    stored_as = applying.put_series(document, series, survey.options, preview.notes)
-    for household in households:
-        if name := stored_as.get(household.row.name):
+    stored_as = put_readings(document, readings, survey.options, span, preview.notes)
+    if short := [name for name in stored_as if readings[name].cover not in (None, span.cover)]:
+        preview.notes.append(
+            f"The files of {listed(short)} cover only a part of the time. Their series are 0 "
+            "outside it, so the grid's load then lacks these households."
+        )
+    for household in (each for each in households if each.row.name in readings):
+        row = household.row
+        row.remarks = [f"{remark}." for remark in dict.fromkeys(readings[row.name].remarks)]
+        if (name := stored_as.get(row.name, row.name)) != row.name:
             household.call(name, is_new=True)
 
 
-def _on_span(survey: Survey, household: Metered, span: Span) -> dict[str, Floats]:
-    row, measured, is_one_file = household.row, {}, survey.is_one_file
+def _on_span(survey: Survey, household: Metered, span: Span) -> Readings:
+    row, measured, is_estimated = household.row, {}, np.zeros(span.interval_count, dtype=bool)
+    how = (span, survey.options, survey.is_one_file)
+    membership = membership_of(household.stretches, *how)
     for role, stretches in household.series.items():
-        name = stretches[0].series.name if is_one_file else row.name
-        fitted = [on_span(name, each, span, survey.options, is_one_file) for each in stretches]
+        name = stretches[0].series.name if survey.is_one_file else row.name
+        fitted = [on_span(name, each, *how, membership) for each in stretches]
         measured[role] = sum((each.values for each in fitted[1:]), fitted[0].values)
+        is_estimated |= np.any([each.is_estimated for each in fitted], axis=0)
         row.warnings += (r for each in fitted for r in each.remarks if r not in row.warnings)
-    series, remarks = customer_series(row.name, measured)
-    row.remarks = [f"{remark}." for remark in dict.fromkeys(remarks)]
-    if not is_one_file:
-        rows.show_as_stored(row, series, span)
-    return series
+    readings = Readings.of(row.name, measured, is_estimated, membership)
+    if not survey.is_one_file:
+        rows.show_as_stored(row, readings.series, span)
+    return readings

@@ -12,11 +12,10 @@ from marketsite.scenarios.files.names import listed
 from marketsite.scenarios.uploads.planning.batch.aligning import cover_of, interval_minutes_of
 from marketsite.scenarios.uploads.planning.batch.households import Household
 from marketsite.scenarios.uploads.planning.batch.joining import Stretch
-from marketsite.scenarios.uploads.planning.options import ROLES, Role
+from marketsite.scenarios.uploads.planning.options import ROLES, SUB_METER_ROLES, USE_ROLES, Role
 from marketsite.scenarios.uploads.planning.placing import Span
 from marketsite.scenarios.uploads.planning.preview import HouseholdRow
 
-USE_ROLES = ("demand", "grid-import")
 DAY_SECONDS, HOUR_SECONDS = 86_400, 3600
 
 
@@ -41,9 +40,9 @@ def show_as_in_files(
     zone: ZoneInfo,
 ) -> None:
     """The figures of its own files stand until it fits the scenario."""
-    generates = bool(series.keys() & {"pv", "wind"})
+    uncounted = {*SUB_METER_ROLES, "grid-export" if series.keys() & {"pv", "wind"} else None}
     for role, own in series.items():
-        for each in own if role != "grid-export" or not generates else ():
+        for each in own if role not in uncounted else ():
             values = each.values if role in USE_ROLES else np.abs(each.values)
             _count_in(row, role in USE_ROLES, values, each.start, each.step_seconds, zone)
         if len(own) > 1:

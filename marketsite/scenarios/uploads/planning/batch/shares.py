@@ -20,6 +20,8 @@ from marketsite.scenarios.uploads.planning.options import (
     ENERGY_ROLES,
     PRICE_ROLES,
     ROLES,
+    SUB_METER_ROLES,
+    USE_ROLES,
     Role,
     Use,
 )
@@ -30,6 +32,7 @@ from marketsite.scenarios.uploads.planning.preview import (
     SeriesUse,
 )
 from marketsite.scenarios.uploads.planning.roles import owner_of_file, suggest_uses
+from marketsite.scenarios.uploads.planning.sub_meters import home_of, without_device_words
 
 COLUMNS_OF_A_LAYOUT = 50  # beyond these, a layout's columns are meters rather than channels
 MAX_GAPS_LISTED = 1000
@@ -63,7 +66,9 @@ def _shares(survey: Survey, entry: Entry, file_name: FileName, known: Names) -> 
     folders = [each for each in path.parent.parts if each.casefold() in GENERATION_FOLDERS]
     title = " ".join([*folders[-1:], path.stem]).strip() or survey.source.title
     used = [each for each in _columns(survey, entry, title, known) if each[0].role != "unused"]
-    owners = grouped(used, lambda column: column[0].customer)
+    owners = grouped(used, lambda column: (column[0].customer, column[0].retailer))
+    if all(use.role in SUB_METER_ROLES for use, _ in used):
+        title, file_name = _home_in(title), replace(file_name, stem=_home_in(file_name.stem))
     household_count = sum(own[0][0].role in ENERGY_ROLES for own in owners)
     for own in owners:
         uses, series = zip(*own, strict=True)
@@ -82,6 +87,10 @@ def _shares(survey: Survey, entry: Entry, file_name: FileName, known: Names) -> 
             is_whole_file=household_count == 1,
             is_heading_a_name=household_count > 1 or _is_name(named, series[0], file_name, known),
         )
+
+
+def _home_in(title: str) -> str:
+    return without_device_words(title) or title
 
 
 def _is_name(heading: str, series: FileSeries, file_name: FileName, known: Names) -> bool:
@@ -106,6 +115,11 @@ def _columns(survey: Survey, entry: Entry, title: str, known: Names) -> list[Col
     role = survey.said_about(entry.layout).role or survey.options.role
     chosen = survey.options.model_copy(update={"uses": said, "role": role})
     uses = suggest_uses(file.series, chosen, known, title, survey.currency, row.notes)
+    homes = [*{use.customer: 0 for use in uses if use.customer and use.role in USE_ROLES}]
+    for use in uses:
+        use.retailer = said[use.name].retailer if use.role in PRICE_ROLES else None
+        if use.role in SUB_METER_ROLES and not said[use.name].customer:
+            use.customer = home_of(use.name, homes, known) or owner_of_file(_home_in(title), known)
     entry.content = file = replace(file, series=with_registers_in_turn(file.series, uses))
     columns = list(zip(uses, file.series, strict=True))
     for use, series in columns:
@@ -134,11 +148,8 @@ def _said_about(survey: Survey, entry: Entry, series: FileSeries) -> Use:
         of_layout.get(channel_of(series)),
         of_all.get(series.name),
     )
-    said = [each for each in found if each]
-    return Use(
-        role=next((each.role for each in said if each.role), None),
-        customer=next((each.customer for each in said if each.customer), None),
-    )
+    values = ({key: value for key, value in each if value} for each in reversed(found) if each)
+    return Use(**{key: value for said in values for key, value in said.items()})
 
 
 def _show_in_layout(survey: Survey, entry: Entry, use: SeriesUse, channel: str) -> None:

@@ -163,6 +163,9 @@ class ChoicesForm(OptionsForm):
                 label="The file is", choices=list(KINDS.items()), initial=upload.kind
             )
         self.fields["scenario"] = _scenario_field(upload.scenario)
+        self.retailers = (
+            [*upload.scenario.retailers.values_list("name", flat=True)] if upload.scenario else []
+        )
         self.row_options: Json = {
             key: upload.options.get(key, [] if key == "leave_out" else {})
             for key in ROW_OPTIONS
@@ -214,6 +217,15 @@ class ChoicesForm(OptionsForm):
         used = [use for use in preview.series if use.role != "unused"]
         if "alignment" in asked and used and all(use.quantity == "price" for use in used):
             self.initial.setdefault("alignment", PRICES_OF_OTHER_DATES)
+        if "fill" in asked and "span" not in self.initial:  # the gap may be that of a late joiner
+            self.initial["span"], asked["span"] = (
+                "members",
+                Obstacle(place="", cause="", option="span"),
+            )
+        if "retailer" in self.fields and all(use.quantity == "energy" for use in used):
+            self.fields["retailer"].widget = forms.Select(
+                choices=[("", "Automatic"), *zip(self.retailers, self.retailers, strict=True)]
+            )
         shown = [key for key in self.fields if key not in asked and self._matters(key, preview)]
         groups = {title: [self[k] for k in keys if k in shown] for title, keys in GROUPS.items()}
         placed = {key for keys in (*GROUPS.values(), Markup.model_fields) for key in keys}
@@ -242,8 +254,8 @@ class ChoicesForm(OptionsForm):
         if key in Markup.model_fields:
             return any(use.role == "spot-price" for use in preview.series)
         if key == "retailer":
-            return "price" in quantities
-        return key not in ("role", "feeder") or "energy" in quantities
+            return "price" in quantities or len(self.retailers) > 1
+        return key not in ("role", "feeder", "span") or "energy" in quantities
 
     def _read_rows(self, data: QueryDict) -> None:
         """Rows on other pages of a table keep what was said about them."""
@@ -251,6 +263,8 @@ class ChoicesForm(OptionsForm):
         if "uses" in said:
             rows = _rows(data, "series", "series_role", "series_customer")
             uses = {name: _filled({"role": r, "customer": c.strip()}) for name, r, c in rows}
+            for name, retailer in _rows(data, "price_series", "price_retailer"):
+                uses[name] = uses.get(name, {}) | _filled({"retailer": retailer.strip()})
             said["uses"] = _filled(said["uses"] | uses)
         if "fields" in said:
             columns = {name: key or None for name, key in _rows(data, "heading", "heading_field")}

@@ -61,8 +61,11 @@ def _receive(request: HttpRequest, form: FileForm) -> Upload:
     upload = lifecycle.receive(
         user_of(request), files, scenario, paths=request.POST.getlist("path")
     )
-    if scenario and upload.kind == "series":  # REST's default for one file is to replace
-        lifecycle.revise(upload, "series", scenario, {"existing": "ask"})
+    if upload.kind == "series" and (scenario or upload.is_batch):  # REST keeps its own defaults
+        preselected = {"span": "members"} | ({"existing": "ask"} if scenario else {})
+        if scenario and scenario.retailers.count() > 1:
+            preselected["retailer"] = scenario.retailers.values_list("name", flat=True)[0]
+        lifecycle.revise(upload, "series", scenario, preselected)
     return upload
 
 

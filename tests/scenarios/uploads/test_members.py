@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 from marketsite.market.validation import parse_scenario
+from marketsite.scenarios import store
+from marketsite.scenarios.uploads.models import Upload
 from tests.builders import CASES, customer, scenario_document
-from tests.scenarios.uploads.files import series_csv
+from tests.scenarios.uploads.files import METERS, series_csv, uploaded
 from tests.scenarios.uploads.test_batches import meter, profile
 from tests.scenarios.uploads.test_batches import planned as together
+from tests.scenarios.uploads.test_pages import preview_path, send
 from tests.scenarios.uploads.test_planning import BASE, asked, planned
 
 JUNE = "2026-06-01T00:00"
@@ -266,3 +269,28 @@ def test_a_price_is_no_sub_meter():
         ).option
         == "uses"
     )
+
+
+def test_the_page_preselects_members_and_a_retailer_and_rest_does_not(analyst):
+    scenario = store.create(scenario_document(retailers=TARIFFS))
+    for path in ("/uploads/", "/api/v1/uploads/"):
+        files = [uploaded(METERS), uploaded(METERS, "more.csv")]
+        analyst.submit(path, {"file": files, "scenario": scenario.pk})
+    by_rest, by_page = (each.options for each in Upload.objects.all())
+    assert (by_rest, by_page) == ({}, {"span": "members", "existing": "ask", "retailer": "Flat"})
+
+
+def test_the_page_offers_members_for_a_gap_in_one_file(analyst):
+    data = series_csv({"Ann (kWh)": profile(1, 2), "Bob (kWh)": [None] * 24 + HOME}, JUNE)
+    asked_fields = analyst.get(preview_path(analyst, data)).context["choices"]["asked"]
+    assert [(each.name, each.value()) for each in asked_fields] == [
+        ("fill", None),
+        ("span", "members"),
+    ]
+
+
+def test_the_page_gives_a_price_to_a_retailer(analyst, scenario):
+    path = preview_path(analyst, series_csv({"Import (ct/kWh)": [31, 32]}), scenario)
+    for button in ({}, {"store": ""}):
+        send(analyst, path, price_series='"Import (ct/kWh)"', price_retailer="Green", **button)
+    assert [each.name for each in store.load(scenario).retailers] == ["Utility", "Green"]

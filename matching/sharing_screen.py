@@ -14,7 +14,7 @@ from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.scenarios.examples import Example, register_long_example
 from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of
-from matching.examples.simbench import rural1_year
+from matching.examples.simbench import rural1_year, rural3_with_cars
 from matching.sharing.mechanism import SHARING
 from matching.sharing.tables import Members, Pool
 
@@ -25,6 +25,10 @@ NOTICEABLE_KW = 0.05
 YEAR_INVITATION = (
     "Share a village's solar power among its 13 members through a year of quarter hours, as an "
     "energy community does. See what each saves, and how long the transformer is overloaded."
+)
+CARS_INVITATION = (
+    "A dynamic tariff makes 59 cars charge at once, and overloads a transformer that had room. "
+    "See the four ways to run them side by side, and what it costs to keep the limit."
 )
 
 
@@ -40,6 +44,16 @@ def install() -> None:
             side_by_side={"key": "Compare the four sharing keys"},
         )
     )
+    cars = Example(
+        "simbench-rural3-cars",
+        rural3_with_cars,
+        SHARING.name,
+        CARS_INVITATION,
+        heading="Charge a street's cars",
+        button="Compare the four ways",
+        compares_steering=True,
+    )
+    register_long_example(cars)
     year = partial(rural1_year, lean=True)
     register_long_example(Example("simbench-rural1-2016", year, SHARING.name, YEAR_INVITATION))
 

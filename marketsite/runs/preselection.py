@@ -8,6 +8,7 @@ from marketsite.runs.registry import SCREENS
 from marketsite.scenarios.models import Scenario
 
 FORECAST_FROM_DAYS = 28  # a shorter span has too little past to forecast from
+STEERED_DEVICES = frozenset({"batteries", "flexible_loads"})
 _CUSTOMERS_WITH = {
     "batteries": Q(devices__has_key="battery"),
     "flexible_loads": Q(devices__flexible_loads__0__isnull=False),
@@ -28,7 +29,7 @@ def features_of(scenario: Scenario) -> set[str]:
 def preselected_settings(scenario: Scenario, chosen: Json | None = None) -> dict[str, Json]:
     """By mechanism. `chosen` replaces settings of those that steer, such as a study's aim."""
     features, steered = features_of(scenario), {}
-    if features & {"batteries", "flexible_loads"}:
+    if features & STEERED_DEVICES:
         steered["steering"] = "cheapest"
     if "cables" in features:
         steered["grid_limits"] = "power_flow"

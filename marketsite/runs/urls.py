@@ -9,6 +9,11 @@ urlpatterns = [
     path("runs/", home.run_list, name="list"),
     path("runs/example/", new_run.run_example, name="example"),
     path("scenarios/<int:scenario_id>/run/", new_run.new_run, name="new"),
+    path(
+        "scenarios/<int:scenario_id>/run/each-steering/",
+        new_run.run_each_steering,
+        name="each_steering",
+    ),
     path("runs/<int:run_id>/", run.run_detail, name="detail"),
     path("runs/<int:run_id>/data/<slug:name>/", run.run_data, name="data"),
     path("runs/<int:run_id>/cancel/", run.cancel, name="cancel"),

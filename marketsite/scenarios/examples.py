@@ -18,6 +18,9 @@ class Example:
     mechanism: str  # the one that it was made to show
     invitation: str = ""  # set on those that the home page offers to run
     settings: Mapping[str, Any] = field(default_factory=dict)  # for that run
+    heading: str = "Try a whole year"  # of a long example's invitation
+    button: str = "Run the year"
+    compares_steering: bool = False  # the button starts each way to steer, side by side
 
 
 EXAMPLES: dict[str, Example] = {}

@@ -1,5 +1,6 @@
 """What pages send to the charts of a long span. static/js/spans.js draws it."""
 
+import math
 from datetime import datetime
 
 import numpy as np
@@ -37,7 +38,7 @@ def span_of(request: HttpRequest, interval_count: int) -> Span:
 
 
 def duration_curve(power_kw: Floats, interval_hours: float) -> Json:
-    """The power, highest first, by the hours for which it is reached or passed."""
+    """The power, highest first, by the hours for which it is reached or exceeded."""
     ranks = spaced_indices(len(power_kw), DURATION_POINTS)
     return plain({"hours": (ranks + 1) * interval_hours, "kw": np.sort(power_kw)[::-1][ranks]})
 
@@ -51,3 +52,10 @@ def carpet(power_kw: Floats, start: datetime, interval_minutes: int) -> Json:
     order = np.argsort(np.abs(power_kw))
     cells[slot[order], day[order]] = power_kw[order].round(2)
     return {"first_day": start.date().isoformat(), "kw": [plain(row) for row in cells]}
+
+
+def round_step(extent: float) -> float:
+    """1, 2 or 5 times a power of ten, of which about four cover the extent of an axis."""
+    least = max(extent, 0.04) / 4
+    power = 10.0 ** math.floor(math.log10(least))
+    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)

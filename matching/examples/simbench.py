@@ -1,5 +1,6 @@
 """The SimBench examples. simbench-LICENCE.md has their credit and licence."""
 
+import gzip
 import json
 from pathlib import Path
 
@@ -16,6 +17,11 @@ def simbench() -> Json:
 def rural1() -> Json:
     """The same day in a village of 13 customers, whose PV overloads the transformer."""
     return json.loads((FOLDER / "simbench-rural1.json").read_bytes())
+
+
+def rural3_with_cars() -> Json:
+    """A January week of 118 customers, with 59 invented cars and an invented dynamic tariff."""
+    return json.loads(gzip.decompress((FOLDER / "simbench-rural3-cars.json.gz").read_bytes()))
 
 
 def rural1_year(lean: bool = False) -> Json:

@@ -107,6 +107,7 @@ def test_names_stay_text_in_pages_and_charts(page, site):
     expect(page.locator(".solution").first).to_contain_text(HOSTILE)
     expect(page.locator("#front-chart .xtitle")).to_have_text("What all buyers pay (<b>€)")
     page.get_by_role("link", name="See its contracts").click()
+    page.get_by_role("link", name="Grid", exact=True).click()
     expect(page.locator("#feeder-chart .legendtext").first).to_have_text(HOSTILE)
     assert page.locator("main img, main b").count() == 0
 

@@ -26,3 +26,14 @@ def test_the_year_is_small_and_contains_the_day():
     for whole, part in zip(year["customers"], day["customers"], strict=True):
         assert len(whole["demand_kwh"]) == 366 * 96
         assert whole["demand_kwh"][first : first + 96].tolist() == part["demand_kwh"]
+
+
+def test_one_click_starts_the_street_with_cars_in_all_four_ways(analyst):
+    answer = analyst.submit("/runs/example/", {"example": "simbench-rural3-cars"})
+    runs = Run.objects.order_by("pk")
+    assert [run.settings["steering"] for run in runs] == ["alone", "own", "cheapest", "flattest"]
+    assert {(run.mechanism, run.settings["grid_limits"]) for run in runs} == {
+        ("sharing", "power_flow")
+    }
+    assert answer.url.endswith("/compare/?" + "&".join(f"run={run.pk}" for run in runs))
+    assert "Open Database License" in runs[0].scenario.description

@@ -8,6 +8,7 @@ from tests import grids
 from tests.builders import customer, scenario_document
 
 BATTERY = {"capacity_kwh": 4, "charge_kw": 2, "discharge_kw": 2}
+CAR = {"name": "Car", "kind": "car", "use_kwh": [2], "max_kw": 11}
 
 
 def street(hours=1, **keys):
@@ -58,7 +59,7 @@ def test_steering_may_be_posted_under_its_released_name(analyst, db):
 
 def test_the_preselection_follows_devices_cables_and_the_span(db):
     assert preselected_settings(street(27 * 24))["sharing"] == {}
-    assert preselected_settings(street(battery=BATTERY))["sharing"] == {"steering": "cheapest"}
+    assert preselected_settings(street(flexible_loads=[CAR]))["sharing"] == {"steering": "cheapest"}
     cabled = store.create(grids.street())
     assert features_of(cabled) == {"cables", "generation"}
     assert preselected_settings(cabled)["matching"] == {"grid_limits": "power_flow"}

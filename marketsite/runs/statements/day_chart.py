@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from marketsite.market.arrays import Floats, Json
+from marketsite.web.charts import round_step
 
 LEFT, TOP, WIDTH, HEIGHT = 46, 8, 640, 130
 # Taken from neighbours and the retailer, and given to them. Dark against light also prints in grey.
@@ -17,7 +18,7 @@ def day_chart(times: Sequence[str], interval_minutes: int, power_kw: Mapping[str
     """`power_kw` has the four flows by their labels. The first two stack up, the others down."""
     signed_kw = np.array(list(power_kw.values())) * np.array(SIGNS)[:, None]
     ends_kw = np.concatenate([signed_kw[:2].cumsum(axis=0), signed_kw[2:].cumsum(axis=0)])
-    step_kw = _round_step(max(ends_kw.max(), 0) - min(ends_kw.min(), 0))
+    step_kw = round_step(max(ends_kw.max(), 0) - min(ends_kw.min(), 0))
     lowest = math.floor(min(ends_kw.min(), 0) / step_kw)
     highest = max(math.ceil(ends_kw.max() / step_kw), lowest + 1, 0)
 
@@ -50,10 +51,3 @@ def day_chart(times: Sequence[str], interval_minutes: int, power_kw: Mapping[str
         ],
         "hours": [(x(60 * hour), f"{hour:02}:00") for hour in range(0, 24, 3)],
     }
-
-
-def _round_step(range_kw: float) -> float:
-    """1, 2 or 5 times a power of ten, of which about four cover the range."""
-    least_kw = max(range_kw, 0.04) / 4
-    power = 10.0 ** math.floor(math.log10(least_kw))
-    return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least_kw)

@@ -1,5 +1,7 @@
 """Starting a run from the browser."""
 
+from typing import get_args
+
 from django.http import Http404, HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
@@ -7,12 +9,14 @@ from django.views.decorators.http import require_POST
 from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.errors import InputError
 from marketsite.market.fields import parse_part
+from marketsite.market.steering.settings import Aim, with_settings
 from marketsite.market.timeline import days_text
 from marketsite.runs.api_schema import RunRequest
+from marketsite.runs.comparison.views import comparison_url
 from marketsite.runs.preselection import FORECAST_FROM_DAYS, features_of, preselected_settings
 from marketsite.runs.registry import SCREENS, mechanisms
 from marketsite.runs.settings_form import SettingsForm
-from marketsite.runs.starting import start_run
+from marketsite.runs.starting import draft_run, start_run, start_runs
 from marketsite.scenarios import examples
 from marketsite.scenarios.days import Days, days_of
 from marketsite.scenarios.models import Scenario
@@ -66,9 +70,27 @@ def run_example(request: HttpRequest) -> HttpResponse:
     if example is None:
         raise Http404
     scenario = examples.example_scenario(example)
+    if example.compares_steering:
+        return _compare_steering(request, scenario, example.mechanism)
     return redirect(
         start_run(user_of(request), scenario, example.mechanism, dict(example.settings))
     )
+
+
+@requires(Right.RUN)
+@require_POST
+def run_each_steering(request: HttpRequest, scenario_id: int) -> HttpResponse:
+    scenario = get_object_or_404(Scenario, pk=scenario_id)
+    return _compare_steering(request, scenario, request.POST.get("mechanism", "sharing"))
+
+
+def _compare_steering(request: HttpRequest, scenario: Scenario, mechanism: str) -> HttpResponse:
+    common = preselected_settings(scenario).get(mechanism, {})
+    drafts = [
+        draft_run(user_of(request), mechanism, with_settings(common, {"steering": aim}))
+        for aim in get_args(Aim)
+    ]
+    return redirect(comparison_url(scenario.pk, [run.pk for run in start_runs(scenario, drafts)]))
 
 
 def _days_form(scenario: Scenario, posted: QueryDict | None) -> PartForm:

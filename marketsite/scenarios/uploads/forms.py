@@ -214,18 +214,7 @@ class ChoicesForm(OptionsForm):
             for each in preview.obstacles
             if each.option in self.fields and not each.layout
         }
-        used = [use for use in preview.series if use.role != "unused"]
-        if "alignment" in asked and used and all(use.quantity == "price" for use in used):
-            self.initial.setdefault("alignment", PRICES_OF_OTHER_DATES)
-        if "fill" in asked and "span" not in self.initial:  # the gap may be that of a late joiner
-            self.initial["span"], asked["span"] = (
-                "members",
-                Obstacle(place="", cause="", option="span"),
-            )
-        if "retailer" in self.fields and all(use.quantity == "energy" for use in used):
-            self.fields["retailer"].widget = forms.Select(
-                choices=[("", "Automatic"), *zip(self.retailers, self.retailers, strict=True)]
-            )
+        self._preselect(asked, {use.quantity for use in preview.series if use.role != "unused"})
         shown = [key for key in self.fields if key not in asked and self._matters(key, preview)]
         groups = {title: [self[k] for k in keys if k in shown] for title, keys in GROUPS.items()}
         placed = {key for keys in (*GROUPS.values(), Markup.model_fields) for key in keys}
@@ -237,6 +226,17 @@ class ChoicesForm(OptionsForm):
             "expert": expert,
             "expert_is_open": any(each.errors or each.value() for each in expert),
         }
+
+    def _preselect(self, asked: dict[str, Obstacle], quantities: set[str]) -> None:
+        if "alignment" in asked and quantities == {"price"}:
+            self.initial.setdefault("alignment", PRICES_OF_OTHER_DATES)
+        elif asked.keys() & {"fill", "alignment"} and "span" not in self.initial:
+            # What one file lacks may be the days before a household joined.
+            self.initial["span"] = "members"
+            asked["span"] = Obstacle(place="", cause="", option="span")
+        if quantities == {"energy"}:
+            choices = [("", "Automatic"), *((name, name) for name in self.retailers)]
+            self.fields["retailer"].widget = forms.Select(choices=choices)
 
     def _matters(self, key: str, preview: Preview) -> bool:
         quantities = {use.quantity for use in preview.series}

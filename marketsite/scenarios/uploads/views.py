@@ -1,5 +1,6 @@
 """Choosing files, and their preview."""
 
+from typing import cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -19,7 +20,7 @@ from marketsite.scenarios.uploads import lifecycle, page_rows
 from marketsite.scenarios.uploads.forms import ChoicesForm, FileForm
 from marketsite.scenarios.uploads.models import Upload
 from marketsite.scenarios.uploads.planning.applying import NO_MARKUP
-from marketsite.scenarios.uploads.planning.options import WHOLE_SCENARIOS
+from marketsite.scenarios.uploads.planning.options import WHOLE_SCENARIOS, Kind
 from marketsite.scenarios.uploads.planning.preview import Chart
 from marketsite.scenarios.uploads.unpacking import MAX_FILES
 from marketsite.web.charts import span_of, time_frame
@@ -61,11 +62,12 @@ def _receive(request: HttpRequest, form: FileForm) -> Upload:
     upload = lifecycle.receive(
         user_of(request), files, scenario, paths=request.POST.getlist("path")
     )
-    if upload.kind == "series" and (scenario or upload.is_batch):  # REST keeps its own defaults
-        preselected = {"span": "members"} | ({"existing": "ask"} if scenario else {})
-        if scenario and scenario.retailers.count() > 1:
+    preselected = {"span": "members"} if upload.is_batch else {}  # REST keeps its own defaults
+    if scenario and upload.kind == "series":
+        preselected["existing"] = "ask"
+        if scenario.retailers.count() > 1:
             preselected["retailer"] = scenario.retailers.values_list("name", flat=True)[0]
-        lifecycle.revise(upload, "series", scenario, preselected)
+    lifecycle.revise(upload, cast(Kind, upload.kind), scenario, preselected)
     return upload
 
 

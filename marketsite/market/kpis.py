@@ -161,13 +161,15 @@ ENERGY_KPIS = {
         "Self-sufficiency",
         "%",
         "higher",
-        "The share of use covered by local generation, at once or through a battery.",
+        "The share of use covered by local generation, at once or through a battery. With grid "
+        "readings it sees only the meters.",
     ),
     "self_consumption": Kpi(
         "Self-consumption",
         "%",
         "higher",
-        "The share of possible generation that stays in the neighbourhood.",
+        "The share of possible generation that stays in the neighbourhood. With grid readings it "
+        "sees only the meters.",
     ),
     "local_share": Kpi(
         "Local share", "%", "higher", "The share of bought energy that came from neighbours."

@@ -10,9 +10,11 @@ from marketsite.market.flows import Flows
 from marketsite.market.neighbourhood import Neighbourhood, NeighbourhoodFrame
 from marketsite.market.overloads import overloads
 from marketsite.market.scenario import CUSTOMER_SERIES, Scenario
+from marketsite.market.series import total_of
 from marketsite.market.timeline import time_labels
 
 FEEDERS_NAMED = 5
+CUSTOMERS_NAMED = 3
 PLACEHOLDERS_NAMED = 20
 SHORTEST_DAY_MINUTES = 23 * 60
 ROUNDING = 1e-9  # in kWh or in a price
@@ -39,8 +41,56 @@ def warnings_about(flows: Flows, need_kwh: Floats) -> list[str]:
         ),
         *_odd_offers(neighbourhood),
         *_empty_bands(neighbourhood),
-        *placeholder_warnings(neighbourhood.scenario),
+        *cautions(neighbourhood.scenario),
     ]
+
+
+def cautions(scenario: Scenario) -> list[str]:
+    """What a run's figures cannot show by themselves. It reads no customer's series."""
+    return [*placeholder_warnings(scenario), *_about_members(scenario)]
+
+
+def _about_members(scenario: Scenario) -> Iterator[str]:
+    customers, retailers = scenario.customers, scenario.retailers
+    if len(retailers) > 1 and (names := [each.name for each in customers if not each.retailer]):
+        has_charge = any(each.capacity_price_per_kw_month for each in retailers)
+        yield (
+            f"No retailer is named for {_some(names)}. Such a customer gets the best price of all "
+            f"retailers in each interval{' and pays no capacity charge' * has_charge}, which no "
+            "real contract gives. Name each customer's retailer."
+        )
+    metered = [each for each in customers if each.metering == "grid"]
+    if names := [each.name for each in metered if each.battery]:
+        yield (
+            f"The battery of {_some(names)} counts as a new one, because grid readings already "
+            "include what an existing battery does. Remove it if it is there today."
+        )
+    feeding = (each for each in metered if any(total_of(each.lean(k)) for k in CUSTOMER_SERIES[1:]))
+    if names := [each.name for each in feeding]:
+        yield (
+            f"Self-sufficiency and self-consumption see only the meters of {_some(names)}: grid "
+            "readings leave out the generation that a home uses itself, so both are too low."
+        )
+    if names := _part_time_members(scenario):
+        yield (
+            f"Membership covers only part of the span for {_some(names)}. Where a household's "
+            "series are 0 outside its dates, as after an upload, the grid's load lacks it then."
+        )
+
+
+def _part_time_members(scenario: Scenario) -> list[str]:
+    if not any(each.member_from or each.member_until for each in scenario.customers):
+        return []
+    frame = NeighbourhoodFrame.of(scenario)
+    lengths = np.diff(frame.membership)[:, 0]
+    return [frame.names[row] for row in np.flatnonzero(lengths < frame.interval_count)]
+
+
+def _some(names: list[str]) -> str:
+    more = len(names) - CUSTOMERS_NAMED
+    return ", ".join(f'"{name}"' for name in names[:CUSTOMERS_NAMED]) + f" and {more:,} more" * (
+        more > 0
+    )
 
 
 def placeholder_warnings(scenario: Scenario) -> Iterator[str]:

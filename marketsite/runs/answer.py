@@ -8,7 +8,7 @@ from marketsite.market.arrays import Json
 from marketsite.market.neighbourhood import NeighbourhoodFrame
 from marketsite.market.results.common import Bills
 from marketsite.market.results.record import Record
-from marketsite.market.warnings import placeholder_warnings
+from marketsite.market.warnings import cautions
 from marketsite.runs.grid.verdict import duration, load_text
 from marketsite.runs.headline import NOTICEABLE_MONEY, Figures, foresight_of, short_money
 from marketsite.runs.results import StoredOutcome
@@ -98,7 +98,7 @@ def peaks_kw(kpis: Figures) -> tuple[float, float | None]:
 
 def caveats(outcome: StoredOutcome) -> list[str]:
     """Unlike the answer and the assumptions, these may name customers."""
-    return [*_steering_caveats(outcome), *placeholder_warnings(outcome.result.setting.scenario)]
+    return [*_steering_caveats(outcome), *cautions(outcome.result.setting.scenario)]
 
 
 def _steering_caveats(outcome: Record) -> Iterator[str]:

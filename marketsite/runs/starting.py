@@ -12,6 +12,7 @@ from marketsite.market import limits
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.mechanism import RunSize
 from marketsite.market.memory import require_fit
+from marketsite.market.scenario import Scenario as DeclaredScenario
 from marketsite.market.simulation import DEFAULT_SEED, check_seed, parse_settings
 from marketsite.runs import deletion, lifecycle, snapshots
 from marketsite.runs.models import Run, Status
@@ -89,8 +90,11 @@ def start_runs(scenario: Scenario, drafts: list[Run], days: Days | None = None) 
         run.scenario, run.scenario_name, run.scenario_revision = scenario, name, scenario.revision
         run.snapshot_id, run.cut_notes = first.snapshot_id, first.cut_notes
         run.first_day, run.last_day = first.first_day, first.last_day
-    with cleaning_up([first.snapshot_id]), transaction.atomic():
-        return [_submit_within_cap(run) for run in drafts]
+    with cleaning_up([first.snapshot_id]):
+        for run in drafts:
+            require_suited_scenario(run)
+        with transaction.atomic():
+            return [_submit_within_cap(run) for run in drafts]
 
 
 def _freeze(run: Run, scenario: Scenario, excerpt: Excerpt | None) -> None:
@@ -118,7 +122,24 @@ def run_again(user: User, earlier: Run) -> Run:
     """A new run on the same frozen inputs, by today's rules. The old one keeps its figures."""
     run = draft_again(user, earlier)
     require_memory(run)
+    require_suited_scenario(run)
     return _submit_within_cap(run)
+
+
+def require_suited_scenario(run: Run) -> None:
+    """Raises InputError if its market and settings cannot run on its frozen scenario."""
+    settings = parse_settings(mechanism_named(run.mechanism), run.settings)
+    settings.check_scenario(snapshots.frame_of(run.snapshot_id).scenario)
+
+
+def refusal_of(mechanism: str, settings: Any, scenario: DeclaredScenario) -> str | None:
+    """Why this market would not start on it, in sentences; None if it would."""
+    checked = parse_settings(mechanism_named(mechanism), settings or {})
+    try:
+        checked.check_scenario(scenario)
+    except InputError as error:
+        return " ".join(f"{each.cause[0].upper()}{each.cause[1:]}." for each in error.problems)
+    return None
 
 
 def require_memory(run: Run) -> None:

@@ -11,9 +11,10 @@ from marketsite.market.audit import TOLERANCE, require_at_most, require_equal
 from marketsite.market.errors import AuditError
 from marketsite.market.outcome import Outcome
 from marketsite.market.scenario import Customer
-from marketsite.market.settlement import retail_bills, retail_cost
+from marketsite.market.settlement import retail_cost
 from negotiation.bargaining import tables
 from negotiation.bargaining.settings import NegotiationSettings
+from negotiation.street_terms import costs_outside_the_market
 
 HOMES_SHARE_OF_NETTING = 0.6  # at most, of what netting saves; 0.3 of the spread for each side
 
@@ -34,6 +35,8 @@ def _audit_devices(outcome: Outcome) -> None:
     outdoor_c = neighbourhood.outdoor_c.tolist()
     for index, customer in enumerate(neighbourhood.scenario.customers):
         _add_appliances(power_kw[index], customer, records.appliances[index])
+        for load in customer.flexible_loads:
+            power_kw[index] += load.lean("use_kwh").array / hours
         cooling = records.cooling[index]
         _add_cooling(power_kw[index], customer, cooling, room_c[index], outdoor_c, hours)
     load_kwh = neighbourhood.demand_kwh + power_kw * hours
@@ -167,11 +170,8 @@ def _audit_prices(outcome: Outcome, settings: NegotiationSettings) -> None:
 
     turn_payment = outcome.read(tables.Transfers).turn_payment
     received = _paid_by_aggregator(outcome) + turn_payment
-    # Capacity charges and the overlap of grid readings are the same whoever sells the energy.
-    by_meter = retail_bills(neighbourhood, net_kwh) - retail_cost(neighbourhood, -net_kwh).sum(
-        axis=1
-    )
-    error = outcome.settlement.bill + received - by_meter - owed.sum(axis=1)
+    outside = costs_outside_the_market(neighbourhood, net_kwh)
+    error = outcome.settlement.bill + received - outside - owed.sum(axis=1)
     require_equal(error / turnover, 0, "a bill differs from its prices", names)
     require_equal(turn_payment.sum() / turnover.sum(), 0, "payments between homes do not cancel")
 

@@ -11,6 +11,7 @@ from marketsite.market.operation import Operation
 from negotiation.bargaining.flexibility import Flexibility
 from negotiation.bargaining.jobs import Jobs
 from negotiation.bargaining.offers import clipped
+from negotiation.street_terms import unmoved_load_kwh
 from negotiation.turns import turns_by_name
 
 
@@ -58,7 +59,8 @@ class Homes:
             neighbourhood.batteries.initial_kwh[:, None], count + 1, axis=1
         )
         self.intake_kwh = np.zeros_like(neighbourhood.demand_kwh)
-        self.load_kwh = neighbourhood.demand_kwh.copy()
+        self.unmoved_kwh = unmoved_load_kwh(neighbourhood)
+        self.load_kwh = self.unmoved_kwh.copy()
         self.renewable_kwh = neighbourhood.pv_kwh + neighbourhood.wind_kwh
 
     def copy_at_start(self) -> "Homes":
@@ -66,7 +68,7 @@ class Homes:
 
     def requests(self, interval: int) -> Requests:
         neighbourhood, hours = self.neighbourhood, self.neighbourhood.interval_hours
-        own_kw = (self.renewable_kwh[:, interval] - neighbourhood.demand_kwh[:, interval]) / hours
+        own_kw = (self.renewable_kwh[:, interval] - self.unmoved_kwh[:, interval]) / hours
         stored_kwh = self.battery_kwh[:, interval]
         charge_kw = neighbourhood.batteries.charge_room_kw(stored_kwh, hours)
         discharge_kw = neighbourhood.batteries.discharge_room_kw(stored_kwh, hours)

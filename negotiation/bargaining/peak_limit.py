@@ -14,6 +14,7 @@ from marketsite.market.cooling import Rooms
 from marketsite.market.neighbourhood import Neighbourhood
 from negotiation.bargaining.homes import cooling_hours
 from negotiation.bargaining.jobs import Jobs
+from negotiation.street_terms import unmoved_load_kwh
 
 # Past these sizes the program takes far longer than the talks themselves.
 QUICK_HOMES, QUICK_DEVICE_INTERVALS, QUICK_INTERVALS = 500, 40_000, 700
@@ -46,7 +47,7 @@ def lowest_peak_kw(
     _add_jobs(program, jobs)
     _add_batteries(program, neighbourhood)
     _add_rooms(program, rooms, neighbourhood.outdoor_c, reached_c)
-    fixed_kwh = neighbourhood.demand_kwh - neighbourhood.pv_kwh - neighbourhood.wind_kwh
+    fixed_kwh = unmoved_load_kwh(neighbourhood) - neighbourhood.pv_kwh - neighbourhood.wind_kwh
     return program.lowest_peak(fixed_kwh.sum(axis=0) / neighbourhood.interval_hours)
 
 

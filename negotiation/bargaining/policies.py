@@ -90,7 +90,7 @@ class PacedPolicy:
         homes, interval = self.homes, requests.interval
         neighbourhood = homes.neighbourhood
         self.forecast.observe(
-            neighbourhood.demand_kwh[:, interval] / self.hours,
+            homes.unmoved_kwh[:, interval] / self.hours,
             homes.renewable_kwh[:, interval] / self.hours,
         )
         reach = min(self.forecast.per_day, neighbourhood.interval_count - interval)

@@ -174,6 +174,6 @@ def _can_reach_a_limit(homes: Homes) -> bool:
     devices_kw = np.maximum(batteries.charge_kw, batteries.discharge_kw)
     devices_kw[rooms.owner] += rooms.power_kw
     np.add.at(devices_kw, np.repeat(jobs.owner, jobs.length), jobs.step_kw)
-    fixed_kwh = np.abs(by_feeder(homes.renewable_kwh) - by_feeder(neighbourhood.demand_kwh))
+    fixed_kwh = np.abs(by_feeder(homes.renewable_kwh) - by_feeder(homes.unmoved_kwh))
     most_kwh = fixed_kwh + by_feeder(devices_kw)[:, None] * neighbourhood.interval_hours
     return bool((most_kwh > neighbourhood.edt_kwh).any())

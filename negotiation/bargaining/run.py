@@ -1,16 +1,17 @@
 """A whole run: the talks and bills, then the comparisons, as an outcome."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from marketsite.market.arrays import Floats
+from marketsite.market.bill import Charges
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.mechanism import SINGLE_LABEL, Report, Result, RunSize
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome
-from marketsite.market.results.totals import Charges
 from marketsite.market.settlement import settle
 from negotiation.bargaining import metrics, peak_limit, tables
 from negotiation.bargaining.fronts import ExactFronts, Fronts
@@ -18,7 +19,7 @@ from negotiation.bargaining.homes import Homes
 from negotiation.bargaining.metrics import Case
 from negotiation.bargaining.play import BASELINE_ENDS, Played, paced_without_talks, play
 from negotiation.bargaining.settings import NegotiationSettings
-from negotiation.self_steering import gain_without_market
+from negotiation.self_steering import gains_without_market
 from negotiation.turns import turns_by_name
 
 MAX_NSGA_EVALUATIONS = 4_000 * 21 * 50  # the paper's 100 homes over 36 hours fit
@@ -32,9 +33,10 @@ def run(
     played = play(neighbourhood, settings, _fronts(neighbourhood, settings, seed), report)
     homes, log, operation, bills = played.homes, played.log, played.operation, played.bills
     idle, alone = metrics.baselines(neighbourhood)
-    look_ahead, own_gain = alone, 0.0
+    look_ahead, own_gains = alone, np.zeros(neighbourhood.customer_count)
     if settings.policy == "paced":
-        look_ahead, own_gain = _looking_ahead(neighbourhood, settings, report)
+        look_ahead, own_gains = _looking_ahead(neighbourhood, settings, report)
+    operation = replace(operation, saving_on_its_own=own_gains)
     paid = settle(neighbourhood, operation, bills.exchange).bill
     negotiated = Case.of(neighbourhood, operation, paid)
     distance = log.nash[-1, ~np.isnan(log.nash[-1])]
@@ -59,7 +61,7 @@ def run(
         "gains": metrics.gains(
             alone, look_ahead, Case.at_retail(neighbourhood, operation), negotiated
         ),
-        "gain_without_market": own_gain,
+        "gain_without_market": float(own_gains.sum()),
         "missed_deadlines": metrics.missed_deadlines(homes),
         "refunds": _payments(bills.refund),
         "storage_payments": _payments(bills.storage_payment),
@@ -104,9 +106,9 @@ def _payments(by_home: Floats) -> tables.Payments:
 
 def _looking_ahead(
     neighbourhood: Neighbourhood, settings: NegotiationSettings, report: Report
-) -> tuple[Case, float]:
+) -> tuple[Case, Floats]:
     operation = paced_without_talks(neighbourhood, settings, report)
-    return Case.at_retail(neighbourhood, operation), gain_without_market(neighbourhood, operation)
+    return Case.at_retail(neighbourhood, operation), gains_without_market(neighbourhood, operation)
 
 
 def _fronts(neighbourhood: Neighbourhood, settings: NegotiationSettings, seed: int) -> Fronts:

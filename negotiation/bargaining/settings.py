@@ -4,6 +4,8 @@ from typing import Literal
 
 from marketsite.market.fields import field
 from marketsite.market.mechanism import Settings
+from marketsite.market.scenario import Scenario
+from negotiation.street_terms import require_one_tariff_and_all_members
 
 _PACED = {"policy": ["paced"]}
 
@@ -168,3 +170,6 @@ class NegotiationSettings(Settings):
     def puts_bills_first(self) -> bool:
         """Whether devices give way to the guarantee. Strict feeder limits come before it."""
         return self.has_guarantee and self.feeder_limits != "strict"
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        require_one_tariff_and_all_members(scenario)

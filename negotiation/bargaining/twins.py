@@ -13,14 +13,15 @@ from marketsite.market.neighbourhood import Neighbourhood
 
 def equal_homes(neighbourhood: Neighbourhood) -> list[Ints]:
     """Each group of two or more with the same series and devices."""
-    alone_kwh = operate_alone(neighbourhood).net_kwh
+    alone_kwh, tariffs = operate_alone(neighbourhood).net_kwh, neighbourhood.tariffs
 
     def in_full(index: int) -> Hashable:
         customer = neighbourhood.scenario.customers[index]
         series = neighbourhood.demand_kwh, neighbourhood.pv_kwh, neighbourhood.wind_kwh
         jobs = sorted((job.start, job.deadline, *job.power_kw) for job in customer.appliances)
-        devices = repr((customer.battery, customer.air_conditioner))
-        return *(_digest(by_home[index]) for by_home in series), devices, *jobs
+        devices = repr((customer.battery, customer.air_conditioner, customer.metering))
+        charge = tariffs.capacity_price_per_kw_month[index], tariffs.capacity_min_kw[index]
+        return *(_digest(by_home[index]) for by_home in series), devices, charge, *jobs
 
     alike = _groups(range(len(alone_kwh)), lambda index: _digest(alone_kwh[index].round(9) + 0.0))
     return [np.array(group) for candidates in alike for group in _groups(candidates, in_full)]

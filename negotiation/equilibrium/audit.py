@@ -23,6 +23,7 @@ from negotiation.equilibrium.tables import (
     Payoffs,
     Stability,
 )
+from negotiation.street_terms import costs_outside_the_market
 
 # By home: what the audit finds over the horizon, and the turnover that its rounding follows.
 Sums = dict[str, tuple[Floats, Floats]]
@@ -179,6 +180,7 @@ def _audit_money(outcome: Outcome, sums: Sums) -> None:
         sum(each["payoff"] for each in details["retailers"]),
     )
     paid = settlement.bill.sum() - settlement.fees.sum()
+    paid -= costs_outside_the_market(outcome.neighbourhood, operation.net_kwh).sum()
     for excess, what in (
         (abs(retailers - paid), "retailers do not get what homes pay"),
         (abs(totals["market"] - payoff.sum()), "wrong total payoff"),

@@ -1,5 +1,7 @@
 """A settled horizon as an Outcome, with every player's payoff and the checks on stability."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from marketsite.market.arrays import Floats, Json
@@ -15,7 +17,7 @@ from negotiation.equilibrium.horizon import Schedule
 from negotiation.equilibrium.review import Review, review
 from negotiation.equilibrium.settings import EquilibriumSettings
 from negotiation.equilibrium.trades import merit_order_trades, retailer_accounts
-from negotiation.self_steering import gain_without_market
+from negotiation.self_steering import gains_without_market
 
 
 def build_outcome(
@@ -27,8 +29,8 @@ def build_outcome(
 ) -> Outcome:
     neighbourhood, hours = market.homes.neighbourhood, market.homes.neighbourhood.interval_hours
     found = found or review(market, settings, lambda count: None)
-    own_gain, accounts_alone = _on_their_own(alone)
-    operation = operation_of(market)
+    own_gains, accounts_alone = _on_their_own(alone)
+    operation = replace(operation_of(market), saving_on_its_own=own_gains)
     exchange = exchange_of(market, operation)
     dispatch = _dispatch(market, operation)
     accounts = retailer_accounts(neighbourhood, operation.net_kwh - dispatch.local_kwh)
@@ -40,7 +42,7 @@ def build_outcome(
         "homes_below_alone": int(is_below_alone(market, alone).sum()),
         "mean_price": float(market.price.mean()),
         "total_payoff": _total_payoffs(market, alone, found, settings),
-        "gain_without_market": own_gain,
+        "gain_without_market": float(own_gains.sum()),
         "retailers": [
             {"name": each["name"], "payoff": each["payoff"], "payoff_alone": other["payoff"]}
             for each, other in zip(accounts, accounts_alone, strict=True)
@@ -75,11 +77,11 @@ def build_outcome(
     return Outcome(neighbourhood, operation, exchange, details, tables=own_tables)
 
 
-def _on_their_own(alone: Schedule) -> tuple[float, list[Json]]:
+def _on_their_own(alone: Schedule) -> tuple[Floats, list[Json]]:
     """The homes' gain and the retailers' accounts, when each home schedules itself by price."""
     neighbourhood, operation = alone.homes.neighbourhood, operation_of(alone)
     accounts = retailer_accounts(neighbourhood, operation.net_kwh)
-    return gain_without_market(neighbourhood, operation), accounts
+    return gains_without_market(neighbourhood, operation), accounts
 
 
 def _dispatch(market: Schedule, operation: Operation) -> tables.DispatchTable:

@@ -4,6 +4,8 @@ from typing import Literal
 
 from marketsite.market.fields import field
 from marketsite.market.mechanism import Settings
+from marketsite.market.scenario import Scenario
+from negotiation.street_terms import require_one_tariff_and_all_members
 
 
 class EquilibriumSettings(Settings):
@@ -100,3 +102,6 @@ class EquilibriumSettings(Settings):
         help="How long the ica search goes on in each interval.",
         when=[{"algorithm": ["ica"]}],
     )
+
+    def check_scenario(self, scenario: Scenario) -> None:
+        require_one_tariff_and_all_members(scenario)

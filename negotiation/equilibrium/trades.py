@@ -57,12 +57,17 @@ def _match(local_kwh: Floats, own_price: Floats) -> tuple[Ints, Ints, Floats]:
 def retailer_accounts(neighbourhood: Neighbourhood, retail_kwh: Floats) -> list[Json]:
     """Each retailer's trade and payoff, given what each home exports (negative: imports).
 
-    The best price takes all of an interval; of equal ones, the first listed.
+    The one that all homes name takes all of an interval, or else the best price; of equal ones,
+    the first listed.
     """
     all_import_kwh = np.maximum(-retail_kwh, 0).sum(axis=0)
     all_export_kwh = np.maximum(retail_kwh, 0).sum(axis=0)
     best_seller = neighbourhood.retailer_import_price.argmin(axis=0)
     best_buyer = neighbourhood.retailer_export_price.argmax(axis=0)
+    named = {each.retailer for each in neighbourhood.scenario.customers}
+    if None not in named:
+        names = [each.name for each in neighbourhood.scenario.retailers]
+        best_seller[:] = best_buyer[:] = [name in named for name in names].index(True)
     accounts = []
     for index, retailer in enumerate(neighbourhood.scenario.retailers):
         import_kwh = all_import_kwh * (best_seller == index)

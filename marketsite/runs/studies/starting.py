@@ -21,6 +21,7 @@ from marketsite.runs.starting import (
     draft_again,
     draft_run,
     require_memory,
+    require_suited_scenario,
     scenario_by_id,
 )
 from marketsite.runs.studies import limits, what_if
@@ -114,6 +115,7 @@ def _start(study: Study, design: Design, by_market: Mapping[str, Json] | None = 
                 if design.scenario_key(trial) == key:
                     run.snapshot_id = frozen[key]
                     require_memory(run)
+                    require_suited_scenario(run)
     study.mechanism, study.settings = design.mechanism, design.settings
     study.vary, study.seeds = [asdict(axis) for axis in design.axes], list(design.seeds)
     with cleaning_up(frozen.values()), transaction.atomic():

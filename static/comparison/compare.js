@@ -1,12 +1,12 @@
 // The charts of the Compare screen.
-import { COLORS, axis, draw, escapeText, seriesColor } from "../js/charts.js";
+import { COLORS, axis, draw, drawOverTime, escapeText, limitLines, seriesColor, timeLine } from "../js/charts.js";
 import { byId, pageData } from "../js/page.js";
 import { drawFronts, frontTrace, seriesSymbol } from "./fronts.js";
 
 const MOST_MARKERS = 30;
-const { runs } = pageData;
+const { runs, net_flows: netFlows } = pageData;
 const currency = escapeText([...new Set(runs.map((each) => each.currency))].join(" or "));
-const nameOf = ({ title, run, point, difference }) => escapeText(`${title}, ${difference || `run ${run}`}${point !== "result" ? `, ${point}` : ""}`);
+const nameOf = ({ name }) => escapeText(name);
 
 function savingsLine(each, index) {
   const { ranked } = each.savings;
@@ -35,6 +35,11 @@ function frontTraces(each, index) {
 
 for (const swatch of document.querySelectorAll(".swatch")) {
   swatch.style.background = seriesColor(Number(swatch.dataset.series));
+}
+if (netFlows) {
+  const lines = runs.map((each, index) => timeLine(nameOf(each), netFlows.kw[index], seriesColor(index), { width: 1.6 }));
+  const limits = netFlows.limit_kw ? limitLines("Transformer's rating", netFlows.limit_kw, netFlows.kw) : [];
+  drawOverTime("net-flow-chart", [...lines, ...limits], "Net import (kW)");
 }
 draw("savings-chart", runs.map(savingsLine), {
   xaxis: axis("Customers, by rank (%)", { zeroline: false, hoverformat: ".0f" }),

@@ -7,8 +7,11 @@ import pytest
 
 from marketsite.runs.grid.drawing import map_layout, tree_layout
 from marketsite.runs.grid.verdict import duration, load_text
+from marketsite.runs.models import Run, RunOutcome
+from marketsite.scenarios import store
 from tests.builders import customer
 from tests.grids import cable, street
+from tests.support import compute_now
 
 BATTERY = {"capacity_kwh": 100, "charge_kw": 50, "discharge_kw": 50, "initial_kwh": 0}
 
@@ -128,3 +131,25 @@ def test_on_the_map_a_joint_lies_between_its_neighbours():
     known = np.array([[np.nan] * 2, [np.nan] * 2, [0, -2], [8, 4]])
     assert map_layout(parent, distance_km, known, np.zeros(2))[1].tolist() == [2, 1]
     assert map_layout(parent, distance_km, 0 * known, np.zeros(2)) is None
+
+
+@pytest.mark.parametrize("lists_violations", [True, False])
+def test_a_study_calls_no_limit_kept_that_the_power_flow_finds_exceeded(
+    analyst, db, lists_violations
+):
+    """30 kW over 1 Ω leave 300 V, with no cable or transformer overloaded."""
+    line = cable("busbar", "end", 1, r_ohm_per_km=1, x_ohm_per_km=0)
+    home, ideal = customer(node="end", demand_kwh=[30.0]), {"short_circuit_percent": 1e-6}
+    scenario = store.create(street([home], [line], ideal, load_power_factor=1))
+    vary = [{"key": "settings.key", "values": ["pro-rata", "fixed"]}]
+    asked = {"scenario": scenario.pk, "mechanism": "sharing", "vary": vary, "seeds": 1}
+    study = analyst.post("/api/v1/studies/", asked).json()
+    runs = [compute_now(run) for run in Run.objects.order_by("pk")]
+    for outcome in RunOutcome.objects.all():
+        if not lists_violations:  # as release 1.1.0 stored it
+            del outcome.figures["power_flow.violation_hours"]
+            outcome.save()
+    page = analyst.get(f"/studies/{study['id']}/")
+    assert "A limit is exceeded in 2 of 2 cases" in text_of(page, "grid-verdict")
+    assert "below 0.9 pu for 1 hour, down to 0.750 pu" in page.text
+    assert f"/runs/{runs[0].pk}/outcomes/result/grid/" in page.text

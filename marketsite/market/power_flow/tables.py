@@ -61,6 +61,7 @@ def transformer_extreme(flow: PowerFlowSummary) -> Extreme | None:
 
 
 # For comparing outcomes. A dot reaches into the outcome's summary.
+VIOLATION_HOURS = "power_flow.violation_hours"
 POWER_FLOW_FIGURES = {
     "power_flow.worst_voltage_pu": Kpi(
         "Worst voltage", "pu", "", "The voltage furthest from 1 pu, of any node at any time."
@@ -70,6 +71,12 @@ POWER_FLOW_FIGURES = {
         "h",
         "lower",
         "When the power flow finds the transformer or a cable overloaded, or has no solution.",
+    ),
+    VIOLATION_HOURS: Kpi(
+        "Hours of violation",
+        "h",
+        "lower",
+        "The hours of overload, and those with a voltage outside its band.",
     ),
 }
 

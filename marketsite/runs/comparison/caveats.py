@@ -1,6 +1,6 @@
 """Where finished runs are not like for like, and which figures then have no winner."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -8,6 +8,7 @@ from marketsite.market.kpis import KPIS, NEGLIGIBLE_KWH, WORSE_OFF_TOLERANCE
 from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
 from marketsite.runs.comparison.entries import Entry
 from marketsite.runs.comparison.ranking import is_same
+from marketsite.runs.comparison.terms import TERMS, can_steer, differing_terms
 from marketsite.runs.comparison.wording import joined_words
 
 HANG_ON_LOSSES = (
@@ -29,10 +30,15 @@ class Caveat:
     unranked: tuple[str, ...] = ()  # keys of KPIs
 
 
-def caveats(finished: Sequence[Entry], current_revision: int) -> list[Caveat]:
+def caveats(
+    finished: Sequence[Entry], current_revision: int, features: Collection[str] = ()
+) -> list[Caveat]:
+    """`features` are those of `preselection.features_of`."""
     return [
         *_revisions(finished, current_revision),
         *_currencies(finished),
+        *_other_terms(finished, set(features)),
+        *_unmoved_loads(finished, features),
         *_line_losses(finished),
         *_baselines(finished),
         *_congestion(finished),
@@ -72,6 +78,46 @@ def _currencies(entries: Sequence[Entry]) -> Iterator[Caveat]:
             "currencies",
             f"Their money is in different currencies: {joined_words(currencies)}.",
             tuple(key for key, kpi in KPIS.items() if "¤" in kpi.unit),
+        )
+
+
+def _other_terms(entries: Sequence[Entry], features: set[str]) -> Iterator[Caveat]:
+    """One market under several ways of steering is still ranked if all of them keep the limits:
+    the steering is then the only thing compared."""
+    differing = differing_terms(entries, features)
+    is_ranked = (
+        differing.keys() == {"steering"}
+        and len({entry.run.mechanism for entry in entries}) == 1
+        and not any(map(_exceeds_a_limit, entries))
+    )
+    for term, by_value in differing.items():
+        title, words = TERMS[term]
+        listed = "; ".join(f"{words[value]} in {_numbered(by_value[value])}" for value in by_value)
+        consequence = (
+            "The ranking is of that, and not of markets."
+            if is_ranked
+            else "That changes the figures whatever the market, so no winner is marked."
+        )
+        yield Caveat(
+            term,
+            f"These runs differ in {title}: {listed}. {consequence}",
+            () if is_ranked else (*KPIS, *POWER_FLOW_FIGURES),
+        )
+
+
+def _exceeds_a_limit(entry: Entry) -> bool:
+    kpis, flow = entry.stored.summary["kpis"], entry.stored.summary.get("power_flow")
+    overloads_kwh = (kpis.get(key) for key in ("transformer_overload_kwh", "net_overload_kwh"))
+    return any(overloads_kwh) or bool(flow and flow["violation_hours"])
+
+
+def _unmoved_loads(entries: Sequence[Entry], features: Collection[str]) -> Iterator[Caveat]:
+    _, unmoved = _split(entries, lambda entry: can_steer(entry.run.mechanism))
+    if unmoved and "flexible_loads" in features:
+        yield Caveat(
+            "flexible_loads",
+            f"In {_named(unmoved)}, cars, heat pumps and other flexible loads run as they do "
+            "alone. Only the markets that steer can move them.",
         )
 
 
@@ -171,6 +217,11 @@ def _split(
     entries: Sequence[Entry], holds: Callable[[Entry], bool]
 ) -> tuple[list[Entry], list[Entry]]:
     return [each for each in entries if holds(each)], [each for each in entries if not holds(each)]
+
+
+def _numbered(entries: Iterable[Entry]) -> str:
+    numbers = list(dict.fromkeys(str(each.run.pk) for each in entries))
+    return f"run{'s' * (len(numbers) > 1)} {joined_words(numbers)}"
 
 
 def _named(entries: Iterable[Entry]) -> str:

@@ -4,26 +4,33 @@ from collections.abc import Iterable, Sequence
 
 from marketsite.market.arrays import Json
 from marketsite.market.kpis import ENERGY_KPIS, GRID_KPIS
-from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
-from marketsite.runs.comparison.entries import Entry
+from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES, VIOLATION_HOURS
+from marketsite.runs.comparison.entries import Entry, settings_of
 from marketsite.runs.comparison.ranking import best_as_written
 from marketsite.runs.comparison.report import FIGURES, ComparedRun, Comparison
+from marketsite.runs.comparison.terms import WAYS_OF_STEERING
 from marketsite.runs.comparison.wording import joined_words, written
 from marketsite.web.display import figure, money, number
 
 PHYSICAL_FIGURES = (
-    "highest_transformer_load", "transformer_overload_kwh", "highest_net_load", "net_overload_kwh",
-    *POWER_FLOW_FIGURES, "peak_import_kw", "peak_export_kw", "unserved_kwh",
+    *POWER_FLOW_FIGURES, "highest_transformer_load", "transformer_overload_kwh",
+    "highest_net_load", "net_overload_kwh", "peak_import_kw", "peak_export_kw", "unserved_kwh",
 )  # fmt: skip
-LEADING_MONEY = ("gain", "lossless_gain", "customers_worse_off", "local_kwh")
-ZERO_IS_NEWS = ("gain", "customers_worse_off", "power_flow.overload_hours")
+LEADING_MONEY = (
+    "gain", "gain_on_their_own", "gain_by_market", "lossless_gain", "customers_worse_off",
+    "local_kwh",
+)  # fmt: skip
+ZERO_IS_NEWS = ("gain", "customers_worse_off", VIOLATION_HOURS)
+# A row that says the same as another in every run is left out.
+REPEATS = {"lossless_gain": "gain", "power_flow.overload_hours": VIOLATION_HOURS}
 NOTICEABLE_RISE = 1.05
 BY_EDT_RULE = {"highest_feeder_load": "highest_net_load", "overload_kwh": "net_overload_kwh"}
 
 
 def is_overloaded(run: ComparedRun) -> bool:
-    keys = ("transformer_overload_kwh", "net_overload_kwh", "power_flow.overload_hours")
-    return any(map(run.figure, keys))
+    """By its net flows in kW, unless the power flow's verdict already names a violation."""
+    keys = ("transformer_overload_kwh", "net_overload_kwh")
+    return any(map(run.figure, keys)) and not run.figure(VIOLATION_HOURS)
 
 
 def verdict(comparison: Comparison, differences: dict[int, str]) -> str:
@@ -90,8 +97,10 @@ def _kpi_rows(comparison: Comparison, keys: Iterable[str]) -> list[Json]:
     for key in keys:
         kpi, runs = FIGURES[key], finished.values()
         values = [run.figure(key) for run in runs]
-        is_repeat = key == "lossless_gain" and values == [run.figure("gain") for run in runs]
-        is_news = key in ZERO_IS_NEWS and 0 in values
+        is_repeat = key in REPEATS and values == [run.figure(REPEATS[key]) for run in runs]
+        if key == "gain_by_market":
+            is_repeat = not any(run.figure("gain_on_their_own") for run in runs)
+        is_news = key in (*ZERO_IS_NEWS, "gain_by_market") and 0 in values and not is_repeat
         if is_news or (any(values) and not is_repeat):
             texts = [figure(run.figure(key), kpi, run.currency) for run in runs]
             best = [list(finished).index(place) for place in comparison.best[key]]
@@ -113,7 +122,27 @@ def differences(entries: Sequence[Entry]) -> dict[int, str]:
     """By run: the values of the settings that tell it from its mechanism's other runs."""
     found = {}
     for run in (entry.run for entry in entries):
-        others = [each.run.settings for each in entries if each.run.mechanism == run.mechanism]
-        own = (v for key, v in run.settings.items() if any(x.get(key) != v for x in others))
+        others = [settings_of(each.run) for each in entries if each.run.mechanism == run.mechanism]
+        own = (v for key, v in settings_of(run).items() if any(x[key] != v for x in others))
         found[run.pk] = ", ".join(map(written, own))
+    return found
+
+
+def titles(entries: Sequence[Entry]) -> dict[int, str]:
+    """By run: its market, or where all share one market, its way of steering if those differ."""
+    ways = {entry.run.pk: settings_of(entry.run).get("steering", "") for entry in entries}
+    if len({entry.run.mechanism for entry in entries}) == 1 and len(set(ways.values())) > 1:
+        return {run_id: WAYS_OF_STEERING[way] for run_id, way in ways.items()}
+    return {entry.run.pk: entry.title for entry in entries}
+
+
+def names(entries: Sequence[Entry]) -> dict[str, str]:
+    """By pick: a name for a row or a line, which tells it from the others."""
+    title_of, difference_of = titles(entries), differences(entries)
+    found = {}
+    for entry in entries:
+        title = title_of[entry.run.pk]
+        namesakes = {each.run.pk for each in entries if title_of[each.run.pk] == title}
+        detail = (difference_of[entry.run.pk] or f"run {entry.run.pk}") * (len(namesakes) > 1)
+        found[entry.pick] = ", ".join(filter(None, [title, detail, entry.pick.partition(":")[2]]))
     return found

@@ -12,6 +12,7 @@ from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.mechanism import SINGLE_LABEL
 from marketsite.market.simulation import DEFAULT_SEED
+from marketsite.market.steering import with_settings
 from marketsite.runs import snapshots
 from marketsite.runs.comparison.wording import written
 from marketsite.runs.models import ACTIVE_STATUSES, Run, Status
@@ -111,19 +112,29 @@ def start_every_choice(
         cause = f"must be one of {', '.join(offered)}, not {setting[:80]!r}"
         raise InputError(Problem("vary", cause, ("vary",)))
     drafts = [
-        draft_run(user, mechanism, (settings or {}) | {setting: choice}, seed)
+        draft_run(user, mechanism, with_settings(settings or {}, {setting: choice}), seed)
         for choice in declared[setting]["enum"]
     ]
     return start_runs(scenario, drafts, days)
 
 
+def settings_of(run: Run) -> Json:
+    """Each once and under today's name, with the defaults of those that its release lacked."""
+    declared = mechanism_named(run.mechanism).settings.model_fields
+    stored = dict(run.settings)
+    if "steering" in declared:
+        stored.setdefault("steering", stored.get("batteries", "alone"))
+        declared = {key: field for key, field in declared.items() if key != "batteries"}
+    return {key: stored.get(key, field.default) for key, field in declared.items()}
+
+
 def changed_settings(run: Run) -> list[str]:
     """What tells a run from one with the defaults, in words."""
-    declared = mechanism_named(run.mechanism).settings.model_fields
+    declared, settings = mechanism_named(run.mechanism).settings.model_fields, settings_of(run)
     changed = [
-        f"{field.title}: {written(run.settings[key])}"
+        f"{field.title}: {written(settings[key])}"
         for key, field in declared.items()
-        if run.settings.get(key, field.default) != field.default
+        if settings.get(key, field.default) != field.default
     ]
     return changed if run.seed == DEFAULT_SEED else [*changed, f"Seed: {run.seed}"]
 

@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from marketsite.market.arrays import Flags, Json, spaced_indices
 from marketsite.market.flows import NEGLIGIBLE_KWH
-from marketsite.market.kpis import KPIS, WORSE_OFF_TOLERANCE
+from marketsite.market.kpis import KPIS, WORSE_OFF_TOLERANCE, Kpi
 from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
 from marketsite.market.results.common import Bills, Meters
 from marketsite.market.results.record import Record
@@ -15,10 +15,13 @@ from marketsite.market.results.totals import Months
 from marketsite.runs.comparison.caveats import caveats
 from marketsite.runs.comparison.entries import Entry, changed_settings
 from marketsite.runs.comparison.ranking import best_by_gain, best_places
+from marketsite.runs.comparison.terms import can_steer
+from marketsite.runs.preselection import features_of
 from marketsite.scenarios.models import Scenario
 
 SAVINGS_CHARTED = 201
-FIGURES = KPIS | POWER_FLOW_FIGURES
+GAIN_BY_MARKET = Kpi("What the market adds", "¤", "", "The gain, less the gain on their own.")
+FIGURES = KPIS | POWER_FLOW_FIGURES | {"gain_by_market": GAIN_BY_MARKET}
 
 
 class FrontPoint(BaseModel):
@@ -58,14 +61,23 @@ class ComparedRun(BaseModel):
     kpis: dict[str, float | None] | None = None
     power_flow: dict[str, float | None] | None = Field(
         default=None,
-        description="The worst voltage and the hours of overload; null without cables.",
+        description="The worst voltage, and hours of overload and violation; null without cables.",
     )
     savings: SavingsSpread | None = None
     front: list[FrontPoint] | None = None
     place_on_front: FrontPoint | None = None
+    gain_by_market: float | None = Field(
+        default=None,
+        description="`gain` less `gain_on_their_own`. Null for a market without the setting "
+        "`steering`, whose gain cannot be split so.",
+    )
 
     def figure(self, key: str) -> float | None:
         """One of FIGURES."""
+        if key in ("gain_by_market", "gain_on_their_own") and self.gain_by_market is None:
+            return None
+        if key == "gain_by_market":
+            return self.gain_by_market
         return (self.kpis or {}).get(key, (self.power_flow or {}).get(key.partition(".")[2]))
 
 
@@ -90,7 +102,8 @@ class Comparison(BaseModel):
 
 def compare(scenario: Scenario, entries: Sequence[Entry]) -> Comparison:
     runs = [_compared(entry) for entry in entries]
-    found = caveats([entry for entry in entries if entry.result], scenario.revision)
+    finished = [entry for entry in entries if entry.result]
+    found = caveats(finished, scenario.revision, features_of(scenario))
     unranked = {key for caveat in found for key in caveat.unranked}
 
     def values(key: str) -> list[float | None]:
@@ -138,6 +151,9 @@ def _compared(entry: Entry) -> ComparedRun:
     if entry.result:
         summary, keys = entry.stored.summary, FrontPoint.model_fields.keys()
         compared.kpis, compared.savings = summary["kpis"], _spread(entry.stored)
+        on_their_own = summary["kpis"].get("gain_on_their_own")
+        if on_their_own is not None and can_steer(run.mechanism):
+            compared.gain_by_market = summary["kpis"]["gain"] - on_their_own
         if flow := summary.get("power_flow"):
             names = (key.partition(".")[2] for key in POWER_FLOW_FIGURES)
             compared.power_flow = {name: flow[name] for name in names}

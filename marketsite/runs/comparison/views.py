@@ -12,17 +12,19 @@ from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
 from marketsite.market.kpis import WORSE_OFF_TOLERANCE
-from marketsite.runs.comparison import display
+from marketsite.runs import snapshots
+from marketsite.runs.comparison import display, loads
 from marketsite.runs.comparison import entries as choosing
 from marketsite.runs.comparison.entries import Entry, pick_of
 from marketsite.runs.comparison.report import (
     compare,
     savings_by_customer,
 )
+from marketsite.runs.comparison.terms import TERMS, like_for_like_settings
 from marketsite.runs.models import Run, RunResult, Status
-from marketsite.runs.preselection import preselected_settings
 from marketsite.scenarios.days import Days
 from marketsite.scenarios.models import Scenario
+from marketsite.scenarios.overview import page_frame
 from marketsite.web.pages import page_of, search_text
 
 RUNS_TO_PICK_FROM = 40
@@ -39,6 +41,8 @@ def compare_runs(request: HttpRequest, scenario_id: int) -> HttpResponse:
     comparison = compare(scenario, entries)
     differences = display.differences(entries)
     finished = [run for run in comparison.runs if run.kpis]
+    done, names = [entry for entry in entries if entry.result], display.names(entries)
+    titles, net_flows = display.titles(entries), loads.net_flows(done)
     context = {
         "scenario": scenario,
         "problem": problem,
@@ -46,6 +50,11 @@ def compare_runs(request: HttpRequest, scenario_id: int) -> HttpResponse:
         "picks": [entry.pick for entry in entries],
         "finished": finished,
         "differences": differences,
+        "titles": titles,
+        "leading_notes": ("revisions", "outdated", "earlier_rules", *TERMS),
+        "market": done[0].title if done and titles[done[0].run.pk] != done[0].title else "",
+        "grid": loads.power_flows(done, names),
+        "failed": [run for run in comparison.runs if run.status == Status.FAILED],
         "waiting": [entry.run for entry in entries if entry.run.is_active],
         "ended": [entry.run for entry in entries if not entry.run.is_active],
         "kpi_groups": display.kpi_groups(comparison),
@@ -61,9 +70,11 @@ def compare_runs(request: HttpRequest, scenario_id: int) -> HttpResponse:
         "max_entries": choosing.MAX_ENTRIES,
         "page_data": {
             "runs": [
-                run.model_dump(exclude={"kpis"}) | {"difference": differences[run.run]}
-                for run in finished
-            ]
+                run.model_dump(exclude={"kpis"}) | {"name": names[entry.pick]}
+                for run, entry in zip(finished, done, strict=True)
+            ],
+            "net_flows": net_flows,
+            "frame": page_frame(snapshots.frame_of(done[0].run.snapshot_id)) if net_flows else {},
         },
     }
     return render(request, "comparison/compare.html", context, status=400 if problem else 200)
@@ -73,7 +84,7 @@ def compare_runs(request: HttpRequest, scenario_id: int) -> HttpResponse:
 @require_POST
 def run_all(request: HttpRequest, scenario_id: int) -> HttpResponse:
     scenario = get_object_or_404(Scenario, pk=scenario_id)
-    settings = preselected_settings(scenario)
+    settings = like_for_like_settings(scenario)
     runs = choosing.start_every_mechanism(user_of(request), scenario, settings=settings)
     return redirect(comparison_url(scenario_id, [run.pk for run in runs]))
 

@@ -25,7 +25,7 @@ class Verdict:
 
 
 def verdict(outcome: PowerFlowSummary, alone: PowerFlowSummary) -> Verdict:
-    own, without = _state(outcome), _state(alone)
+    own, without = state_of(outcome), state_of(alone)
     tone = "error" if outcome["violation_hours"] else "success"
     if own == without:
         return Verdict(f"With or without this market, {own}.", tone)
@@ -78,7 +78,7 @@ def load_text(load: float) -> str:
     return f"{load * 100:,.0f} %"
 
 
-def _state(flow: PowerFlowSummary) -> str:
+def state_of(flow: PowerFlowSummary) -> str:
     transformer, cable = transformer_extreme(flow), flow["cable"]
     low, high = flow["low_voltage"], flow["high_voltage"]
     faults = list(_faults(flow))

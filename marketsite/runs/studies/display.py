@@ -4,19 +4,23 @@ from collections.abc import Collection, Sequence
 
 from marketsite.market.arrays import Json
 from marketsite.market.kpis import Kpi
+from marketsite.market.power_flow.tables import VIOLATION_HOURS, PowerFlowSummary
 from marketsite.runs.comparison.entries import MAX_ENTRIES
 from marketsite.runs.comparison.ranking import is_same
 from marketsite.runs.comparison.views import comparison_url
+from marketsite.runs.grid.verdict import state_of
 from marketsite.runs.models import Run, RunResult, Status
 from marketsite.runs.packing import unpack
+from marketsite.runs.registry import result_of
 from marketsite.runs.studies.design import described
 from marketsite.runs.studies.results import Findings
-from marketsite.runs.studies.summary import Spread
+from marketsite.runs.studies.summary import Observation, Spread
 
 PHYSICAL_FIGURES = (
     "highest_transformer_load", "highest_net_load", "peak_import_kw", "peak_export_kw",
 )  # fmt: skip
-OVERLOADS = ("transformer_overload_kwh", "net_overload_kwh", "power_flow.overload_hours")
+OVERLOAD_HOURS = "power_flow.overload_hours"
+OVERLOADS = ("transformer_overload_kwh", "net_overload_kwh", OVERLOAD_HOURS)
 
 
 def physical_loads(findings: Findings) -> Json:
@@ -24,9 +28,11 @@ def physical_loads(findings: Findings) -> Json:
     keys = (*PHYSICAL_FIGURES, *OVERLOADS, "unserved_kwh")
     highest = {key: [each.max for each in findings.spreads(key)] for key in keys}
     shown = [key for key in (*PHYSICAL_FIGURES, "unserved_kwh") if any(highest[key])]
+    grids = [_worst_power_flow(findings, place) for place in range(len(findings.study.cells))]
     rows = [
         {
             "titles": cell.titles,
+            "grid": grids[place],
             "cells": [(highest[key][place], findings.figures[key]) for key in shown],
             "is_overloaded": any(highest[key][place] for key in OVERLOADS),
         }
@@ -41,8 +47,34 @@ def physical_loads(findings: Findings) -> Json:
             for value in highest[key]
         ),
         "overloaded_count": sum(bool(row["is_overloaded"]) for row in rows),
-        "is_same_in_all": all(len(set(map(_rounded, highest[key]))) == 1 for key in shown),
+        "checked_count": sum(map(bool, grids)),
+        "violated_count": sum(bool(each and each["hours"]) for each in grids),
+        "is_same_in_all": all(len(set(map(_rounded, highest[key]))) == 1 for key in shown)
+        and len({each and each["text"] for each in grids}) == 1,
     }
+
+
+def _worst_power_flow(findings: Findings, cell: int) -> Json | None:
+    """Of the seed with the longest violation. None without cables, or until a run has finished."""
+    seen = [each for each in findings.observations if each.cell == cell]
+    seen = [each for each in seen if each.figure(OVERLOAD_HOURS, findings.point) is not None]
+    if not seen:
+        return None
+    runs = {run.seed: run for run in findings.runs_by_cell[cell]}
+    point = findings.point
+    if point not in seen[0].figures_by_point:
+        point = list(seen[0].figures_by_point)[-1]
+
+    def flow_of(observation: Observation) -> PowerFlowSummary:
+        return result_of(runs[observation.seed]).open(point).summary["power_flow"]
+
+    def hours(observation: Observation) -> float:
+        listed = observation.figure(VIOLATION_HOURS, point)  # release 1.1.0 did not list it
+        return flow_of(observation)["violation_hours"] if listed is None else listed
+
+    worst = max(seen, key=hours)
+    text = state_of(flow_of(worst))
+    return {"text": text, "hours": hours(worst), "run": runs[worst.seed], "point": point}
 
 
 def _rounded(value: float | None) -> float | None:

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from functools import cached_property
+from itertools import dropwhile
 
 from pydantic import BaseModel, Field
 
@@ -10,7 +11,7 @@ from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.kpis import KPIS, Kpi
 from marketsite.market.mechanism import SINGLE_LABEL
-from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
+from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES, VIOLATION_HOURS
 from marketsite.runs.comparison.caveats import HANG_ON_CONGESTION, HANG_ON_LOSSES
 from marketsite.runs.comparison.ranking import best_by_gain, best_places
 from marketsite.runs.models import Run, RunOutcome, RunResult, Status
@@ -27,6 +28,8 @@ from marketsite.runs.studies.summary import (
     spreads,
 )
 from marketsite.runs.studies.what_if import Addition, SizeFigures, size_figures
+
+FIRST_LATER_KPI = "gain_on_their_own"
 
 
 class StudyRun(BaseModel):
@@ -94,7 +97,10 @@ class Findings:
         common = (
             KPIS | POWER_FLOW_FIGURES | {key: replace(KPIS[key], better="") for key in unranked}
         )
-        return common | self.own_figures | {SECONDS: COMPUTING_TIME}
+        # Downloads keep the columns of release 1.1.0 in place, so later figures come last.
+        later = [*dropwhile(lambda key: key != FIRST_LATER_KPI, KPIS), VIOLATION_HOURS]
+        last = {key: common.pop(key) for key in later}
+        return common | self.own_figures | {SECONDS: COMPUTING_TIME} | last
 
     def spreads(self, key: str) -> list[Spread]:
         shape = [len(axis.values) for axis in self.study.axes]

@@ -7,6 +7,7 @@ from marketsite.runs.registry import SCREENS
 from marketsite.runs.starting import cancel_run, start_run
 from marketsite.scenarios import store
 from tests.builders import case_document, customer, scenario_document
+from tests.grids import cable, street
 from tests.support import compute_now
 
 QUICK = {"population": 8, "generations": 2}
@@ -298,3 +299,76 @@ def test_rest_compares_the_choices_of_a_setting(analyst, scenario):
     refusal = analyst.post(url, {"mechanism": "sharing", "vary": "owner_share"}).json()
     assert "vary: must be one of key, price_rule" in refusal["detail"]
     assert len(analyst.post(url, {"mechanism": "sharing", "vary": "key"}).json()["runs"]) == 4
+
+
+def run_all(client, scenario):
+    url = client.submit(f"/scenarios/{scenario.pk}/compare/run-all/").url
+    for run in Run.objects.filter(status="queued"):
+        compute_now(run)
+    return client.get(url)
+
+
+def test_all_markets_may_curtail_where_equilibrium_does(analyst, db):
+    page = run_all(analyst, store.create(case_document("figures/compare-curtail")))
+    gains = {run.mechanism: run.kpis["gain"] for run in page.context["finished"]}
+    for mechanism in ("matching", "posted-price", "sharing", "equilibrium"):
+        assert gains[mechanism] == pytest.approx(1.60), mechanism
+    assert "gain the same: 1.60 EUR" in page.context["verdict"]
+
+
+def test_a_market_that_may_not_curtail_does_not_lose_to_one_that_does(analyst, run_on):
+    scenario = store.create(case_document("figures/compare-curtail"))
+    run_on(scenario, "sharing"), run_on(scenario, "equilibrium")
+    comparison = compared(analyst, scenario)
+    assert "curtail" in kinds(comparison)
+    assert not any(comparison["best"].values())
+    assert "gains most" not in analyst.get(f"/scenarios/{scenario.pk}/compare/").text
+
+
+@pytest.mark.parametrize(
+    ("other", "kind"),
+    [
+        ({"mechanism": "posted-price", "algorithm": "lp", "steering": "alone"}, "steering"),
+        ({"steering": "cheapest", "foresight": "forecast"}, "foresight"),
+        ({"steering": "cheapest", "grid_limits": "power_flow"}, "grid_limits"),
+    ],
+)
+def test_runs_on_other_terms_have_no_winner(analyst, run_on, other, kind):
+    document = street()
+    document["customers"][0]["battery"] = {"capacity_kwh": 9, "charge_kw": 9, "discharge_kw": 9}
+    scenario = store.create(document)
+    runs = (
+        run_on(scenario, "sharing", steering="cheapest"),
+        run_on(scenario, **{"mechanism": "sharing"} | other),
+    )
+    comparison = compared(analyst, scenario, *(run.pk for run in runs))
+    assert kind in kinds(comparison)
+    assert not any(comparison["best"].values())
+
+
+def test_the_power_flow_leads_and_ways_of_steering_name_the_columns(analyst, run_on):
+    """Charging 25 kW over 1 Ω leaves 322 V at the end, though no flow in kW exceeds a limit."""
+    battery = {"capacity_kwh": 25, "charge_kw": 25, "discharge_kw": 25, "initial_kwh": 0}
+    homes = [
+        customer("Far", node="end", battery=battery),
+        customer("Shop", node="busbar", demand_kwh=[0, 25]),
+    ]
+    line = cable("busbar", "end", 1, r_ohm_per_km=1, x_ohm_per_km=0)
+    retailers = [{"name": "Spot", "import_price": [0.1, 0.4], "export_price": 0}]
+    scenario = store.create(street(homes, [line]) | {"retailers": retailers})
+    runs = [run_on(scenario, "sharing", steering=way).pk for way in ("alone", "cheapest")]
+    page = analyst.get(f"/scenarios/{scenario.pk}/compare/", {"run": runs})
+    assert list(page.context["titles"].values()) == ["Not steered", "Together, lowest bills"]
+    assert "A limit is exceeded under: Together, lowest bills." in page.text
+    assert f"/runs/{runs[1]}/outcomes/result/grid/" in page.text
+    assert page.context["page_data"]["net_flows"] == {"kw": [[0, 25], [25, 0]], "limit_kw": 100}
+    assert "gains most" not in page.text
+
+
+def test_it_says_which_markets_move_no_flexible_loads(analyst, run_on):
+    home = customer(flexible_loads=[{"name": "Car", "use_kwh": [2, 0], "later_hours": 1}])
+    scenario = store.create(scenario_document([home]))
+    run_on(scenario, "sharing")
+    assert "flexible_loads" not in kinds(compared(analyst, scenario))
+    run_on(scenario, "equilibrium")
+    assert "flexible_loads" in kinds(compared(analyst, scenario))

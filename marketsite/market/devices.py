@@ -84,7 +84,9 @@ class FlexibleLoad(Part):
     `demand_kwh`."""
 
     name: Name = field("Name")
-    kind: Literal["car", "heat_pump", "other"] = field("Kind", "other")
+    kind: Literal["car", "heat_pump", "other"] = field(
+        "Kind", "other", labels={"car": "Car", "heat_pump": "Heat pump", "other": "Other"}
+    )
     use_kwh: IntervalSeries[Energy] = field(
         "Use", unit="kWh per interval", help="What it uses when left alone."
     )

@@ -15,10 +15,12 @@ from marketsite.market.arrays import Flags, Floats, Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import Fee, Name, Number, Part, Price, Share, Whole, field, parse_part
 from marketsite.market.neighbourhood import Neighbourhood
-from marketsite.market.scenario import SCENARIO_FORMAT, Scenario
+from marketsite.market.scenario import SCENARIO_FORMAT, Market, Scenario
 from marketsite.market.series import Values, with_lists
 from marketsite.market.timeline import local_times
 from marketsite.market.validation import check_size
+from marketsite.scenarios.editors.declaring import labels_of
+from marketsite.scenarios.typical import Timing, typical_car, typical_heat_pump, with_load
 
 # Everything is drawn for quarter hours, so a seed gives the same homes at every interval.
 STEP_MINUTES = 15
@@ -66,6 +68,9 @@ class Recipe(Part):
     car_share: Share = field(
         "Share of homes with a car", 0.0, help="An electric one, whose daily charge may be put off."
     )
+    heat_pump_share: Share = field(
+        "Share of homes with a heat pump", 0.0, help="A flexible load of 4,000 kWh a year."
+    )
     first_day: Day = field(
         "First day", date(2026, 6, 21), help="The season sets sunshine and demand."
     )
@@ -86,7 +91,16 @@ class Recipe(Part):
         "What an EDT limits",
         "net_flow",
         expert=True,
-        help="The energy that really passes a feeder, or the energy that is traded over it.",
+        labels=labels_of(Market, "edt_rule"),
+    )
+    cars: Literal["appliances", "flexible"] = field(
+        "What a car is",
+        "appliances",
+        expert=True,
+        labels={
+            "flexible": "A flexible load, which sharing, matching and posted price can steer",
+            "appliances": "An appliance for each day, which negotiation and equilibrium move",
+        },
     )
     timezone: TimeZone = field("Time zone", "Europe/Berlin", expert=True)
     latitude: Number = field("Latitude", 51.0, unit="° north", expert=True, ge=-66, le=66)
@@ -163,9 +177,6 @@ def _check(recipe: Recipe) -> None:
         raise refuse("feeders", f"must not be more than the {count:,} customers")
     if recipe.interval_count == 0:
         raise refuse("first_day", f"is a day that {recipe.timezone} skipped")
-    if recipe.car_share and recipe.days > limits.MAX_APPLIANCES_PER_CUSTOMER:
-        most = limits.MAX_APPLIANCES_PER_CUSTOMER
-        raise refuse("days", f"must be at most {most} where homes have electric cars")
     try:
         check_size(count, recipe.interval_count)
     except InputError as error:
@@ -175,7 +186,8 @@ def _check(recipe: Recipe) -> None:
 
 
 def _description(recipe: Recipe) -> str:
-    numbers = recipe.model_dump(mode="json", exclude={"name", "seed"}, exclude_defaults=True)
+    unsaid = {"name", "seed"} if recipe.car_share else {"name", "seed", "cars"}
+    numbers = recipe.model_dump(mode="json", exclude=unsaid, exclude_defaults=True)
     changed = "".join(
         f", {key} {'none' if value is None else value}" for key, value in numbers.items()
     )
@@ -250,8 +262,16 @@ def _homes(recipe: Recipe, sky: Sky) -> list[Json]:
         homes[number]["generation_kwh"] = _energy(recipe, rng.uniform(3, 10) * _pv_output(rng, sky))
     for number in _owners(recipe, recipe.homes, recipe.battery_share, ranking=0):
         homes[number]["battery"] = _battery(recipe.random(DEVICES, 0, number))
+    timing = Timing(recipe.start, recipe.interval_minutes, recipe.interval_count)
     for number in _owners(recipe, recipe.homes, recipe.car_share, ranking=1):
-        homes[number]["appliances"] = _car_charges(recipe, recipe.random(DEVICES, 1, number))
+        if recipe.cars == "appliances":
+            homes[number]["appliances"] = _car_charges(recipe, recipe.random(DEVICES, 1, number))
+        else:
+            car = typical_car(timing, seed=recipe.seed, owner=homes[number]["name"])
+            homes[number] = with_load(homes[number], car)
+    for number in _owners(recipe, recipe.homes, recipe.heat_pump_share, ranking=3):
+        heat_pump = typical_heat_pump(timing, seed=recipe.seed, owner=homes[number]["name"])
+        homes[number] = with_load(homes[number], heat_pump)
     return homes
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from datetime import date
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from marketsite.market.flows import Loading
 from marketsite.market.neighbourhood import NeighbourhoodFrame
 from marketsite.market.results.axes import Axes
 from marketsite.market.scenario import Customer as DeclaredCustomer
-from marketsite.market.series import total_of
+from marketsite.market.series import is_series, total_of
 from marketsite.market.thinning import LONGEST_LIST, Span
 from marketsite.market.timeline import time_labels
 from marketsite.market.warnings import warnings_about
@@ -46,8 +47,8 @@ def overview(neighbourhood: NeighbourhoodFrame) -> Json:
 def has_assumed_tariff(frame: NeighbourhoodFrame) -> bool:
     """Whether the prices are still those that files without any are given."""
     assumed = Terms()
-    is_assumed = frame.import_price == assumed.import_price
-    return bool((is_assumed & (frame.export_price == assumed.export_price)).all())
+    is_assumed = frame.retailer_import_price == assumed.import_price
+    return bool((is_assumed & (frame.retailer_export_price == assumed.export_price)).all())
 
 
 def summary_of(totals: Totals) -> Json:
@@ -83,6 +84,7 @@ def summary_of(totals: Totals) -> Json:
                 "load_kwh": totals.load_kwh.sum(),
                 "generation_kwh": totals.generation_kwh.sum(),
                 "batteries": frame.batteries.present.sum(),
+                "flexible_loads": sum(len(each.flexible_loads) for each in scenario.customers),
             },
         }
     )
@@ -147,12 +149,28 @@ def _long_span(totals: Totals) -> Json:
 
 def customer_summary(customer: Customer) -> Json:
     """One row of a table of customers."""
-    declared = DeclaredCustomer.model_fields
-    devices = {key for key, value in customer.devices.items() if isinstance(value, dict | list)}
+    keys, declared = customer.devices, DeclaredCustomer.model_fields
+    devices = {key for key, value in keys.items() if isinstance(value, dict)} | {"appliances"}
+    loads = keys.get("flexible_loads", [])
+    shares = {key: keys.get(key) for key in ("sharing_weight", "participation")}
+    dates = [("from", keys.get("member_from")), ("until", keys.get("member_until"))]
+    days = [(word, date.fromisoformat(day)) for word, day in dates if day]
     return {
         "row": customer,
         "demand_kwh": total_of(customer.demand_kwh),
         "generation_kwh": total_of(customer.generation_kwh) + total_of(customer.wind_kwh),
-        "devices": [field.title for key, field in declared.items() if key in devices],
-        **{key: customer.devices.get(key) for key in ("node", "sharing_weight", "participation")},
+        "flexible_kwh": sum(total_of(load["use_kwh"]) for load in loads),
+        "devices": [
+            *(field.title for key, field in declared.items() if key in devices and keys.get(key)),
+            *(load["name"] for load in loads),
+        ],
+        "membership": " ".join(f"{word} {day.day} {day:%b %Y}" for word, day in days) or None,
+        "has_grid_readings": keys.get("metering") == "grid",
+        "varies": {key: is_series(value) for key, value in shares.items()},
+        **{key: _mean(value) for key, value in shares.items()},
+        **{key: keys.get(key) for key in ("node", "retailer")},
     }
+
+
+def _mean(value: Any) -> float | None:
+    return total_of(value) / len(value) if is_series(value) else value

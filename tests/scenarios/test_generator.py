@@ -102,7 +102,6 @@ def test_the_edt_margin_decides_on_congestion():
         ({"homes": 3}, "feeders"),
         ({"homes": 50_000, "buyers": 1}, "homes"),
         ({"homes": 50_000, "days": 300}, "days"),
-        ({"car_share": 0.5, "days": 101}, "days"),
         ({"local_fee_per_kwh": -0.1}, "local_fee_per_kwh"),
         ({"first_day": "9999-12-31"}, "first_day"),
         ({"first_day": "2011-12-30", "timezone": "Pacific/Apia"}, "first_day"),
@@ -114,3 +113,11 @@ def test_a_bad_recipe_names_its_key(recipe, key):
     with pytest.raises(InputError) as raised:
         generate_scenario(recipe)
     assert raised.value.problems[0].path == (key,)
+
+
+def test_homes_get_flexible_cars_and_heat_pumps_and_keep_their_demand():
+    shares = {"car_share": 0.5, "heat_pump_share": 0.25, "cars": "flexible"}
+    plain, equipped = (generate_scenario({"homes": 8} | each)["customers"] for each in ({}, shares))
+    kinds = sorted(load["kind"] for home in equipped for load in home.pop("flexible_loads", []))
+    assert kinds == ["car"] * 4 + ["heat_pump"] * 2
+    assert equipped == plain

@@ -77,8 +77,9 @@ class BulkView(EditingView):
     def post(self, request: Request, scenario_id: int) -> Response:
         """Change many customers, all or none. `If-Match` takes the scenario's ETag.
 
-        `scale_demand` and `scale_pv` need `factor`, `give_battery` needs `battery`, `move` needs
-        `to_feeder`, `connect` needs `node`, and the two that `set_` a value need that value.
+        Those that `scale_` need `factor`, `give_battery` needs `battery`, `move` needs `to_feeder`,
+        `connect` needs `node`, and those that `set_` a value need that value. `give_car` takes
+        `car` and `give_heat_pump` takes `heat_pump`, each with `seed` and `replace_loads`.
         """
         change = parse_part(bulk.BulkChange, request.data)
         with store.editing(scenario_id) as draft:

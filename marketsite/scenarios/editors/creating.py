@@ -1,5 +1,7 @@
 """New scenarios: an empty one to fill in, or a copy."""
 
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, Literal
 
@@ -78,6 +80,12 @@ def generate(user: User, given: Any) -> Scenario:
 
 def _generate(work: Work, *, recipe: Any) -> None:
     store.create(generate_scenario(recipe, lean=True), lambda made: work.commit(b"%d" % made.pk))
+
+
+def usual_retailer(customers: Iterable[Mapping[str, Any]]) -> str | None:
+    """For a newcomer: the one that most customers name, if any does."""
+    named = Counter(filter(None, (each.get("retailer") for each in customers)))
+    return next((name for name, _ in named.most_common(1)), None)
 
 
 def name_of_copy(name: str) -> str:

@@ -3,12 +3,18 @@
 from typing import Any
 
 from marketsite.market.errors import InputError, Problem
-from marketsite.market.fields import field
+from marketsite.market.fields import Part, field
 
 
 def choice(label: str, labels: dict[str, str], *default: Any, help: str = "") -> Any:
     """Forms show the labels as radio buttons, and the API schema lists them."""
     return field(label, *default, help=help, labels=labels)
+
+
+def labels_of(kind: type[Part], key: str) -> dict[str, str]:
+    """For a choice that repeats one of `kind`."""
+    extra: Any = kind.model_fields[key].json_schema_extra
+    return extra["x-labels"]
 
 
 def refusal(key: str, cause: str) -> InputError:

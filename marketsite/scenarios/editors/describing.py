@@ -11,6 +11,7 @@ from marketsite.market.fields import Part, fields_by_key
 from marketsite.market.series import Values, is_series
 from marketsite.scenarios.editors.forms import INTERVAL_UNIT, inner_parts
 from marketsite.scenarios.editors.frame import Frame
+from marketsite.scenarios.files.names import listed
 from marketsite.web.display import number
 
 NOT_SET = "not set"
@@ -57,8 +58,14 @@ def facts_of(kind: type[Part], part: Json, frame: Frame, within: str = "") -> It
 def _value_text(value: Any, declared: FieldInfo, frame: Frame) -> str:
     extra: Any = declared.json_schema_extra
     unit = extra.get("x-unit", "").replace("¤", frame.scenario.currency)
-    if value in (None, ""):
+    if value in (None, "", []):
         return _meaning_of_empty(declared)
+    if labels := extra.get("x-labels"):
+        return labels[value].partition(":")[0]
+    if isinstance(value, list) and isinstance(value[0], list):
+        return listed(
+            frame.range_text(*each) for each in value if each[1] < frame.scenario.intervals
+        )
     if is_series(value):
         return series_text(value, unit, frame.scenario.interval_minutes)
     if isinstance(value, bool):

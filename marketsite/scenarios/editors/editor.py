@@ -20,6 +20,8 @@ SUMMARIES = {
     "air_conditioner": "Cools one room between two times. Its load is on top of the demand.",
     "generator": "A fuelled unit, either off or between its two powers.",
     "responsive_load": "Use that grows when energy is cheap. The demand includes half of it.",
+    "flexible_loads": "Cars, heat pumps and water heaters, which steering may run earlier or "
+    "later. Their use is on top of the demand.",
     "forecast": "How far the series may be off, and the ratings that cap their variations.",
 }
 

@@ -1,6 +1,6 @@
 """Form fields for the kinds of value in a scenario. What they show, they read back exactly."""
 
-from functools import cached_property
+import re
 from typing import Any
 
 from django import forms
@@ -11,8 +11,9 @@ from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
 from marketsite.market.series import is_series
 from marketsite.scenarios.editors import pasting
+from marketsite.scenarios.editors.frame import Frame
 from marketsite.scenarios.files.numbers import DECIMAL_MARKS
-from marketsite.scenarios.files.questions import Question
+from marketsite.scenarios.files.questions import Question, quoted
 from marketsite.web.forms import sentence
 
 MAX_TIMES_LISTED = 200
@@ -63,9 +64,9 @@ class LongSelect(forms.Select):
 class ClockField(forms.CharField):
     """An interval's number, shown as the time at which it begins."""
 
-    def __init__(self, labels: list[str], first: int, last: int, **common: Any) -> None:
-        self.labels, self.first = labels, first
-        self.offered = offered = labels[first : last + 1]
+    def __init__(self, frame: Frame, first: int, last: int, **common: Any) -> None:
+        self.frame, self.labels, self.allowed = frame, frame.clock_labels, range(first, last + 1)
+        offered = self.labels[first : last + 1]
         self.span = f"from {offered[0]} to {offered[-1]}"
         if len(offered) <= MAX_TIMES_LISTED:
             common["widget"] = LongSelect(choices=[(each, each) for each in ("", *offered)])
@@ -73,30 +74,69 @@ class ClockField(forms.CharField):
             common["help_text"] = f"{common['help_text']} A time {self.span}.".strip()
         super().__init__(**common)
 
-    @cached_property
-    def numbers(self) -> dict[str, int]:
-        return {label.casefold(): number for number, label in enumerate(self.offered, self.first)}
-
     def prepare_value(self, value: Any) -> Any:
         return self.labels[min(value, len(self.labels) - 1)] if isinstance(value, int) else value
 
     def to_python(self, value: Any) -> Any:
-        text = " ".join(str(super().to_python(value)).split()).casefold()
-        if text and text not in self.numbers:
+        if not (text := super().to_python(value)):
+            return None
+        if (number := self.frame.interval_at(text)) not in self.allowed:
             raise forms.ValidationError(f"Must be a time between two intervals, {self.span}.")
-        return self.numbers.get(text)
+        return number
+
+
+class RangesField(forms.CharField):
+    """First and last intervals, shown as the times at which each range begins and ends."""
+
+    widget = forms.Textarea({"rows": 3})
+
+    def __init__(self, frame: Frame, **common: Any) -> None:
+        self.frame = frame
+        self.example = frame.range_text(0, min(3, frame.scenario.intervals - 1))
+        common["help_text"] = f"Gaps that were filled in: one on each line, as in {self.example}."
+        super().__init__(**common)
+
+    def prepare_value(self, value: Any) -> Any:
+        if isinstance(value, list):
+            return "\n".join(self.frame.range_text(*each) for each in value)
+        return value
+
+    def clean(self, value: Any) -> list[list[int]]:
+        lines = filter(str.strip, re.split(r"[\n;]", super().clean(value)))
+        return [self._range(line.strip()) for line in lines]
+
+    def _range(self, line: str) -> list[int]:
+        first, end = map(self.frame.interval_at, line.partition(" to ")[::2])
+        if first is None or end is None or end <= first:
+            raise forms.ValidationError(
+                f"{quoted(line)} must be two times of this scenario in their order, such as "
+                f"{self.example}."
+            )
+        return [first, end - 1]
 
 
 class FeederField(forms.TypedChoiceField):
     """A feeder's name. The page holds its id, which a rename meanwhile does not change."""
 
     widget = LongSelect
+    noun = "feeder"
 
     def __init__(self, names: dict[int, str], **common: Any) -> None:
         ids = {name: pk for pk, name in names.items()}
         common["initial"] = ids.get(common["initial"])
         super().__init__(choices=list(names.items()), coerce=lambda pk: names[int(pk)], **common)
-        self.error_messages["invalid_choice"] = "That feeder has been deleted. Choose another."
+        gone = f"That {self.noun} has been deleted. Choose another."
+        self.error_messages["invalid_choice"] = gone
+
+
+class RetailerField(FeederField):
+    noun = "retailer"
+
+    def __init__(self, names: dict[int, str], may_be_none: bool, **common: Any) -> None:
+        super().__init__(names, **common | {"help_text": ""})
+        if may_be_none:
+            none = "None: the best price of all" if len(names) > 1 else "The only one"
+            self.choices = [("", none), *names.items()]
 
 
 class SeriesWidget(forms.Textarea):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from datetime import date
 from typing import Any, get_args, get_origin
 
 from django import forms
@@ -9,7 +10,7 @@ from django import forms
 from marketsite.market.arrays import Json
 from marketsite.market.errors import PROBLEMS_IN_MESSAGE, InputError, Path, Problem
 from marketsite.market.fields import Part
-from marketsite.market.scenario import known_timezones
+from marketsite.market.scenario import Customer, known_timezones
 from marketsite.scenarios.editors import fields
 from marketsite.scenarios.editors.frame import Frame
 from marketsite.scenarios.editors.pasting import SeriesRules
@@ -44,7 +45,7 @@ def _types(schema: Json) -> set[str]:
 class EditorForm(PartForm):
     """The plain fields of a part, showing `stored`. Series and clock times need a `frame`.
 
-    A device's series are as long as they are; all others have a value for each interval.
+    A device's power profile is as long as it is; other series have a value for each interval.
     """
 
     def __init__(
@@ -59,6 +60,7 @@ class EditorForm(PartForm):
         prefix: str | None = None,
     ) -> None:
         self.stored, self.known_frame, self.is_device = stored or {}, frame, is_device
+        self.is_customer = issubclass(kind, Customer)
         self.titles: dict[str, str] = {}
         self.emptiable_keys: set[str] = set()
         super().__init__(
@@ -81,12 +83,16 @@ class EditorForm(PartForm):
         self.titles[key] = schema["title"]
         if "null" in types:
             self.emptiable_keys.add(key)
+        if key == "estimated":
+            return fields.RangesField(self.frame, **common)
         if "array" in types:
             return self._series_field(schema, common)
         if schema.get("x-unit") == INTERVAL_UNIT:
             return self._clock_field(schema, common | {"label": schema["title"]})
         if key in ("feeder", "to_feeder"):
             return fields.FeederField(self.frame.feeder_names, **common)
+        if key == "retailer":
+            return fields.RetailerField(self.frame.retailer_names, self.is_customer, **common)
         if key == "timezone":
             zones = [(name, name) for name in sorted(known_timezones())]
             return forms.ChoiceField(choices=zones, widget=fields.LongSelect, **common)
@@ -104,9 +110,10 @@ class EditorForm(PartForm):
     def _series_field(self, schema: Json, common: Json) -> forms.Field:
         scenario = self.frame.scenario
         array = next(each for each in _variants(schema) if each.get("type") == "array")
+        unit = schema.get("x-unit", "")
         rules = SeriesRules(
-            unit=schema.get("x-unit", "").replace("¤", scenario.currency),
-            count=None if self.is_device else scenario.intervals,
+            unit=unit.replace("¤", scenario.currency),
+            count=None if self.is_device and unit == "kW" else scenario.intervals,
             interval_minutes=scenario.interval_minutes,
             allows_gaps="null" in _types(array["items"]),
         )
@@ -115,14 +122,16 @@ class EditorForm(PartForm):
     def _clock_field(self, schema: Json, common: Json) -> forms.Field:
         first = schema.get("minimum", 0)  # 0 for a beginning, 1 for an end
         last = self.frame.scenario.intervals - 1 + first
-        return fields.ClockField(self.frame.clock_labels, first, last, **common)
+        return fields.ClockField(self.frame, first, last, **common)
 
     def has_series(self) -> bool:
         return any(isinstance(each, fields.SeriesField) for each in self.fields.values())
 
     def document(self) -> Json:
         emptied = dict.fromkeys(key for key in self.fields if key in self.emptiable_keys)
-        return emptied | super().document()
+        given = super().document()
+        days = {key: value.isoformat() for key, value in given.items() if isinstance(value, date)}
+        return emptied | given | days
 
     def add_problems(self, error: InputError, within: Path = ()) -> None:
         """Also those of the whole part or of another part, where they name one of our fields."""

@@ -22,6 +22,21 @@ class Frame:
         return time_labels(times)
 
     @cached_property
+    def _intervals_by_label(self) -> dict[str, int]:
+        return {label.casefold(): number for number, label in enumerate(self.clock_labels)}
+
+    def interval_at(self, typed: str) -> int | None:
+        """The reverse of `clock_labels`."""
+        return self._intervals_by_label.get(" ".join(typed.split()).casefold())
+
+    def range_text(self, first: int, last: int) -> str:
+        return f"{self.clock_labels[first]} to {self.clock_labels[last + 1]}"
+
+    @cached_property
+    def retailer_names(self) -> dict[int, str]:
+        return dict(self.scenario.retailers.values_list("pk", "name"))
+
+    @cached_property
     def feeder_names(self) -> dict[int, str]:
         return dict(self.scenario.feeders.values_list("pk", "name"))
 

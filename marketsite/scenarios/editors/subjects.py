@@ -29,6 +29,7 @@ class Subject(ABC):
     keys: list[str] | None = None
     path: Path = ()  # where it stands in the document, once it has been put there
     template = "editors/part.html"
+    news = ""  # what else `put` has changed
 
     @abstractmethod
     def stored(self, scenario: Scenario) -> Json | None:
@@ -123,6 +124,12 @@ class Member(Subject):
     def row(self, scenario: Scenario) -> Any:
         return self.row_id and getattr(scenario, self.list_name).filter(pk=self.row_id).first()
 
+    def customer_count(self, scenario: Scenario, row: Any) -> int:
+        """Of those who are on this feeder, or who name this retailer."""
+        if self.list_name == "retailers":
+            return scenario.customers.filter(devices__retailer=row.name).count()
+        return row.customers.count() if self.list_name == "feeders" else 0
+
     def is_needed(self, scenario: Scenario) -> bool:
         """A scenario keeps at least one retailer and one feeder."""
         return self.list_name != "customers" and getattr(scenario, self.list_name).count() == 1
@@ -139,6 +146,11 @@ class Member(Subject):
         """One that has been deleted meanwhile is added again."""
         row_id = self.row_id if self.row(draft.scenario) else None
         members = draft.lean[self.list_name]
+        if self.list_name == "retailers" and row_id is None and len(members) == 1:
+            # Otherwise all would get the best price of the two, and no capacity charge.
+            for customer in draft.lean["customers"]:
+                customer["retailer"] = members[0]["name"]
+            self.news = f" The customers stay with {members[0]['name']} until you change that."
         index = draft.index_of(self.list_name, row_id) if row_id else len(members)
         draft.put(self.list_name, row_id, part)
         self.path = (self.list_name, index)

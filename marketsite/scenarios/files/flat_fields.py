@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -21,6 +22,7 @@ class FlatField:
     kind: type  # of one value
     takes_one: bool
     takes_list: bool
+    is_day: bool = False  # then its `kind` is text
 
     @property
     def key(self) -> str:
@@ -46,19 +48,20 @@ class FlatField:
 
 @cache
 def flat_fields(part: type[Part]) -> tuple[FlatField, ...]:
-    """Every field but the lists of parts."""
+    """Every field but the lists of parts and of ranges."""
     found: list[FlatField] = []
     for name, declared in part.model_fields.items():
         shapes = list(_shapes(declared.annotation))
         kind, label = shapes[0][0], declared.title or name
+        if kind is list:
+            continue
         if not issubclass(kind, Part):
             extra = declared.json_schema_extra
             unit = str(extra.get("x-unit", "")) if isinstance(extra, dict) else ""
             listed = {is_list for _, is_list in shapes}
             help_text = declared.description or ""
-            found.append(
-                FlatField((name,), (label,), unit, help_text, kind, False in listed, True in listed)
-            )
+            shape = (str if kind is date else kind, False in listed, True in listed, kind is date)
+            found.append(FlatField((name,), (label,), unit, help_text, *shape))
         elif name not in part_lists(part):
             found += (
                 replace(inner, path=(name, *inner.path), labels=(label, *inner.labels))
@@ -85,6 +88,8 @@ def _shapes(annotation: Any, is_list: bool = False) -> Iterator[tuple[type, bool
     elif origin in (Union, UnionType):
         for argument in arguments:
             yield from _shapes(argument, is_list)
+    elif origin is list and is_list:
+        yield list, is_list
     elif origin is list:
         yield from _shapes(arguments[0], is_list=True)
     elif origin is Literal:

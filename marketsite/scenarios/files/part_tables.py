@@ -4,15 +4,18 @@ A row with a known name updates that part, any other adds one, and an empty cell
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache, partial
 from statistics import median
-from typing import Literal
+from typing import Any, Literal
 
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Path, Problem
+from marketsite.market.fields import Part, parse_part
 from marketsite.market.scenario import Customer, Feeder, Scenario
 from marketsite.scenarios.files.cells import Table
+from marketsite.scenarios.files.day_cells import settle_days
 from marketsite.scenarios.files.flat_fields import FlatField, flat_fields
 from marketsite.scenarios.files.grids.placing import follow_cables
 from marketsite.scenarios.files.headings import Vocabulary
@@ -26,6 +29,14 @@ from marketsite.scenarios.files.records import (
     parse_with_places,
     read_grid,
     read_records,
+)
+from marketsite.scenarios.typical import (
+    Timing,
+    TypicalCar,
+    TypicalHeatPump,
+    typical_car,
+    typical_heat_pump,
+    with_load,
 )
 
 ListName = Literal["customers", "feeders"]
@@ -42,6 +53,18 @@ def _shorthand(key: str, label: str, unit: str) -> FlatField:
 LONGITUDE = _shorthand("longitude", "Longitude", "°")
 LATITUDE = _shorthand("latitude", "Latitude", "°")
 BATTERY_POWER = _shorthand("battery.power_kw", "Battery: Power, both ways", "kW")
+_ESTIMATED = FlatField(("estimated",), ("Estimated intervals",), "", "", str, True, False)
+_RANGE = re.compile(r"(\d{1,9})(?: ?(?:-|–|to) ?(\d{1,9}))?", re.ASCII)
+# A row holds no series, so a table gives a customer the typical load of a kind.
+_TYPICAL_LOADS: dict[str, tuple[type[Part], Callable[..., Json]]] = {
+    "car": (TypicalCar, typical_car),
+    "heat_pump": (TypicalHeatPump, typical_heat_pump),
+}
+_LOAD_SHORTHANDS = (
+    _shorthand("car.km_per_year", "Car: Distance a year", "km"),
+    _shorthand("car.wallbox_kw", "Car: Wallbox", "kW"),
+    _shorthand("heat_pump.kwh_per_year", "Heat pump: Electricity a year", "kWh"),
+)
 
 CUSTOMER_SYNONYMS = {
     "name": "customer, customer name, customer id, customer no, id, household, household id, home, "
@@ -62,6 +85,14 @@ CUSTOMER_SYNONYMS = {
     "battery.charge_kw": "battery charge power, charge kw, charge power",
     "battery.discharge_kw": "battery discharge power, discharge kw, discharge power",
     "battery.efficiency": "efficiency",
+    "battery.wear_per_kwh": "wear",
+    "retailer": "supplier, lieferant, stromanbieter, leverancier, fournisseur, comercializadora",
+    "member_from": "joined, joins, member since, beitritt, eintritt, mitglied ab, mitglied seit",
+    "member_until": "leaves, member to, austritt, mitglied bis",
+    "power_factor": "cos phi, leistungsfaktor",
+    "car.km_per_year": "car km, car km a year, km a year, km per year",
+    "car.wallbox_kw": "wallbox",
+    "heat_pump.kwh_per_year": "heat pump kwh, heat pump kwh a year, wärmepumpe kwh",
 }
 FEEDER_SYNONYMS = {
     "name": "feeder, feeder name, feeder id, feeder no, id, circuit, abgang, strang",
@@ -76,7 +107,8 @@ def _vocabulary(fields: list[FlatField], synonyms: Mapping[str, str]) -> Vocabul
 
 VOCABULARIES: dict[ListName, Vocabulary] = {
     "customers": _vocabulary(
-        [*flat_fields(Customer), BATTERY_POWER, LONGITUDE, LATITUDE], CUSTOMER_SYNONYMS
+        [*flat_fields(Customer), BATTERY_POWER, LONGITUDE, LATITUDE, _ESTIMATED, *_LOAD_SHORTHANDS],
+        CUSTOMER_SYNONYMS,
     ),
     "feeders": _vocabulary([*flat_fields(Feeder)], FEEDER_SYNONYMS),
 }
@@ -121,13 +153,15 @@ def apply_table(
         )
         cause = "has no names; fill them in, or choose the column that has them"
         raise InputError(Problem(grid.place(heading=heading), cause, ("fields",)))
+    settle_days(grid, records)
     merge = _Merge(grid, list(document[list_name]), len(document[list_name]))
     merge.set_aside += ((line, "above the header") for line, _ in grid.titles)
     _merge_rows(merge, records)
     merged = {**document, list_name: merge.parts}
     by_node = {each.line for each in records if each.get("node") and not each.get("feeder")}
     follow_cables(merged, [merge.parts[at] for at, line in merge.lines.items() if line in by_node])
-    notes = list(_complete_customers(merge, merged)) if list_name == "customers" else []
+    timing = cache(partial(Timing.of_document, document))
+    notes = list(_complete_customers(merge, merged, timing)) if list_name == "customers" else []
 
     def place(path: Path) -> str | None:
         if len(path) > 1 and path[0] == list_name and path[1] in merge.lines:
@@ -190,12 +224,16 @@ def _stray_lines(grid: Grid, records: list[Record]) -> set[int]:
     }
 
 
-def _complete_customers(merge: _Merge, document: Json) -> Iterator[str]:
+def _complete_customers(
+    merge: _Merge, document: Json, timing: Callable[[], Timing]
+) -> Iterator[str]:
     """Turns shorthands into fields and fills in what a customer needs, with a note for each."""
     by_line = {line: merge.parts[index] for index, line in merge.lines.items()}
     customers = list(by_line.values())
     yield from _place_on_feeders(customers, document)
     yield from _complete_batteries(customers)
+    _read_membership_cells(by_line, merge.grid, document)
+    yield from _add_typical_loads(by_line, merge.grid, timing)
     yield from _project_positions(by_line, merge.grid)
     added = {line: merge.parts[at] for at, line in merge.lines.items() if at >= merge.known_count}
     yield from _check_positions(added, merge.grid)
@@ -244,6 +282,44 @@ def _complete_batteries(customers: list[Json]) -> Iterator[str]:
             f"No battery power is given, so these fill or empty in {HOURS_TO_FILL_A_BATTERY} "
             f"hours: {_names_of(guessed)}."
         )
+
+
+def _read_membership_cells(by_line: dict[int, Json], grid: Grid, document: Json) -> None:
+    retailers = Names(each["name"] for each in document["retailers"])
+    for line, customer in by_line.items():
+        if written := customer.get("retailer"):
+            customer["retailer"] = retailers.find(written) or written
+        if "metering" in customer:
+            customer["metering"] = customer["metering"].casefold()
+        if isinstance(text := customer.get("estimated"), str):
+            ranges = [_RANGE.fullmatch(each.strip()) for each in re.split("[;,]", text) if each]
+            if not all(ranges):
+                cause = f"{quoted(text)} must list intervals, as in 96-191; 300-303"
+                raise InputError(Problem(grid.place_of_field(line, _ESTIMATED.path), cause))
+            customer["estimated"] = [[int(r[1]), int(r[2] or r[1])] for r in ranges if r]
+
+
+def _add_typical_loads(
+    by_line: dict[int, Json], grid: Grid, timing: Callable[[], Timing]
+) -> Iterator[str]:
+    for key, (kind, make) in _TYPICAL_LOADS.items():
+        owners = []
+        for line, customer in by_line.items():
+            given: dict[str, Any] = customer.pop(key, {})
+            if not given or 0 in given.values():
+                continue
+            try:
+                sizes = parse_part(kind, given)
+            except InputError as error:
+                problem = error.problems[0]
+                place = grid.place_of_field(line, (key, *problem.path))
+                raise InputError(Problem(place, problem.cause)) from None
+            load = make(timing(), sizes, owner=customer["name"])
+            customer |= with_load(customer, load, replacing=True)
+            owners.append(customer)
+        if owners:
+            noun = key.replace("_", " ")
+            yield f"These get a typical {noun}, in place of any that they had: {_names_of(owners)}."
 
 
 def _project_positions(by_line: dict[int, Json], grid: Grid) -> Iterator[str]:

@@ -14,6 +14,7 @@ import numpy as np
 from marketsite.market.arrays import Floats, Json
 from marketsite.market.scenario import Scenario
 from marketsite.market.series import Values
+from marketsite.market.validation import parse_scenario
 
 STEP_MINUTES = 15
 STEP_HOURS = STEP_MINUTES / 60
@@ -38,7 +39,9 @@ class Timing:
 
     @classmethod
     def of_document(cls, document: Json) -> Self:
-        """Of a valid `scenario/1` document that states its `intervals`."""
+        """Of a valid `scenario/1` document. One without `intervals` is parsed to count them."""
+        if not document.get("intervals"):
+            return cls.of(parse_scenario(document))
         zone = ZoneInfo(document.get("timezone", "UTC"))
         start = datetime.fromisoformat(str(document["start"]))
         local = start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)

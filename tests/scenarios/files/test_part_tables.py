@@ -211,3 +211,47 @@ def test_a_table_gives_nodes_and_shares_and_a_node_gives_its_feeder(text):
     home = customers(text, document=document)["A"]
     assert (home.feeder, home.node) == ("North", "n1")
     assert (home.sharing_weight, home.participation) == (2, 0.5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,retailer,metering,member_from,member_until,power_factor,estimated\n"
+        "A,Utility,grid,2026-03-01,2026-11-30,0.9,0-1",
+        "Mitglied;Lieferant;Metering;Eintritt;Austritt;cos phi;Estimated\n"
+        "A;utility;Grid;01.03.2026;30.11.26;0,9;0 to 1",
+        "name,supplier,metering,joined,leaves,power factor,estimated\n"
+        "A,Utility,grid,3/1/2026,11/30/2026,0.9,0-1",
+    ],
+)
+def test_a_table_gives_each_member_its_retailer_dates_and_meter(text):
+    home = customers(text)["A"].to_document()
+    keys = ("retailer", "metering", "member_from", "member_until", "power_factor", "estimated")
+    expected = ["Utility", "grid", "2026-03-01", "2026-11-30", 0.9, [[0, 1]]]
+    assert [home[key] for key in keys] == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            "name,joined\nA,1/3/2026",
+            'column "joined": "1/3/2026" may mean 2026-01-03 or 2026-03-01',
+        ),
+        ("name,joined\nA,31.02.2026", 'row 2, column "joined": "31.02.2026" is no date'),
+        ("name,joined,leaves\nA,2026-03-01,2026-02-01", 'column "leaves": 2026-02-01 is before'),
+        ("name,supplier\nA,Ghost", 'row 2, column "supplier": there is no retailer "Ghost"'),
+        ("name,estimated\nA,June", 'row 2, column "estimated": "June" must list intervals'),
+        ("name,wallbox\nA,-1", 'row 2, column "wallbox": must be at least 1'),
+    ],
+)
+def test_a_fault_in_a_member_s_terms_names_its_cell(text, words):
+    with pytest.raises(InputError, match=words):
+        applied(text)
+
+
+def test_a_table_gives_typical_cars_and_heat_pumps():
+    homes = customers("name,car km,wallbox (kW),heat pump kWh\nA,15000,3.7,4000\nB,0,,\nC,,,")
+    loads = [(each.kind, each.max_kw) for each in homes["A"].flexible_loads]
+    assert loads == [("car", 3.7), ("heat_pump", pytest.approx(3, abs=1))]
+    assert homes["B"].flexible_loads == homes["C"].flexible_loads == []

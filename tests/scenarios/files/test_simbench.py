@@ -218,3 +218,29 @@ def test_the_shipped_example_has_the_totals_of_its_source():
     assert (grid.pv_kwh.sum(axis=0) > grid.demand_kwh.sum(axis=0)).sum() == 26
     assert grid.batteries.present.sum() == 15
     assert "ODbL" in document["description"]
+
+
+@pytest.mark.parametrize(
+    ("profile", "terms"),
+    [
+        ("HLS_A_3.7", {"name": "Car", "kind": "car", "ready_by": "07:00"}),
+        ("APLS_A_3.7", {"name": "Car at work", "kind": "car", "ready_by": "17:00"}),
+        (
+            "Soil_1",
+            {"name": "Heat pump", "kind": "heat_pump", "earlier_hours": 2, "later_hours": 2},
+        ),
+    ],
+)
+def test_flexible_takes_cars_and_heat_pumps_out_of_the_demand(tmp_path, profile, terms):
+    files = changed("Load.csv", ";H0;", f";{profile};")
+    files["LoadProfile.csv"] = files["LoadProfile.csv"].replace("H0", profile)
+    (path := tmp_path / "grid.zip").write_bytes(zipped(files))
+    printed = io.StringIO()
+    call_command("import_simbench", path, "--day=2016-06-21", "--flexible", stdout=printed)
+    home = customers(json.loads(printed.getvalue()))["Bus 1"]
+    assert "demand_kwh" not in home
+    assert home["flexible_loads"] == [
+        terms | {"use_kwh": [0.25] * 96, "max_kw": 2},
+        terms | {"use_kwh": [0.5] * 96, "max_kw": 4, "name": f"{terms['name']} 2"},
+    ]
+    assert customers(imported(files))["Bus 1"]["demand_kwh"] == [0.75] * 96

@@ -1,5 +1,6 @@
 import io
 import re
+from datetime import date, datetime, time
 
 import numpy as np
 import openpyxl
@@ -24,10 +25,10 @@ EQUIPPED = customer(
     initial_offer=-0.05,
     malleability=1 / 3,
     node="busbar",
-    sharing_weight=2.5,
+    sharing_weight=[2.5, 0, 1 / 3],
     participation=0.5,
     battery={"capacity_kwh": 0, "charge_kw": 5, "discharge_kw": 4, "efficiency": 0.95}
-    | {"initial_kwh": 0, "min_kwh": 0, "max_kwh": 0, "value_per_kwh": 0.2},
+    | {"initial_kwh": 0, "min_kwh": 0, "max_kwh": 0, "value_per_kwh": 0.2, "wear_per_kwh": 0.04},
     appliances=[
         {"name": "EV", "power_kw": [6.125, 1 / 3], "start": 0, "deadline": 3},
         {"name": "EV", "power_kw": [1.234], "start": 1, "deadline": 2},
@@ -36,6 +37,23 @@ EQUIPPED = customer(
     generator={"max_kw": 3, "cost_per_kwh": 0.25},
     responsive_load={"share": 0.1, "value_per_kwh": 0.7},
     forecast={"pv_rating_kw": 4, "wind_rating_kw": 5},
+    retailer="Spot",
+    metering="grid",
+    power_factor=0.9,
+    member_from="2026-03-01",
+    member_until="2026-11-30",
+    estimated=[[0, 0], [1, 2]],
+    generator_name="sgen 1",
+    flexible_loads=[
+        {
+            "name": "Car",
+            "kind": "car",
+            "use_kwh": [0, 11, 1 / 3],
+            "max_kw": 11,
+            "ready_by": "07:00",
+        },
+        {"name": "1.234", "use_kwh": [1, 1, 2], "earlier_hours": 2, "later_hours": 1.234},
+    ],
 )
 AWKWARD_NAMES = ["<b>x</b>", "007", "1.234", "NULL", "-", "time", "per interval", "a", "A", "name"]
 EVERYTHING = scenario_document(
@@ -47,7 +65,8 @@ EVERYTHING = scenario_document(
     | {"edt_rule": "net_flow", "local_fee_per_kwh": [0.04, 0.0, 1 / 30]},
     retailers=[
         {"name": "Spot", "import_price": [0.3, -0.01, 0.4], "export_price": [0.1, -0.02, 0.0]},
-        {"name": "Flat", "import_price": 0.35, "export_price": -0.5},
+        {"name": "Flat", "import_price": 0.35, "export_price": -0.5}
+        | {"capacity_price_per_kw_month": 3.75, "capacity_min_kw": 2.5},
     ],
     grid={"transformer": {"rating_kva": 160, "node": "busbar"}},
     weather={"outdoor_c": [20.0, -3.5, 22.0]},
@@ -205,3 +224,63 @@ def test_tables_may_be_moved_within_their_sheets():
             sheet["B1"] = "Draft"
 
     assert edited(move)[0] == parse_scenario(scenario_document())
+
+
+def with_load(name, load_name):
+    return customer(name, flexible_loads=[{"name": load_name, "use_kwh": [len(name), 1.0]}])
+
+
+def test_loads_whose_headings_would_be_the_same_keep_their_own_series():
+    assert_reads_back(scenario_document([with_load("a: b", "c"), with_load("a", "b: c")]))
+
+
+def test_new_columns_follow_those_of_release_1_1_0():
+    book = openpyxl.load_workbook(io.BytesIO(to_workbook(parse_scenario(EVERYTHING))))
+    headings = [cell.value for cell in book["Customers"][1]]
+    assert headings[16:18] == ["battery.value_per_kwh", "air_conditioner.power_kw"]
+    assert headings[39:41] == ["forecast.wind_cut_in_kw", "retailer"]
+
+
+def test_a_workbook_without_the_newer_sheets_and_columns_opens():
+    def as_released(book):
+        for sheet in ("Flexible loads", "use_kwh", "Estimated"):
+            del book[sheet]
+        book["Customers"].delete_cols(41, 20)
+        book["Retailers"].delete_cols(4, 2)
+
+    assert edited(as_released) == (parse_scenario(scenario_document()), [])
+
+
+def test_a_load_and_dates_are_typed_as_a_spreadsheet_stores_them():
+    def change(book):
+        book["Flexible loads"].append(["Buyer", "Car", "car", None, 11, None, None, time(6, 30)])
+        for row, value in enumerate(["Buyer: Car", 5, 6], 1):
+            book["use_kwh"].cell(row, 3, value)
+        column = [cell.value for cell in book["Customers"][1]].index("member_from") + 1
+        book["Customers"].cell(2, column, datetime(2026, 3, 1))
+        book["Customers"].cell(2, column + 1, "30.11.2026")
+
+    buyer = edited(change)[0].customers[0]
+    assert (buyer.flexible_loads[0].use_kwh, buyer.flexible_loads[0].ready_by) == ([5, 6], "06:30")
+    assert (buyer.member_from, buyer.member_until) == (date(2026, 3, 1), date(2026, 11, 30))
+
+
+@pytest.mark.parametrize(
+    ("sheet", "cell", "value", "message"),
+    [
+        ("use_kwh", "C3", -1, 'sheet "use_kwh", row 3, column "=1+1: Car": must be at least 0'),
+        (
+            "use_kwh",
+            "C1",
+            "x",
+            'row 2, column "use_kwh": sheet "use_kwh" has no column "=1+1: Car"',
+        ),
+        ("Flexible loads", "H2", "25:00", 'row 2, column "ready_by": must be a time of day'),
+        ("Flexible loads", "F3", -1, 'row 3, column "earlier_hours": must be at least 0'),
+        ("Estimated", "C3", 9, 'sheet "Estimated", row 3: lies past'),
+        ("Customers", "AO2", "Ghost", 'row 2, column "retailer": there is no retailer "Ghost"'),
+    ],
+)
+def test_errors_in_the_newer_sheets_name_their_cell(sheet, cell, value, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        edited(lambda book: book[sheet].__setitem__(cell, value), EVERYTHING)

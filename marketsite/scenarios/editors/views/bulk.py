@@ -7,13 +7,12 @@ from django.shortcuts import get_object_or_404, redirect, render
 
 from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.arrays import Json
-from marketsite.market.devices import Battery
 from marketsite.market.errors import InputError
 from marketsite.market.fields import parse_part
 from marketsite.scenarios import store
 from marketsite.scenarios.copies import Copies, copies_of, settle_copies
 from marketsite.scenarios.editors import bulk
-from marketsite.scenarios.editors.forms import EditorForm
+from marketsite.scenarios.editors.forms import EditorForm, inner_parts
 from marketsite.scenarios.editors.frame import Frame
 from marketsite.scenarios.editors.subjects import content_of
 from marketsite.scenarios.editors.views.common import back_to_hub, hub_url, posted, require_seen
@@ -31,23 +30,26 @@ class ActionForms:
         self.name, self.action = name, bulk.ACTIONS[name]
         self.is_chosen = data is not None and data.get("action") == name
         data = data if self.is_chosen else None
-        keys = [key for key in self.action.keys if key != "battery"]
+        kinds = {key: kind for key, kind, _ in inner_parts(bulk.BulkChange)}
+        keys = [key for key in self.action.keys if key not in kinds]
         self.form = EditorForm(bulk.BulkChange, data, frame=frame, keys=keys, prefix=name)
-        self.battery = None
-        if "battery" in self.action.keys:
-            self.battery = EditorForm(Battery, data, frame=frame, is_device=True, prefix="battery")
+        self.devices = {
+            key: EditorForm(kinds[key], data, frame=frame, is_device=True, prefix=key)
+            for key in self.action.keys
+            if key in kinds
+        }
 
     def is_valid(self) -> bool:
-        return self.form.is_valid() and (self.battery is None or self.battery.is_valid())
+        return all(form.is_valid() for form in (self.form, *self.devices.values()))
 
     def change(self) -> bulk.BulkChange:
-        battery = {"battery": self.battery.document()} if self.battery else {}
-        return parse_part(bulk.BulkChange, {"action": self.name, **self.form.document(), **battery})
+        devices = {key: form.document() for key, form in self.devices.items()}
+        return parse_part(bulk.BulkChange, {"action": self.name, **self.form.document(), **devices})
 
     def add_problems(self, error: InputError) -> None:
         first = error.problems[0]
-        if self.battery and first.path[:1] == ("battery",):
-            self.battery.add_problems(error, ("battery",))
+        if first.path and (device := self.devices.get(str(first.path[0]))):
+            device.add_problems(error, first.path[:1])
         elif "factor" in self.form.fields and first.path[:1] == ("customers",):
             self.form.add_error("factor", f"This is too much for {first}.")
         else:
@@ -90,7 +92,9 @@ def change_customers(request: HttpRequest, scenario_id: int) -> HttpResponse:
 def _chosen(request: HttpRequest, scenario: Scenario) -> list[Customer]:
     if "all" in request.GET:
         search, feeder = search_text(request), search_text(request, "feeder")
-        return list(bulk.matching_customers(scenario, search, feeder))
+        matching = bulk.matching_customers(scenario, search, feeder)
+        retailer = request.GET.get("retailer")  # empty: those who have none
+        return [c for c in matching if retailer in (None, c.devices.get("retailer", ""))]
     ticked = request.GET.getlist("customer")
     ids = {int(text) for text in ticked if text.isascii() and text.isdigit() and len(text) < 19}
     # A range, as a query may list only so many ids.

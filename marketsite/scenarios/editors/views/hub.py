@@ -19,6 +19,8 @@ from marketsite.scenarios.models import Scenario
 from marketsite.scenarios.overview import customer_summary
 from marketsite.web.pages import page_of, search_text
 
+OPTIONAL_COLUMNS = ("node", "retailer", "membership", "sharing_weight", "participation")
+
 
 @requires(Right.EDIT)
 def hub(request: HttpRequest, scenario_id: int) -> HttpResponse:
@@ -46,10 +48,11 @@ def hub(request: HttpRequest, scenario_id: int) -> HttpResponse:
         "feeder": feeder,
         "page": page,
         "customers": summaries,
-        "shows_nodes": any(each["node"] for each in summaries),
-        "shows_sharing": any(
-            (each["sharing_weight"], each["participation"]) != (None, None) for each in summaries
-        ),
+        "shows": {
+            key: any(each[key] is not None for each in summaries) for key in OPTIONAL_COLUMNS
+        },
+        "retailerless_count": len(frame.retailer_names) > 1
+        and scenario.customers.exclude(devices__has_key="retailer").count(),
         "state": f"?{state}" if state else "",
     }
     return render(request, "editors/hub.html", context)
@@ -58,8 +61,11 @@ def hub(request: HttpRequest, scenario_id: int) -> HttpResponse:
 def _table(list_name: str, page: Any, frame: Frame) -> Json:
     """The first fact of each is its name."""
     kind = KINDS[list_name]
+    parts = [rows.part_document(row) for row in page]
+    keys = [key for key in kind.model_fields if not parts or any(key in each for each in parts)]
+    facts = (list(facts_of(kind, dict.fromkeys(keys) | each, frame))[1:] for each in parts)
     return {
         "page": page,
-        "headings": [declared.title for declared in kind.model_fields.values()][1:],
-        "rows": [(row, list(facts_of(kind, rows.part_document(row), frame))[1:]) for row in page],
+        "headings": [kind.model_fields[key].title for key in keys[1:]],
+        "rows": list(zip(page, facts, strict=True)),
     }

@@ -14,7 +14,7 @@ from marketsite.market.json_input import read_json
 from marketsite.scenarios import store
 from marketsite.scenarios.copies import Copies, copies_of, settle_copies
 from marketsite.scenarios.editors import describing, pasting
-from marketsite.scenarios.editors.creating import name_of_copy
+from marketsite.scenarios.editors.creating import name_of_copy, usual_retailer
 from marketsite.scenarios.editors.frame import Frame
 from marketsite.scenarios.editors.subjects import Member, Subject, section_named
 from marketsite.scenarios.editors.views.common import (
@@ -62,7 +62,16 @@ def _model(request: HttpRequest, scenario: Scenario, list_name: str) -> Json:
     is_id = like.isascii() and like.isdigit() and len(like) < 19
     if is_id and (original := Member(list_name, int(like)).stored(scenario)):
         return original | {"name": name_of_copy(original["name"])}
-    return {"feeder": request.GET.get("feeder")}
+    return {"feeder": request.GET.get("feeder"), "retailer": _usual_retailer(scenario)}
+
+
+def _usual_retailer(scenario: Scenario) -> str | None:
+    """Where there are several: the one that most customers name, or the first for the first."""
+    names = scenario.retailers.values_list("name", flat=True)
+    if len(names) == 1:
+        return None
+    customers = scenario.customers.values_list("devices", flat=True)
+    return usual_retailer(customers) if customers else names[0]
 
 
 def _edit(
@@ -94,7 +103,9 @@ def _edit(
         except InputError as error:
             editor.add_problems(error, subject.path)
         else:
-            news = f"Saved {part['name']}." if isinstance(subject, Member) else "Saved."
+            news = (
+                f"Saved {part['name']}.{subject.news}" if isinstance(subject, Member) else "Saved."
+            )
             if "another" not in data:
                 return back_to_hub(request, scenario.pk, news)
             messages.success(request, news)
@@ -117,7 +128,8 @@ def delete_member(
         "seen": fingerprint,
         "back": hub_url(request, scenario_id),
         "row": row,
-        "customer_count": row.customers.count() if list_name == "feeders" else 0,
+        "customer_count": member.customer_count(scenario, row),
+        "noun": member.noun,
         "needed": member.noun if member.is_needed(scenario) else "",
     }
     user, is_customer, kept = user_of(request), list_name == "customers", Copies([])

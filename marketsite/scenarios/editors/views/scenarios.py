@@ -36,7 +36,7 @@ def new(request: HttpRequest) -> HttpResponse:
 
 @requires(Right.EDIT)
 def generate(request: HttpRequest) -> HttpResponse:
-    form = EditorForm(Recipe, posted(request))
+    form = EditorForm(Recipe, posted(request), stored={"cars": "flexible"})
     if scenario := _made(form, partial(creating.generate, user_of(request))):
         return redirect(scenario)
     return render(request, "editors/generate.html", {"form": form})

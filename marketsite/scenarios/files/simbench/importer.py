@@ -4,8 +4,10 @@ import calendar
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
+from functools import reduce
 
 import numpy as np
+from pydantic import StrictBool
 
 from marketsite.market.arrays import Floats, Json
 from marketsite.market.errors import InputError
@@ -22,6 +24,7 @@ from marketsite.scenarios.files.simbench.profiles import (
     local_midnight,
 )
 from marketsite.scenarios.files.simbench.tables import Record, TableSet
+from marketsite.scenarios.typical import with_load
 
 INTERVAL_HOURS = INTERVAL_MINUTES / 60
 GRID_KINDS = {
@@ -31,6 +34,14 @@ GRID_KINDS = {
     "LV4": "semiurb4",
     "LV5": "semiurb5",
     "LV6": "urban6",
+}
+_HEAT_PUMP = {"name": "Heat pump", "kind": "heat_pump", "earlier_hours": 2, "later_hours": 2}
+# By the first word of a load's profile. Cars at work charge in the morning and leave at 17:00.
+_FLEXIBLE_LOADS: dict[str, Json] = {
+    "HLS": {"name": "Car", "kind": "car", "ready_by": "07:00"},
+    "APLS": {"name": "Car at work", "kind": "car", "ready_by": "17:00"},
+    "Air": _HEAT_PUMP,
+    "Soil": _HEAT_PUMP,
 }
 CREDIT = (
     "Contains information from SimBench (University of Kassel, TU Dortmund, RWTH Aachen "
@@ -49,6 +60,11 @@ class Terms(Part):
         "Operator's discretion",
         0.3,
         help=Market.model_fields["operator_discretion"].description or "",
+    )
+    flexible: StrictBool = field(
+        "Make cars and heat pumps flexible",
+        False,
+        help="They become loads that steering may move. Otherwise they are part of the demand.",
     )
 
 
@@ -73,7 +89,8 @@ def simbench_document(
     if not elements.loads:
         raise InputError(f"Load.csv has no load in the grid {grid.name}")
     check_size(len(elements.nodes), terms.days * 24 * 60 // INTERVAL_MINUTES)
-    customers = _customers(grid, elements, _energies_kwh(tables, elements, day, terms.days))
+    energies_kwh, flexible_loads = _energies_kwh(tables, elements, day, terms)
+    customers = _customers(grid, elements, energies_kwh, flexible_loads)
     used_feeders = {customer["feeder"] for customer in customers}
     document = {
         "name": scenario_name(grid.name, day, terms.days),
@@ -132,10 +149,12 @@ def _on_grid(tables: TableSet, table: str, grid: SimBenchGrid) -> list[Record]:
 
 
 def _energies_kwh(
-    tables: TableSet, elements: _Elements, day: date, days: int
-) -> dict[tuple[str, str], Floats]:
-    """By node and series. Negative load counts as generation, and the other way round."""
-    load_profiles = Profiles(tables, "LoadProfile", day, days)
+    tables: TableSet, elements: _Elements, day: date, terms: Terms
+) -> tuple[dict[tuple[str, str], Floats], dict[str, list[Json]]]:
+    """By node and series, and each node's flexible loads. Negative load counts as generation,
+    and the other way round."""
+    load_profiles = Profiles(tables, "LoadProfile", day, terms.days)
+    flexible_loads: dict[str, list[Json]] = defaultdict(list)
     energies_kwh: dict[tuple[str, str], Floats] = defaultdict(
         lambda: np.zeros(load_profiles.interval_count)
     )
@@ -148,17 +167,28 @@ def _energies_kwh(
 
     for load in elements.loads:
         power_mw = load.number("pLoad") * load_profiles.factors(load, "_pload")
-        add(load, power_mw, "demand_kwh", "generation_kwh")
+        flexible = _FLEXIBLE_LOADS.get(load.text("profile").partition("_")[0])
+        if terms.flexible and flexible and (power_mw >= 0).all():
+            use_kwh = (power_mw * 1000 * INTERVAL_HOURS).round(DECIMALS)
+            max_kw = round(abs(load.number("pLoad")) * 1000, DECIMALS)
+            flexible_loads[load.text("node")].append(
+                flexible | {"use_kwh": use_kwh, "max_kw": max_kw}
+            )
+        else:
+            add(load, power_mw, "demand_kwh", "generation_kwh")
     if elements.units:
-        unit_profiles = Profiles(tables, "RESProfile", day, days)
+        unit_profiles = Profiles(tables, "RESProfile", day, terms.days)
         for unit in elements.units:
             key = "wind_kwh" if "wind" in unit.text("type").lower() else "generation_kwh"
             add(unit, unit.number("pRES") * unit_profiles.factors(unit), key, "demand_kwh")
-    return dict(energies_kwh)
+    return dict(energies_kwh), flexible_loads
 
 
 def _customers(
-    grid: SimBenchGrid, elements: _Elements, energies_kwh: dict[tuple[str, str], Floats]
+    grid: SimBenchGrid,
+    elements: _Elements,
+    energies_kwh: dict[tuple[str, str], Floats],
+    flexible_loads: dict[str, list[Json]],
 ) -> list[Json]:
     feeder_of_node = {node: feeder.name for feeder in grid.feeders for node in feeder.nodes}
     storages_by_node = defaultdict(list)
@@ -177,7 +207,7 @@ def _customers(
                 customer[key] = energies_kwh[node, key].round(DECIMALS).tolist()
         if node in storages_by_node:
             customer["battery"] = _battery(storages_by_node[node])
-        customers.append(customer)
+        customers.append(reduce(with_load, flexible_loads.get(node, []), customer))
     return customers
 
 

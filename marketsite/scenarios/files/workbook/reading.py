@@ -1,6 +1,6 @@
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -14,6 +14,7 @@ from marketsite.market.scenario import Scenario
 from marketsite.market.series import Values
 from marketsite.market.validation import check_size
 from marketsite.scenarios.files.cells import Row, Table
+from marketsite.scenarios.files.day_cells import settle_days
 from marketsite.scenarios.files.flat_fields import FlatField
 from marketsite.scenarios.files.headings import Vocabulary
 from marketsite.scenarios.files.names import listed
@@ -46,6 +47,8 @@ def read_workbook(tables: list[Table]) -> tuple[Scenario, list[str]]:
     for list_name in layout.LISTS:
         reader.read_list(list_name)
     reader.read_appliances()
+    reader.read_flexible_loads()
+    reader.read_estimated()
     reader.read_cables()
     for owner, field in layout.series_fields():
         reader.read_series(owner, field)
@@ -112,17 +115,51 @@ class _Reader:
                 parts.append(part)
 
     def read_appliances(self) -> None:
+        self._read_owned("appliances", layout.APPLIANCES_SHEET, layout.APPLIANCE_COLUMNS)
+
+    def read_estimated(self) -> None:
+        self._read_owned("estimated", layout.ESTIMATED_SHEET, layout.ESTIMATED_COLUMNS)
+        for customer in self.document["customers"]:
+            gaps = customer.get("estimated", [])
+            gaps[:] = ([gap.get("first"), gap.get("last")] for gap in gaps)
+
+    def read_flexible_loads(self) -> None:
+        key, columns, read = layout.USE.key, {}, set()
+        self._read_owned(
+            "flexible_loads", layout.FLEXIBLE_LOADS_SHEET, layout.FLEXIBLE_LOAD_COLUMNS
+        )
+        for table in self._take(key):
+            for heading, lines, values in _series_columns(table, of_feeders=False):
+                if heading in columns:
+                    raise InputError(Problem(place_of(table.name, None, heading), "is there twice"))
+                columns[heading] = values, (table.name, heading, lines)
+        for index, customer in enumerate(self.document["customers"]):
+            for number, load in enumerate(customer.get("flexible_loads", [])):
+                path = ("customers", index, "flexible_loads", number, key)
+                heading = load.get(key) or layout.use_heading(
+                    customer["name"], load.get("name", "")
+                )
+                if heading not in columns:
+                    cause = f'sheet "{key}" has no column {quoted(heading)}'
+                    raise InputError(Problem(self.place(path) or "", cause))
+                load[key], self._series_columns[path] = columns[heading]
+                read.add(heading)
+        if unread := [quoted(heading) for heading in columns if heading not in read]:
+            self.notes.append(f"{key}: no flexible load uses these columns: {listed(unread)}.")
+
+    def _read_owned(self, key: str, sheet: str, columns: Sequence[FlatField]) -> None:
+        """Each row goes into the list `key` of the customer that it names."""
         indexes = self._indexes("customers")
-        for table in self._take(layout.APPLIANCES_SHEET):
-            grid = read_grid(table, Vocabulary(layout.APPLIANCE_COLUMNS), max_rows=MAX_ROWS)
-            for line, appliance in self._parts(_with_overflow_joined(grid)):
-                owner = appliance.pop(layout.OWNER.key, "")
+        for table in self._take(sheet):
+            grid = read_grid(table, Vocabulary(columns), max_rows=MAX_ROWS)
+            for line, part in self._parts(_with_overflow_joined(grid)):
+                owner = part.pop(layout.OWNER.key, "")
                 if owner not in indexes:
                     place = grid.place_of_field(line, layout.OWNER.path)
                     raise InputError(Problem(place, f"{quoted(owner)} is not among the customers"))
-                appliances = self.document["customers"][indexes[owner]].setdefault("appliances", [])
-                self._rows["customers", indexes[owner], "appliances", len(appliances)] = grid, line
-                appliances.append(appliance)
+                parts = self.document["customers"][indexes[owner]].setdefault(key, [])
+                self._rows["customers", indexes[owner], key, len(parts)] = grid, line
+                parts.append(part)
 
     def read_cables(self) -> None:
         for table in self._take(layout.CABLES_SHEET):
@@ -170,7 +207,9 @@ class _Reader:
         ]:
             self.notes.append(f"{grid.sheet}: these columns are not read: {listed(unread)}.")
         minutes = self.document.get("interval_minutes")
-        for record in read_records(grid, (minutes or 60) / 60, "point"):
+        records = read_records(grid, (minutes or 60) / 60, "point")
+        settle_days(grid, records)
+        for record in records:
             part: Json = {}
             for field, value in record.values.items():
                 field.set_in(part, value)

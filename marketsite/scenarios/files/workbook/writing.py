@@ -23,8 +23,9 @@ ADVICE = (
     "An empty cell takes the default. A device exists where one of its cells is filled.",
     "Each series has a sheet named by its key, with a row for each interval and a column for each "
     "customer, feeder or retailer that has it. Rename a customer on every sheet.",
-    f'A price, fee or EDT that changes over time reads "{PER_INTERVAL}" in its cell.',
+    f'A price, fee, EDT or share that changes over time reads "{PER_INTERVAL}" in its cell.',
     "An appliance's power_kw is one value for each interval that it runs, as in 2; 2; 0.5.",
+    "A flexible load has a row on the sheet Flexible loads, and a column on the sheet use_kwh.",
     "With cables, the transformer and every customer need a node.",
 )
 
@@ -47,6 +48,12 @@ def to_workbook(scenario: Scenario, progress: Progress = lambda done, message: N
 
     document = scenario.to_document(lean=True)
     cables = document.get("grid", {}).get("cables", [])
+    times, (loads, uses) = _local_times(scenario), _flexible_loads(document)
+    gaps = [
+        {layout.OWNER.key: customer["name"], "first": first, "last": last}
+        for customer in document["customers"]
+        for first, last in customer.get("estimated", [])
+    ]
     return spreadsheet.to_xlsx(
         [
             _settings_table(document),
@@ -56,8 +63,11 @@ def to_workbook(scenario: Scenario, progress: Progress = lambda done, message: N
             ),
             _appliances_table(document),
             _parts_table(layout.CABLES_SHEET, layout.CABLE_COLUMNS, cables),
-            *_series_tables(document, _local_times(scenario), advance),
+            *_series_tables(document, times, advance),
             Table(layout.GUIDE_SHEET, ["sheet", "key", "unit", "meaning"], _guide_rows(document)),
+            _parts_table(layout.FLEXIBLE_LOADS_SHEET, layout.FLEXIBLE_LOAD_COLUMNS, loads),
+            *_series_sheets(layout.USE, list(uses.items()), times, advance),
+            _parts_table(layout.ESTIMATED_SHEET, layout.ESTIMATED_COLUMNS, gaps),
         ]
     )
 
@@ -97,6 +107,19 @@ def _appliances_table(document: Json) -> Table:
     return Table(layout.APPLIANCES_SHEET, [each.key for each in layout.APPLIANCE_COLUMNS], rows)
 
 
+def _flexible_loads(document: Json) -> tuple[list[Json], dict[str, Values]]:
+    """Their rows, and their series by the heading that the row gives."""
+    rows, uses = [], {}
+    for customer in document["customers"]:
+        for load in customer.get("flexible_loads", []):
+            heading = layout.use_heading(customer["name"], load["name"])
+            while heading in uses:  # names may have colons of their own
+                heading += "'"
+            uses[heading] = load[layout.USE.key]
+            rows.append(load | {layout.OWNER.key: customer["name"], layout.USE.key: heading})
+    return rows, uses
+
+
 def _list_cells(values: list[float]) -> Iterator[str | float]:
     """What one cell cannot hold goes on in the cells to its right."""
     for start in range(0, len(values), VALUES_IN_A_CELL):
@@ -112,7 +135,6 @@ def _local_times(scenario: Scenario) -> list[str]:
 def _series_tables(
     document: Json, times: Sequence[str], advance: Callable[..., None]
 ) -> Iterator[Table]:
-    names_on_a_sheet = spreadsheet.MAX_COLUMNS - len(layout.TIME_COLUMNS)
     for list_name, field in layout.series_fields():
         named = (
             [(part["name"], field.value_in(part)) for part in document[list_name]]
@@ -120,11 +142,21 @@ def _series_tables(
             else [(field.path[-1], field.value_in(document))]
         )
         series = [(name, values) for name, values in named if is_series(values)]
-        # A sheet that is there but empty shows where a customer's series would go.
-        for start in range(0, len(series) or not field.takes_one, names_on_a_sheet):
-            chunk = dict(series[start : start + names_on_a_sheet])
-            rows = _series_rows(times, list(chunk.values()), partial(advance, sheet=field.key))
-            yield Table(field.key, [*layout.TIME_COLUMNS, *chunk], rows)
+        yield from _series_sheets(field, series, times, advance)
+
+
+def _series_sheets(
+    field: FlatField,
+    series: list[tuple[str, Values]],
+    times: Sequence[str],
+    advance: Callable[..., None],
+) -> Iterator[Table]:
+    names_on_a_sheet = spreadsheet.MAX_COLUMNS - len(layout.TIME_COLUMNS)
+    # A sheet that is there but empty shows where a customer's series would go.
+    for start in range(0, len(series) or not field.takes_one, names_on_a_sheet):
+        chunk = dict(series[start : start + names_on_a_sheet])
+        rows = _series_rows(times, list(chunk.values()), partial(advance, sheet=field.key))
+        yield Table(field.key, [*layout.TIME_COLUMNS, *chunk], rows)
 
 
 def _series_rows(
@@ -142,5 +174,8 @@ def _guide_rows(document: Json) -> Iterator[tuple[str | None, ...]]:
     sheets.append((layout.APPLIANCES_SHEET, list(layout.APPLIANCE_COLUMNS)))
     sheets.append((layout.CABLES_SHEET, layout.CABLE_COLUMNS))
     sheets += [(field.key, [field]) for _, field in layout.series_fields()]
+    sheets.append((layout.FLEXIBLE_LOADS_SHEET, layout.FLEXIBLE_LOAD_COLUMNS))
+    sheets.append((layout.USE.key, [layout.USE]))
+    sheets.append((layout.ESTIMATED_SHEET, layout.ESTIMATED_COLUMNS))
     for sheet, fields in sheets:
         yield from ((sheet, field.key, *_explained(field, document)) for field in fields)

@@ -27,6 +27,9 @@ class Command(commands.Command):
         parser.add_argument("--output", metavar="FILE", help="default: standard output")
         parser.add_argument("--grid", help="for a set with several grids, such as LV5.201")
         for key, declared in Terms.model_fields.items():
+            if declared.default is False:
+                parser.add_argument(f"--{key}", action="store_true", help=declared.title)
+                continue
             parser.add_argument(
                 f"--{key.replace('_', '-')}",
                 type=type(declared.default),

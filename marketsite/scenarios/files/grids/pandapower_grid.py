@@ -43,15 +43,10 @@ class NetGrid:
             for switch in net["switch"]
             if not switch.values.get("closed", True)
         }
-        couplers = [
-            switch
-            for switch in net["switch"]
-            if switch.values.get("et") == "b" and switch.values.get("closed", True)
-            if all(self.buses[bus].in_service for bus in self._ends(switch))
-        ]
         lines = self._connected("line", "l")
-        couplers += (line for line in lines if line.number("length_km", 1) == 0)
-        self._joints = [self._ends(each) for each in couplers]
+        self._joints = [
+            self._ends(each) for each in (*net["switch"], *lines) if self._is_joint(each)
+        ]
         transformers = self._connected("trafo", "t")
         chosen = self._chosen(transformers, transformer_name)
         self.busbar = self.bus_of(chosen, "lv_bus")
@@ -62,7 +57,16 @@ class NetGrid:
         self.transformer = self._transformer(chosen)
         self.lines = self.within(lines, "from_bus")
         self.cables = self._cables()
-        switches = (each for each in net["switch"] if each.reference("bus") in self.node_of)
+        self._note_differences(chosen, transformers)
+
+    def _is_joint(self, branch: Element) -> bool:
+        if branch.table == "line":
+            return branch.number("length_km", 1) == 0
+        is_coupler = branch.values.get("et") == "b" and bool(branch.values.get("closed", True))
+        return is_coupler and all(self.buses[bus].in_service for bus in self._ends(branch))
+
+    def _note_differences(self, chosen: Element, transformers: list[Element]) -> None:
+        switches = (each for each in self.net["switch"] if each.reference("bus") in self.node_of)
         self.name_what_is_not_held([chosen, *self.lines, *switches])
         for bus in (self.buses[index] for index in self.node_of):
             if round(bus.number("vn_kv", 0), DECIMALS) != self.transformer["lv_kv"]:

@@ -1,7 +1,7 @@
 """Putting households' readings into a scenario's customers."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -15,7 +15,11 @@ from marketsite.scenarios.files.questions import Question, quoted
 from marketsite.scenarios.files.series.meanings import without_role_words
 from marketsite.scenarios.uploads.planning import applying
 from marketsite.scenarios.uploads.planning.metering import Readings
-from marketsite.scenarios.uploads.planning.options import SUB_METER_ROLES, SeriesUploadOptions
+from marketsite.scenarios.uploads.planning.options import (
+    SUB_METER_ROLES,
+    Existing,
+    SeriesUploadOptions,
+)
 from marketsite.scenarios.uploads.planning.placing import Span
 from marketsite.scenarios.uploads.planning.sub_meters import put_flexible_loads
 
@@ -49,23 +53,7 @@ def put_readings(
     """Returns the name under which each household is stored, and adds to its remarks."""
     customers = {customer["name"]: customer for customer in document["customers"]}
     clashing = [name for name in readings if _clashes(customers.get(name), readings[name], span)]
-    stored_as = {name: name for name in readings}
-    if clashing and options.existing in (None, "ask"):
-        has = "has" if len(clashing) == 1 else "have"
-        cause = f"{listed(clashing)} {has} other series already; choose what becomes of them"
-        raise Question("", cause, "existing", applying.answers("replace", "keep", "add"))
-    if clashing and options.existing == "replace":
-        notes.append(f"The series of {listed(clashing)} are replaced.")
-    elif clashing and options.existing == "keep":
-        notes.append(
-            f"{listed(clashing)}: the scenario's series stay, and the file's are not used."
-        )
-        stored_as = {name: name for name in readings if name not in set(clashing)}
-    else:
-        taken = {name.casefold() for name in (*customers, *readings)}
-        for name in clashing:
-            stored_as[name] = applying.unused_name(name, taken)
-            taken.add(stored_as[name].casefold())
+    stored_as = _names_to_store(list(readings), clashing, customers, options.existing, notes)
     if added := [name for name in stored_as.values() if name not in customers]:
         place = _place_of_new_customers(document, options.feeder, notes)
         customers |= {name: {"name": name, **place} for name in added}
@@ -73,6 +61,34 @@ def put_readings(
         readings[name].remarks += _put(customers[stored], readings[name], span)
     document["customers"] = list(customers.values())
     _name_retailer(document, [customers[name] for name in stored_as.values()], options, notes)
+    return stored_as
+
+
+def _names_to_store(
+    names: list[str],
+    clashing: list[str],
+    known: Iterable[str],
+    existing: Existing | None,
+    notes: list[str],
+) -> dict[str, str]:
+    stored_as, taken = {name: name for name in names}, {n.casefold() for n in (*known, *names)}
+    if not clashing:
+        return stored_as
+    if existing == "replace":
+        notes.append(f"The series of {listed(clashing)} are replaced.")
+    elif existing == "keep":
+        notes.append(
+            f"{listed(clashing)}: the scenario's series stay, and the file's are not used."
+        )
+        return {name: name for name in names if name not in clashing}
+    elif existing == "add":
+        for name in clashing:
+            stored_as[name] = applying.unused_name(name, taken)
+            taken.add(stored_as[name].casefold())
+    else:
+        has = "has" if len(clashing) == 1 else "have"
+        cause = f"{listed(clashing)} {has} other series already; choose what becomes of them"
+        raise Question("", cause, "existing", applying.answers("replace", "keep", "add"))
     return stored_as
 
 
@@ -91,12 +107,11 @@ def _clashes(customer: Json | None, readings: Readings, span: Span) -> bool:
 def _put(customer: Json, readings: Readings, span: Span) -> list[str]:
     old = applying.readings_of(customer)
     kept = old.keys() - readings.series.keys()
-    has_both = {len(each) for each in old.values()} == {span.interval_count} and len(old) == 2
-    if customer.get("metering") == "grid" and has_both and kept and not readings.is_grid:
-        readings = readings.behind_meter(*(np.asarray(each) for each in old.values()))
+    if customer.get("metering") == "grid" and kept:
+        readings = readings.behind_meter(old)
     # The feed-in decides what the series are. What is only drawn could be either.
-    if "generation_kwh" in readings.series or (
-        readings.series and "generation_kwh" not in customer
+    if readings.series and (
+        "generation_kwh" in readings.series or "generation_kwh" not in customer
     ):
         customer["metering"] = "grid" if readings.is_grid else "home"
     before = customer.get("estimated", ()) if kept else ()

@@ -8,6 +8,7 @@ import numpy as np
 
 from marketsite.market.arrays import Flags, Floats
 from marketsite.market.errors import InputError, Problem
+from marketsite.market.series import Values
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import FileSeries
 from marketsite.scenarios.files.series.resampling import DECIMALS
@@ -44,12 +45,15 @@ class Readings:
         is_grid = "grid" in sides and sides.isdisjoint(GENERATION_KEYS)
         return cls(*customer_series(name, measured), sub_meters, is_grid, is_estimated, cover)
 
-    def behind_meter(self, drawn_kwh: Floats, fed_in_kwh: Floats) -> "Readings":
-        """True PV that comes after a customer's grid readings gives its true demand."""
-        if self.series.keys() != {"generation_kwh"}:
-            return self
+    def behind_meter(self, stored: Mapping[str, Values]) -> "Readings":
+        """True PV that comes after a customer's `stored` grid readings gives its true demand."""
         series = dict(self.series)
-        _add_grid_readings(series, {"grid-import": drawn_kwh, "grid-export": fed_in_kwh})
+        drawn, fed_in = (
+            np.asarray(stored.get(key, ())) for key in ("demand_kwh", "generation_kwh")
+        )
+        is_pv_alone = series.keys() == {"generation_kwh"} and not self.is_grid
+        if is_pv_alone and len(drawn) == len(fed_in) == len(self.is_estimated):
+            _add_grid_readings(series, {"grid-import": drawn, "grid-export": fed_in})
         return replace(self, series=series)
 
 

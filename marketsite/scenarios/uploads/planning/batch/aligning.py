@@ -63,18 +63,24 @@ def common_span(
         raise Question("", cause, "span", {key: SPANS[key] for key in SPANS if key != way})
     if len(set(covers.values())) > 1:
         notes.append(_why_these_days(way, covers, (start, end), zone))
+    first, last = _chosen_days(start, end, options, zone)
+    minutes = minutes or options.interval_minutes or _usual_interval(households, notes)
+    return whole_days(first, last, minutes, notes)
+
+
+def _chosen_days(
+    start: int, end: int, options: BatchOptions, zone: ZoneInfo
+) -> tuple[datetime, datetime]:
     first, last = (datetime.fromtimestamp(each, zone) for each in (start, end))
     if options.first_day:
         first = max(first, datetime.combine(options.first_day, time(), zone))
     if options.last_day:
         last = min(last, datetime.combine(options.last_day + timedelta(days=1), time(), zone))
     if last <= first:
-        cause = (
-            f"the files run from {_day(start, zone)} to {_day(end - 1, zone)}; choose those days"
-        )
-        raise Question("", cause, "first_day" if first.timestamp() > start else "last_day")
-    minutes = minutes or options.interval_minutes or _usual_interval(households, notes)
-    return whole_days(first, last, minutes, notes)
+        days = f"{_day(start, zone)} to {_day(end - 1, zone)}"
+        option = "first_day" if first.timestamp() > start else "last_day"
+        raise Question("", f"the files run from {days}; choose those days", option)
+    return first, last
 
 
 def _usual(covers: list[Cover]) -> Cover:

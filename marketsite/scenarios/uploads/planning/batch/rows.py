@@ -1,6 +1,6 @@
 """A household's row in the preview."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -48,16 +48,18 @@ def show_as_in_files(
         if len(own) > 1:
             files = listed(each.file_names[0] for each in own)
             row.warnings.append(f"{ROLES[role]} is the sum of {files}, which run side by side.")
-    row.warnings += (doubt for s in household.shares for use in s.uses for doubt in use.doubts)
-    namesakes = (meter.shares[0].file_name for meter in household.meters if meter.is_kept_apart)
-    if any(each.title != each.full or not each.title for each in namesakes):
-        row.warnings.append("A file of a like name has other values, so it is another household.")
+    row.warnings = list(dict.fromkeys([*row.warnings, *_doubts(household)]))
+
+
+def _doubts(household: Household) -> Iterator[str]:
+    yield from (doubt for share in household.shares for use in share.uses for doubt in use.doubts)
     for meter in household.meters:
-        stems = {share.file_name.stem.casefold() for share in meter.shares}
+        name, stems = meter.shares[0].file_name, {e.file_name.stem.casefold() for e in meter.shares}
+        if meter.is_kept_apart and (name.title != name.full or not name.title):
+            yield "A file of a like name has other values, so it is another household."
         if len(stems) > 1 and not meter.is_as_stated:
-            row.warnings.append("Its files are joined only because one begins where another ends.")
-    row.warnings += (note for s in household.shares if s.is_whole_file for note in s.row.notes)
-    row.warnings = list(dict.fromkeys(row.warnings))
+            yield "Its files are joined only because one begins where another ends."
+    yield from (note for each in household.shares if each.is_whole_file for note in each.row.notes)
 
 
 def warn_of_short_spans(rows: Sequence[HouseholdRow]) -> None:

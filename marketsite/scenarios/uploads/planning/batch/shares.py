@@ -10,7 +10,7 @@ import numpy as np
 from marketsite.market.errors import InputError, Problem
 from marketsite.scenarios.files.names import Names, listed
 from marketsite.scenarios.files.questions import quoted
-from marketsite.scenarios.files.series import FileSeries
+from marketsite.scenarios.files.series import FileSeries, SeriesFile
 from marketsite.scenarios.uploads.planning.batch.file_names import FileName, file_names
 from marketsite.scenarios.uploads.planning.batch.households import Share, grouped
 from marketsite.scenarios.uploads.planning.batch.joining import Stretch, channel_of
@@ -115,29 +115,41 @@ def _columns(survey: Survey, entry: Entry, title: str, known: Names) -> list[Col
     role = survey.said_about(entry.layout).role or survey.options.role
     chosen = survey.options.model_copy(update={"uses": said, "role": role})
     uses = suggest_uses(file.series, chosen, known, title, survey.currency, row.notes)
-    homes = [*{use.customer: 0 for use in uses if use.customer and use.role in USE_ROLES}]
+    _find_other_owners(uses, said, known, title)
+    entry.content = file = replace(file, series=with_registers_in_turn(file.series, uses))
+    columns = list(zip(uses, file.series, strict=True))
+    for use, series in columns:
+        _show(survey, entry, use, series, file)
+    return columns
+
+
+def _find_other_owners(
+    uses: list[SeriesUse], said: dict[str, Use], known: Names, title: str
+) -> None:
+    """The retailer of a price, and the home of a sub-meter."""
+    homes = list({use.customer for use in uses if use.customer and use.role in USE_ROLES})
     for use in uses:
         use.retailer = said[use.name].retailer if use.role in PRICE_ROLES else None
         if use.role in SUB_METER_ROLES and not said[use.name].customer:
             use.customer = home_of(use.name, homes, known) or owner_of_file(_home_in(title), known)
-    entry.content = file = replace(file, series=with_registers_in_turn(file.series, uses))
-    columns = list(zip(uses, file.series, strict=True))
-    for use, series in columns:
-        use.measure(series.values)
-        use.gap_intervals = int(series.in_gap.sum())
-        if of_file:
-            _show_in_layout(survey, entry, use, channel_of(series))
-        elif use.question:
-            survey.preview.obstacles.append(Obstacle.about_role(use))
-        use.name, use.file = survey.label(row.name, use.name), of_file
-        if use.gap_intervals and use.role != "unused":
-            gaps = file.gaps(series, MAX_GAPS_LISTED - len(survey.preview.gaps))
-            filled = not np.isnan(series.values).any()
-            survey.preview.gaps += (
-                SeriesGap(series=use.name, filled=filled, **vars(g)) for g in gaps
-            )
-    survey.preview.series += uses
-    return columns
+
+
+def _show(
+    survey: Survey, entry: Entry, use: SeriesUse, series: FileSeries, file: SeriesFile
+) -> None:
+    preview = survey.preview
+    use.measure(series.values)
+    use.gap_intervals = int(series.in_gap.sum())
+    if not survey.is_one_file:
+        _show_in_layout(survey, entry, use, channel_of(series))
+        use.name, use.file = f"{entry.row.name}: {use.name}", entry.row.name
+    elif use.question:
+        preview.obstacles.append(Obstacle.about_role(use))
+    preview.series.append(use)
+    if use.gap_intervals and use.role != "unused":
+        gaps = file.gaps(series, MAX_GAPS_LISTED - len(preview.gaps))
+        filled = not np.isnan(series.values).any()
+        preview.gaps += (SeriesGap(series=use.name, filled=filled, **vars(gap)) for gap in gaps)
 
 
 def _said_about(survey: Survey, entry: Entry, series: FileSeries) -> Use:

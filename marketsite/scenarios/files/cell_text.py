@@ -8,9 +8,13 @@ from typing import Any
 END_OF_DAY = datetime(1900, 1, 1)
 # 1.234 may have a decimal point or a thousands point.
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+# As calamine gives an .ods time of 24:00 or more.
+DURATION = re.compile(r"PT(\d\d)H(\d\d)M(\d\d)(?:\.\d+)?S")
 
 
 def as_text(value: Any) -> str:
+    if isinstance(value, str) and (found := DURATION.fullmatch(value)):
+        return ":".join(found.groups())
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
         # A number cell is never in doubt, so it must not look like 1.234 with a thousands point.

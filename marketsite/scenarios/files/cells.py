@@ -7,7 +7,7 @@ from functools import partial
 
 from marketsite.market import limits
 from marketsite.market.errors import InputError
-from marketsite.scenarios.files import archives, sheets
+from marketsite.scenarios.files import archives, mscons, sdat, sheets
 from marketsite.scenarios.files.decoding import CODE_PAGES, find_encoding
 from marketsite.scenarios.files.delimited import Delimited, Text
 from marketsite.scenarios.files.green_button import green_button_rows
@@ -22,11 +22,18 @@ MAX_LINE_CHARACTERS = 10_000_000
 XLSX_PART, ODS_PART = "xl/workbook.xml", "META-INF/manifest.xml"
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 BLANKS_AND_BYTE_ORDER_MARKS = b" \t\r\n\0\xef\xbb\xbf\xff\xfe"
-XML = re.compile(rb"<\?xml|<!--|<!doctype +(?!html)|<(\w+:)?(feed|entry)")
+XML = re.compile(
+    rb"<\?xml|<!--|<!doctype +(?!html)|<(?!html|table)[\w:]+\s+xmlns|<(\w+:)?(feed|entry)"
+)
 OTHER_FORMATS = {
     re.compile(rb"%pdf"): "a PDF document",
     re.compile(rb"\x1f\x8b"): "packed with gzip",
-    re.compile(rb"<!doctype|<html|<table"): "a web page",
+    re.compile(rb"7z\xbc\xaf|rar!\x1a"): "a 7z or RAR archive",
+    re.compile(rb"\x89png|\xd8\xff|gif8[79]a"): "a picture",
+    re.compile(rb"par1\x15"): "Parquet",
+    re.compile(rb"\x89hdf|cdf[\x01\x02]"): "HDF5 or NetCDF",
+    re.compile(rb"sqliteformat"): "an SQLite database",
+    re.compile(rb"<!doctype|<html|<table|<head|<meta|mime-version"): "a web page",
     re.compile(rb'\{["}]|\[[\[{]'): "JSON",
 }
 
@@ -61,7 +68,7 @@ class Table:
 def read_tables(
     data: bytes, *, encoding: str | None = None, delimiter: str | None = None
 ) -> list[Table]:
-    """Every sheet of a workbook, or the one table of a CSV or Green Button file.
+    """Every sheet of a workbook, or the one table of a CSV, Green Button, SDAT or MSCONS file.
 
     The file may be alone in a zip.
     """
@@ -106,6 +113,10 @@ def unpacked_tables(data: bytes, encoding: str | None, delimiter: str | None = N
     if names is not None:
         raise InputError("the zip is empty, or holds another zip; pack the tables themselves")
     opening = data[:1000].replace(b"\0", b"").lstrip(BLANKS_AND_BYTE_ORDER_MARKS).lower()
+    if mscons.OPENING.match(opening):
+        return [Table(mscons.mscons_rows(data.decode(find_encoding(data, encoding))).__iter__)]
+    if opening.startswith(b"<") and sdat.ROOT.search(opening):
+        return [Table(sdat.sdat_rows(data.lstrip()).__iter__)]
     if XML.match(opening):
         return [Table(green_button_rows(data.lstrip()).__iter__)]
     for signature, kind in OTHER_FORMATS.items():

@@ -1,20 +1,16 @@
 """Green Button XML (the NAESB ESPI standard) as rows: a meter, a direction, a span and a value."""
 
-import io
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 from zoneinfo import ZoneInfo
 
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import iterparse
-
 from marketsite.market.errors import InputError, Problem
+from marketsite.scenarios.files.xml_elements import elements, tag_of, texts_in
 
 HEADINGS = ["Meter", "Direction", "Start", "End", "Value", "Unit"]
 LONGEST_INTERVAL_SECONDS = 3600
-MAX_DEPTH = 50
 # ESPI's codes for `uom` and `flowDirection`.
 UNITS = {"72": "Wh", "38": "W"}
 DIRECTIONS = {"1": "Import", "19": "Export", "4": "Net"}
@@ -45,10 +41,13 @@ class _Entry:
 
 def green_button_rows(data: bytes) -> list[tuple[int, list[str]]]:
     """Readings are numbered from 1, in place of lines."""
-    entries = _entries(data)
+    entries, root = [_Entry()], ""
+    for element in elements(data):
+        _take(element, root := tag_of(element), entries)
     if not any(entry.readings for entry in entries):
         raise InputError(
-            "the file is XML, but has no Green Button readings; save the table as CSV or xlsx"
+            f"the file is XML of the kind <{root[:80]}>, and has no Green Button readings or SDAT "
+            "values; save the table as CSV or xlsx"
         )
     zone = _zone(entries)
     rows = [(0, HEADINGS)]
@@ -87,31 +86,13 @@ def _reading_cells(values: dict[str, str], zone: tzinfo, number: int) -> list[st
     return [start.isoformat(), end.isoformat(), value] if is_interval else None
 
 
-def _entries(data: bytes) -> list[_Entry]:
-    entries, depth = [_Entry()], 0
-    try:
-        for event, element in iterparse(io.BytesIO(data), events=("start", "end")):
-            depth += 1 if event == "start" else -1
-            if depth > MAX_DEPTH:
-                raise InputError(f"the XML is nested deeper than the limit of {MAX_DEPTH} levels")
-            if event == "end":
-                _take(element, entries)
-    except DefusedXmlException:
-        raise InputError("the XML declares entities, which are not read; export it again") from None
-    except (ParseError, LookupError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"the XML is damaged or cut short: {error}") from None
-    return entries
-
-
-def _take(element: Element, entries: list[_Entry]) -> None:
-    entry, tag = entries[-1], _tag(element)
+def _take(element: Element, tag: str, entries: list[_Entry]) -> None:
+    entry = entries[-1]
     if tag == "IntervalReading":
-        entry.readings.append(_values(element))
+        entry.readings.append(texts_in(element))
     elif tag in ("ReadingType", "MeterReading", "UsagePoint", "LocalTimeParameters"):
         entry.kind = tag
-        entry.values |= _values(element)
+        entry.values |= texts_in(element)
     elif tag == "title":
         entry.values["title"] = (element.text or "").strip()
     elif tag == "link":
@@ -121,14 +102,6 @@ def _take(element: Element, entries: list[_Entry]) -> None:
     else:
         return
     element.clear()
-
-
-def _tag(element: Element) -> str:
-    return element.tag.rpartition("}")[2]
-
-
-def _values(element: Element) -> dict[str, str]:
-    return {_tag(each): text for each in element.iter() if (text := (each.text or "").strip())}
 
 
 def _blocks(entries: list[_Entry]) -> Iterator[tuple[_Entry, str, dict[str, str]]]:

@@ -90,6 +90,16 @@ def _worded(rows: Iterable[Row]) -> list[str]:
     ]
 
 
+def note_unread(rows: Iterable[Row], date_index: int, log: Log) -> None:
+    """Of rows without a date, those that have something like a time and a number, but no total."""
+    for line, cells in rows:
+        stamp = "".join(cells[date_index : date_index + 1])
+        has_time = len(re.findall(r"\d+", stamp)) > 2 or any(map(is_clock, cells[:3]))
+        is_total = vocabulary.mentions(as_line(cells[:3]), vocabulary.TOTAL)
+        if has_time and not is_total and any(map(is_number, cells[date_index + 1 :])):
+            log.unread[line] = stamp
+
+
 def plain_block(head: Head, max_cells: int, log: Log) -> list[Block]:
     """The quick way, for a CSV file in which every line from the first date on is a dated row."""
     (first_line, first), width = head.data[0], len(head.header.headings)
@@ -107,8 +117,8 @@ def plain_block(head: Head, max_cells: int, log: Log) -> list[Block]:
         return []
     count = len(columns[0])
     columns = columns[:width] + [text_array([""] * count) for _ in range(len(columns), width)]
-    log.put_aside("above the table", head.header.unread_lines)
     log.put_aside("no date", [line for line, cells in footers if any(cells)])
+    note_unread(footers, head.date_index, log)
     lines = array("q", np.arange(first_line, first_line + count, dtype=np.int64).tobytes())
     return [Block(head.header, lines, columns, footers)]
 
@@ -130,6 +140,7 @@ def stacked_blocks(head: Head, max_cells: int, options: SeriesOptions, log: Log)
         if not is_dated:
             between.append((line, cells))
             undated.append(line)
+            note_unread([(line, cells)], head.date_index, log)
             continue
         if between or not blocks:
             if any(_heads_table(each, header, head.date_index) for _, each in between):
@@ -147,7 +158,6 @@ def stacked_blocks(head: Head, max_cells: int, options: SeriesOptions, log: Log)
         if (cell_count := cell_count + len(block.header.headings)) > max_cells:
             raise InputError(f"the table has more than the limit of {max_cells:,} cells")
         block.add(line, cells)
-    log.put_aside("above the table", head.header.unread_lines)
     log.put_aside("no date", undated)
     for block in blocks.values():
         block.close(list(between))

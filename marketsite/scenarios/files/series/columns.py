@@ -5,13 +5,16 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Literal
 
+from marketsite.market.scenario import known_timezones
 from marketsite.scenarios.files.numbers import is_number
 from marketsite.scenarios.files.series import stamps, units, vocabulary
+from marketsite.scenarios.files.series.draft import RecipeDraft
 from marketsite.scenarios.files.series.frame import Frame
 from marketsite.scenarios.files.series.header import Heading
-from marketsite.scenarios.files.series.options import Unit
+from marketsite.scenarios.files.series.recipe import VALUE_USES, ColumnUse, RecipeColumn, Unit
 
 Kind = Literal["empty", "number", "date", "clock", "zone", "text"]
 JUDGED_CELLS = 30
@@ -21,17 +24,29 @@ ZONES_LIKE_WORDS = {"WEST", "EST"}
 CLOCK_WORDS = vocabulary.TIME | vocabulary.HOUR | vocabulary.START | vocabulary.END
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Column:
-    """`sample` is without the units that cells such as "0.5 kWh" have; `cell_unit` is the usual."""
+    """`sample` is without the units that cells such as "0.5 kWh" have; `cell_unit` is the usual.
+
+    `entry` is the recipe's for it, which guessing fills in.
+    """
 
     index: int
     name: str
     above: Heading
     kind: Kind
     sample: list[str]
+    number: int
+    entry: RecipeColumn
     has_amounts: bool = False
     cell_unit: Unit | None = None
+
+    @property
+    def use(self) -> ColumnUse | None:
+        return self.entry.use
+
+    def guess(self, use: ColumnUse, is_stated: bool = True) -> None:
+        self.entry = self.entry.filled(is_stated, use=use)
 
     @property
     def heading(self) -> str:
@@ -67,19 +82,28 @@ TESTS: dict[Kind, Callable[[str], bool]] = {
 }
 
 
-def describe_columns(frame: Frame) -> list[Column]:
-    return [_describe(frame, index) for index in range(len(frame.headings))]
+def describe_columns(frame: Frame, draft: RecipeDraft) -> list[Column]:
+    """A column that was added holds the dates."""
+    entries = [draft.column(n) if n else RecipeColumn(use="time") for n in frame.numbers]
+    # In the names of columns without a heading, the parts of a date count as one.
+    parts = ("month", "day", "clock") if 0 in frame.numbers else ("month", "day")
+    places = accumulate(int(entry.use not in parts) for entry in entries)
+    return [
+        _describe(frame, at, *each) for at, each in enumerate(zip(entries, places, strict=True))
+    ]
 
 
-def _describe(frame: Frame, index: int) -> Column:
+def _describe(frame: Frame, index: int, entry: RecipeColumn, place: int) -> Column:
     above, sample = frame.headings[index], frame.sample(index)
-    heading = above.text
-    column = Column(index, frame.name(index), above, _kind(heading, sample), sample)
+    heading, name = above.text, above.text or f"Column {place}"
+    column = Column(index, name, above, _kind(heading, sample), sample, frame.numbers[index], entry)
     if column.kind not in ("number", "text") or not re.search(r"[^\W\d]", "".join(sample)):
         return column
     is_metered = vocabulary.says_only(heading, vocabulary.METERED)
     is_label = vocabulary.says_only(heading, vocabulary.LABEL) and not is_metered
-    if is_label or vocabulary.mentions(heading, vocabulary.RATING):
+    if (
+        is_label or vocabulary.mentions(heading, vocabulary.RATING)
+    ) and entry.use not in VALUE_USES:
         return column  # flat "12W" and a plant of "5 kW" are no readings
     numbers, found = zip(*map(units.split_amount, sample), strict=True)
     if list(numbers) == sample or _kind(heading, list(numbers)) != "number":
@@ -107,7 +131,9 @@ def _kind(heading: str, sample: list[str]) -> Kind:
 
 
 def _holds_zones(heading: str, sample: list[str]) -> bool:
-    """Whether a column gives each row's offset from UTC, and not the name of an area or meter."""
+    """Whether a column gives each row's zone or offset, and not the name of an area or meter."""
+    if all("/" in text and text in known_timezones() for text in sample):
+        return True
     if any(len(text) < 3 or stamps.parse_offset(text) is None for text in sample):
         return False
     if any(map(is_number, sample)):

@@ -17,12 +17,15 @@ from marketsite.scenarios.files.arrow import int_array
 from marketsite.scenarios.files.cells import Table
 from marketsite.scenarios.files.numbers import DecimalMark, is_missing
 from marketsite.scenarios.files.series import reshaping
-from marketsite.scenarios.files.series.blocks import as_line, plain_block, stacked_blocks
-from marketsite.scenarios.files.series.head import HEAD_CELLS
-from marketsite.scenarios.files.series.header import (
-    Heading,
-    with_legend,
+from marketsite.scenarios.files.series.blocks import (
+    as_line,
+    note_unread,
+    plain_block,
+    stacked_blocks,
 )
+from marketsite.scenarios.files.series.draft import RecipeDraft
+from marketsite.scenarios.files.series.head import HEAD_CELLS
+from marketsite.scenarios.files.series.header import Heading, with_legend
 from marketsite.scenarios.files.series.options import SeriesOptions
 from marketsite.scenarios.files.series.result import Log
 
@@ -34,7 +37,8 @@ SAMPLE_ROWS = 200
 class Frame:
     """One table. `titles` are the cells above and below it.
 
-    `caption` is a title that tells it from the file's other tables.
+    `caption` is a title that tells it from the file's other tables. `numbers` are those of its
+    columns in the file, and 0 for one that was added.
     """
 
     titles: list[str]
@@ -42,6 +46,7 @@ class Frame:
     lines: Ints
     columns: list[pa.Array]
     usual_decimal_mark: DecimalMark | None
+    numbers: list[int]
     caption: str = ""
 
     def coded(self, index: int) -> tuple[list[str], Ints]:
@@ -52,9 +57,6 @@ class Frame:
         cells = self.columns[index]
         found = _values(cells.take(self._sampled_rows).to_pylist())
         return found or _values(cells.unique().to_pylist())
-
-    def name(self, index: int) -> str:
-        return self.headings[index].text or f"Column {index + 1}"
 
     @cached_property
     def _sampled_rows(self) -> pa.Array:
@@ -71,15 +73,18 @@ def has_dates(table: Table) -> bool:
     return reshaping.dated_head(table, Log()) is not None
 
 
-def read_frames(table: Table, options: SeriesOptions, log: Log) -> list[Frame]:
+def read_frames(table: Table, draft: RecipeDraft, options: SeriesOptions, log: Log) -> list[Frame]:
     """More than one where tables stand side by side, or blocks for the same times are stacked."""
-    head = reshaping.dated_head(table, log) or reshaping.profile_head(table, options, log)
-    blocks = [
-        block
-        for panel in reshaping.side_by_side(head)
-        for block in plain_block(panel, MAX_CELLS, log)
-        or stacked_blocks(panel, MAX_CELLS, options, log)
-    ]
+    head = reshaping.find_head(table, draft, options, log)
+    heading_row, panel_of = head.header.line, {}
+    for panel in reshaping.side_by_side(head):
+        log.put_aside("above the table", panel.header.unread_lines)
+        if not draft.given.first_row:
+            note_unread(panel.above, panel.date_index, log)
+        found = plain_block(panel, MAX_CELLS, log) or stacked_blocks(panel, MAX_CELLS, options, log)
+        panel_of |= dict.fromkeys(found, panel)
+    draft.guess(True, heading_row=heading_row, first_row=head.data[0][0])
+    blocks = list(panel_of)
     title_counts = Counter(text for block in blocks for text in set(block.title_texts))
     # What only the first block has above it is the title of the whole file.
     has_captions = any(
@@ -96,6 +101,7 @@ def read_frames(table: Table, options: SeriesOptions, log: Log) -> list[Frame]:
                 lines=np.asarray(block.lines),
                 columns=block.columns,
                 usual_decimal_mark=table.usual_decimal_mark,
+                numbers=list(map(panel_of[block].number, range(len(block.columns)))),
                 caption=own[-1] if own and has_captions else "",
             )
         )

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from marketsite.scenarios.files.cells import Row
 from marketsite.scenarios.files.numbers import is_missing, is_number
@@ -94,18 +94,24 @@ def padded(cells: list[str], width: int) -> list[str]:
     return cells[:width] + [""] * (width - len(cells))
 
 
-def read_header(above: Sequence[Row], data: Sequence[list[str]], date_index: int) -> Header:
-    """`data` are some of the dated rows."""
-    rows = _heading_rows(above[-MOST_HEADING_ROWS:], number_indexes(data), date_index)
+def read_header(
+    above: Sequence[Row], data: Sequence[list[str]], date_index: int, line: int | None = None
+) -> Header:
+    """`data` are some of the dated rows, and `line` is the heading row's if that is known."""
+    indexes = number_indexes(data)
+    rows = _heading_rows(above[-MOST_HEADING_ROWS:], indexes, date_index)
+    if line is not None and all(row.line != line for row in rows):
+        rows = [_candidate(row, indexes, date_index) for row in above if row[0] == line]
     if not rows:
         width = max(date_index + 1, *map(len, data))
         return Header([Heading()] * width, [], list(above), [line for line, _ in above])
     unit_rows = [row for upper, row in pairwise(rows) if row.is_units_below(upper)]
+    unit_rows = [row for row in unit_rows if row.line != line]
     others = [row for row in rows if row not in unit_rows]
-    main = _main_row(others)
+    main = next((row for row in rows if row.line == line), None) or _main_row(others)
     others.remove(main)
     width = max(date_index + 1, *(len(row.cells) for row in (main, *unit_rows)))
-    others = [replace(row, cells=_spread(row.cells, width, date_index)) for row in others[::-1]]
+    others = list(_spread(others, width, date_index))[::-1]
     texts = _told_apart(padded(main.cells, width), others)
     unit_cells = [padded(row.cells, width) for row in unit_rows]
     owners, meters, directions = _named_rows([main, *others], width)
@@ -141,15 +147,17 @@ def with_legend(headings: list[Heading], lines: Sequence[str]) -> list[Heading]:
     return explained
 
 
+def _candidate(row: Row, value_indexes: set[int], date_index: int) -> _Candidate:
+    line, cells = row
+    indexes = sorted(value_indexes or set(range(len(cells))) - {date_index})
+    entries = [cells[at] for at in indexes if at < len(cells) and cells[at]]
+    return _Candidate(line, cells, "".join(cells[date_index : date_index + 1]), entries)
+
+
 def _heading_rows(
     above: Sequence[Row], value_indexes: set[int], date_index: int
 ) -> list[_Candidate]:
-    def candidate(line: int, cells: list[str]) -> _Candidate:
-        indexes = sorted(value_indexes or set(range(len(cells))) - {date_index})
-        entries = [cells[at] for at in indexes if at < len(cells) and cells[at]]
-        return _Candidate(line, cells, "".join(cells[date_index : date_index + 1]), entries)
-
-    rows = [candidate(*row) for row in above]
+    rows = [_candidate(row, value_indexes, date_index) for row in above]
     spanning = [row for row in rows if row.entries]
     if not spanning or (
         spanning[-1] is not rows[-1] and not _is_over_subtitles(spanning[-1], rows)
@@ -187,12 +195,22 @@ def _merit(row: _Candidate) -> tuple[bool, int, bool, bool]:
     return not row.is_signal, len(set(row.entries)), row.is_called(vocabulary.NAME), has_terms
 
 
-def _spread(cells: list[str], width: int, date_index: int) -> list[str]:
-    """With merged cells filled in, and without the row's label."""
-    cells = padded(cells, width)
-    cells[date_index] = ""
-    spread: Iterator[str] = accumulate(cells, lambda left, cell: cell or left)
-    return list(spread)
+def _spread(rows: list[_Candidate], width: int, date_index: int) -> Iterator[_Candidate]:
+    """With merged cells filled in, and without each row's label.
+
+    A merged cell ends where a row above begins anew. Where a row repeats a cell for the next
+    column of values, it merges none, and its empty cells say nothing.
+    """
+    begins = [False] * width
+    for row in rows:
+        cells = padded(row.cells, width)
+        cells[date_index] = ""
+        repeats = any(left == right for left, right in pairwise(row.entries))
+        for at in range(1, width):
+            if not (cells[at] or begins[at] or repeats):
+                cells[at] = cells[at - 1]
+            begins[at] |= bool(cells[at]) and cells[at] != cells[at - 1]
+        yield replace(row, cells=cells)
 
 
 def _told_apart(texts: list[str], others: list[_Candidate]) -> list[str]:

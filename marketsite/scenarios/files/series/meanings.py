@@ -1,7 +1,7 @@
 """What the words around a series say that it measures, and whose it is."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from marketsite.scenarios.files.questions import quoted
@@ -11,6 +11,7 @@ from marketsite.scenarios.files.series.result import FileSeries
 # Of several terms in a heading, the first in this order decides.
 FLOWS = ("export", "import", "wind", "pv", "received", "delivered", "handed-over", "demand", "grid")
 GENERATING = ("export", "wind", "pv")
+TWO_WAY = ("delivered", "received", "handed-over", "grid")  # which may be either side
 SECONDARY = ("part", "battery", "appliance")
 NAMELESS = (*FLOWS, "filler", "register")
 UNIT = re.compile(
@@ -28,6 +29,7 @@ class Flow:
 
     meaning: str
     reason: str
+    is_disputed: bool = False
 
 
 def flow_in(text: str, source: str) -> Flow | None:
@@ -53,19 +55,40 @@ def flow_in(text: str, source: str) -> Flow | None:
     return Flow(meaning, f"{source} says {' and '.join(said)}.")
 
 
-def flow_of(series: FileSeries, is_customers_name: bool) -> Flow | None:
-    """A stated direction decides the side, and a heading may say more within that side."""
+def flows_of(series: Sequence[FileSeries], customers: Collection[str] = ()) -> list[Flow | None]:
+    """`customers` are names of series that are a customer's, and so say nothing.
+
+    Where heading and direction disagree, the one that differs between the file's series decides,
+    as the other is only the table's label. If both or neither differ, the flow is "disputed".
+    """
+    headed = [_headed_flow(each, each.name in customers) for each in series]
+    directed = [flow_in(each.wording.direction, "Its direction") for each in series]
+    by_heading, by_direction = (
+        len({flow and flow.meaning in GENERATING for flow in flows}) > 1
+        for flows in (headed, directed)
+    )
+    found: list[Flow | None] = []
+    for heading, direction in zip(headed, directed, strict=True):
+        if not (heading and direction) or heading.meaning == "both":
+            found.append(direction or heading)
+        elif (direction.meaning in GENERATING) == (heading.meaning in GENERATING):
+            is_closer = direction.meaning in ("demand", "pv") and heading.meaning in FLOWS[:3]
+            found.append(heading if is_closer else direction)
+        elif heading.meaning in TWO_WAY or by_heading != by_direction:
+            found.append(heading if by_heading and not by_direction else direction)
+        else:
+            found.append(Flow(direction.meaning, f"{direction.reason} {heading.reason}", True))
+    return found
+
+
+def _headed_flow(series: FileSeries, is_customers_name: bool) -> Flow | None:
     wording = series.wording
     name = "" if is_customers_name else series.name.replace(wording.owner, "")
     heading = "" if is_customers_name and series.name in wording.heading else wording.heading
-    texts = (name, heading.replace(wording.owner, ""), *wording.labels)
+    labels = (label for label in wording.labels if label != wording.direction)
+    texts = (name.replace(wording.direction, ""), heading.replace(wording.owner, ""), *labels)
     flows = [flow for text in texts if (flow := flow_in(text, "Its heading"))]
-    direction = flow_in(wording.direction, "Its direction")
-    if not (direction and flows):
-        return direction or min(flows, key=lambda flow: flow.meaning == "both", default=None)
-    is_same_side = (direction.meaning in GENERATING) == (flows[0].meaning in GENERATING)
-    is_closer = direction.meaning in ("demand", "pv") and flows[0].meaning in FLOWS[:3]
-    return flows[0] if is_same_side and is_closer else direction
+    return min(flows, key=lambda flow: flow.meaning == "both", default=None)
 
 
 def flow_in_titles(titles: Collection[str]) -> Flow | None:

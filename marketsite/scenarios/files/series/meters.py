@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +17,7 @@ from marketsite.scenarios.files.series.columns import Column
 from marketsite.scenarios.files.series.frame import Frame
 from marketsite.scenarios.files.series.options import SeriesOptions, ask
 from marketsite.scenarios.files.series.result import Log
-from marketsite.scenarios.files.series.timeline import UNKNOWN, Timeline
+from marketsite.scenarios.files.series.timeline import UNKNOWN, Timeline, used_as
 
 MAX_SERIES = limits.MAX_CUSTOMERS
 MAX_KEY_CANDIDATES = 12
@@ -39,7 +39,9 @@ class Meter:
 
 
 @dataclass(frozen=True, eq=False)
-class _Key:
+class Key:
+    """A column of labels: its distinct cells, and which of them each row has."""
+
     column: Column
     texts: list[str]
     codes: Ints
@@ -48,30 +50,35 @@ class _Key:
         return self.texts[self.codes[row]]
 
 
-def find_meters(
-    frame: Frame,
+def guess_keys(
+    given: Sequence[Column],
     labels: Sequence[Column],
     value_columns: Sequence[Column],
     timeline: Timeline,
+    key_of: Callable[[Column], Key],
     options: SeriesOptions,
-    log: Log,
-) -> tuple[list[Meter], list[Column]]:
-    """The meters, and the columns that name them: labels, or whole numbers taken for values."""
-    usable = [each for each in labels if not vocabulary.mentions(each.heading, vocabulary.FLAG)]
-    candidates = [_key(frame, column) for column in usable[:MAX_KEY_CANDIDATES]]
-    keys: list[_Key] = []
-    if options.layout != "columns":
+) -> list[Key]:
+    """The columns that tell the series apart: labels, or whole numbers taken for values."""
+    candidates, keys = list(map(key_of, labels)), list(map(key_of, given))
+    if options.layout != "columns" and (labels or len(value_columns) > 1):
         moments = _moments(timeline)
         most = len(moments) if timeline.day_columns else len(moments) // 2 + 1
         varying = [key for key in candidates if 1 < len(set(key.texts) - {""}) <= most]
-        keys = _telling_keys(varying, moments)
-        keys += _numeric_key(frame, value_columns, keys, moments)
-        keys.sort(key=lambda key: key.column.index)
+        keys = _telling_keys(keys, varying, moments)
+        keys += _numeric_key(value_columns, key_of, keys, moments)
         if options.layout == "long":
             keys = keys or varying[:1]
     keys = keys or [key for key in candidates if len(key.texts) == 1 and _names_meter(key)][:1]
     if options.layout == "long" and not keys:
         raise ask("layout", "", "no column names the meters; choose another layout")
+    return keys
+
+
+def find_meters(
+    frame: Frame, columns: Sequence[Column], key_of: Callable[[Column], Key], log: Log
+) -> list[Meter]:
+    keys = list(map(key_of, used_as(columns, "meter", "channel")))
+    labels = list(map(key_of, used_as(columns, "meter", "channel", "label")))
     groups = _groups(keys, len(frame.lines))
     check_series_count(int(groups.max()) + 1)
     order = np.argsort(groups, kind="stable")
@@ -82,9 +89,9 @@ def find_meters(
         if keys and not name and len(members) > 1:
             log.put_aside("no meter is named", frame.lines[rows])
         else:
-            constants = _constants([*keys, *candidates], rows)
-            meters.append(Meter(name, constants, _unit(candidates, rows), rows, frame.lines[rows]))
-    return meters, [key.column for key in keys]
+            constants = _constants([*keys, *labels], rows)
+            meters.append(Meter(name, constants, _unit(labels, rows), rows, frame.lines[rows]))
+    return meters
 
 
 def check_series_count(count: int) -> None:
@@ -92,7 +99,7 @@ def check_series_count(count: int) -> None:
         raise InputError(f"the file has {count:,} series, more than the limit of {MAX_SERIES:,}")
 
 
-def _key(frame: Frame, column: Column) -> _Key:
+def read_key(frame: Frame, column: Column) -> Key:
     texts, codes = frame.coded(column.index)
     # ="0123" is how some portals keep a spreadsheet from reading an identifier as a number.
     names = [vocabulary.tidy_name(re.sub(r'^="(.*)"$', r"\1", text)) for text in texts]
@@ -101,20 +108,22 @@ def _key(frame: Frame, column: Column) -> _Key:
         identity = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
         names[code] = spelling_of.setdefault(identity, name)
     names, name_codes = coded(text_array(names))
-    return _Key(column, names, name_codes[codes])
+    return Key(column, names, name_codes[codes])
 
 
 def names_meter(column: Column) -> bool:
-    return vocabulary.mentions(column.heading, vocabulary.METER) and not vocabulary.mentions(
-        column.heading, frozenset({"serial", "type"})
-    )
+    """As its heading or the given recipe says."""
+    if column.use in ("meter", "channel") and column.entry.is_given("use"):
+        return column.use == "meter"
+    is_other = vocabulary.mentions(column.heading, frozenset({"serial", "type"}))
+    return vocabulary.mentions(column.heading, vocabulary.METER) and not is_other
 
 
-def _names_meter(key: _Key) -> bool:
+def _names_meter(key: Key) -> bool:
     return names_meter(key.column)
 
 
-def _constants(keys: Sequence[_Key], rows: Ints) -> dict[Column, str]:
+def _constants(keys: Sequence[Key], rows: Ints) -> dict[Column, str]:
     """An empty cell does not count, nor a sign for none."""
     constants = {}
     for key in keys:
@@ -135,22 +144,22 @@ def _moments(timeline: Timeline) -> Ints:
     return np.unique(times, return_inverse=True)[1]
 
 
-def _groups(keys: Sequence[_Key], row_count: int) -> Ints:
+def _groups(keys: Sequence[Key], row_count: int) -> Ints:
     groups = np.zeros(row_count, dtype=np.int64)
     for key in keys:
         groups = np.unique(groups * len(key.texts) + key.codes, return_inverse=True)[1]
     return groups
 
 
-def _clashes(keys: Sequence[_Key], moments: Ints) -> int:
+def _clashes(keys: Sequence[Key], moments: Ints) -> int:
     """How many rows share both their time and their keys with an earlier one."""
     pairs = np.sort(_groups(keys, len(moments)) * len(moments) + moments)
     return int((np.diff(pairs) == 0).sum())
 
 
-def _telling_keys(candidates: Sequence[_Key], moments: Ints) -> list[_Key]:
+def _telling_keys(given: list[Key], candidates: Sequence[Key], moments: Ints) -> list[Key]:
     """Those that name meters or units, and those without which times would come twice."""
-    keys = [
+    keys = given + [
         key
         for key in candidates
         if _names_meter(key) or len(set(map(units.unit_in, key.texts[:50])) - {None}) > 1
@@ -168,20 +177,23 @@ def _telling_keys(candidates: Sequence[_Key], moments: Ints) -> list[_Key]:
     keys.sort(key=lambda key: key.column.index)
     for key in keys[::-1] if len(keys) > 1 else ():
         rest = [other for other in keys if other is not key]
-        if _groups(rest, len(moments)).max() == _groups(keys, len(moments)).max():
+        if (
+            key not in given
+            and _groups(rest, len(moments)).max() == _groups(keys, len(moments)).max()
+        ):
             keys = rest
     return keys
 
 
 def _numeric_key(
-    frame: Frame, value_columns: Sequence[Column], keys: list[_Key], moments: Ints
-) -> list[_Key]:
+    value_columns: Sequence[Column], key_of: Callable[[Column], Key], keys: list[Key], moments: Ints
+) -> list[Key]:
     """A column of meter numbers under a heading that does not give it away."""
     if len(value_columns) < 2 or 3 * (clashes := _clashes(keys, moments)) < len(moments):
         return []
     for column in value_columns[:MAX_KEY_CANDIDATES]:
         if column.is_whole and not column.unit:
-            key = _key(frame, column)
+            key = key_of(column)
             if (
                 2 * len(key.texts) <= len(moments)
                 and 10 * _clashes([*keys, key], moments) < clashes
@@ -190,7 +202,7 @@ def _numeric_key(
     return []
 
 
-def _unit(labels: Sequence[_Key], rows: Ints) -> units.Stated | None:
+def _unit(labels: Sequence[Key], rows: Ints) -> units.Stated | None:
     """The unit that a meter's rows state in a cell, as in "kWh" or "Active Import (kW)"."""
     for key in sorted(labels, key=_names_meter):
         for code in dict.fromkeys(key.codes[rows[:SAMPLED_ROWS]].tolist()):

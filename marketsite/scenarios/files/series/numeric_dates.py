@@ -1,16 +1,19 @@
-"""Dates that are written as numbers: 20260621, Unix times, day numbers, or three columns."""
+"""Dates that are numbers (20260621, Unix times, day numbers, three columns) or need a pattern."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timedelta
 from functools import partial
 
 from marketsite.scenarios.files.cells import Row
 from marketsite.scenarios.files.numbers import is_number
 from marketsite.scenarios.files.series import vocabulary
+from marketsite.scenarios.files.series.draft import RecipeDraft
+from marketsite.scenarios.files.series.options import SeriesOptions, ask
 from marketsite.scenarios.files.series.result import Log
 
 Rewrite = Callable[[Iterable[Row]], Iterable[Row]]
+Respell = Callable[[str], str | None]
 
 MOST_FOOTERS = 30
 COMPACT = re.compile(
@@ -19,6 +22,7 @@ COMPACT = re.compile(
 EPOCH = re.compile(r"(1\d{9})(?:\d{3}|\d{6}|\d{9})?(?:[.,]\d+)?")
 SERIAL = re.compile(r"[345]\d{4}(?:[.,]\d+)?")
 YEAR_MONTH_DAY = re.compile(r"(199\d|20\d\d)-(0?[1-9]|1[0-2])-[0-3]?\d")
+PARTS = ("year", "month", "day")
 
 
 def _from_compact(text: str) -> str | None:
@@ -42,64 +46,90 @@ def _from_serial(text: str) -> str | None:
     return (datetime(1899, 12, 30) + timedelta(minutes=minutes)).isoformat()
 
 
-SPELLINGS: dict[str, Callable[[str], str | None]] = {
-    "dates without separators (20260621)": _from_compact,
-    "Unix times": _from_epoch,
-    "a spreadsheet's day numbers": _from_serial,
+def _from_pattern(text: str, pattern: str, year: str = "") -> str | None:
+    try:
+        return datetime.strptime(year + text, pattern).isoformat()
+    except ValueError:
+        return None
+
+
+SPELLINGS: dict[str, tuple[Respell, str]] = {
+    "compact": (_from_compact, "dates without separators (20260621)"),
+    "unix": (_from_epoch, "Unix times"),
+    "spreadsheet": (_from_serial, "a spreadsheet's day numbers"),
 }
 
 
-def numeric_dates(sample: Sequence[Row], log: Log) -> Rewrite | None:
-    """For a table without written dates: what writes out the numbers that are dates."""
-    table = [cells for _, cells in sample]
+def guess_numeric_dates(draft: RecipeDraft, log: Log) -> None:
+    """For a table without written dates: which of its numbers are dates, and in which format."""
+    table = [cells for _, cells in draft.rows]
     width = max(map(len, table))
-    for index in range(width - 2):
+    for index in range(0 if draft.indexes("time", *PARTS) else width - 2):
         triples = ("-".join(cells[index : index + 3]) for cells in table)
         if _are_most([bool(YEAR_MONTH_DAY.fullmatch(triple)) for triple in triples]):
-            return partial(_joined, index=index)
-    for kind, respell in SPELLINGS.items():
-        if indexes := _date_columns(table, width, respell):
+            for number, use in enumerate(PARTS, index + 1):
+                draft.columns[number] = draft.column(number).filled(True, use=use)
+            return
+    for name, (respell, kind) in SPELLINGS.items():
+        if _date_columns(draft, respell):
             log.note(f"The times are numbers, and are read as {kind}.")
-            return partial(_respelled, indexes=indexes, respell=respell)
-    return None
+            draft.guess(True, time_format=name)
+            return
+
+
+def written_dates(draft: RecipeDraft, options: SeriesOptions) -> Rewrite | None:
+    """What writes out the dates as the recipe says, each in its own or its year's cell."""
+    if draft.indexes(*PARTS):
+        if missing := next((use for use in PARTS if not draft.indexes(use)), None):
+            raise ask("recipe", "", f"a date in parts needs a column for its {missing} too")
+        return partial(_joined, indexes=[draft.indexes(use)[0] for use in PARTS])
+    if not (pattern := draft.recipe.time_format):
+        return None
+    respell = SPELLINGS[pattern][0] if pattern in SPELLINGS else None
+    if not (respell or "%y" in pattern.lower()):
+        if options.first_day is None:
+            raise ask("first_day", "", "the format of the dates has no year; choose the first day")
+        respell = partial(_from_pattern, pattern=f"%Y {pattern}", year=f"{options.first_day:%Y} ")
+    respell = respell or partial(_from_pattern, pattern=pattern)
+    indexes = {*draft.indexes("time", "end"), *_date_columns(draft, respell)}
+    return partial(_respelled, indexes=indexes, respell=respell)
 
 
 def _are_most(are_dates: list[bool]) -> bool:
     """Whether there is a run of dates, however many titles and footers stand around it."""
     dated = [number for number, is_date in enumerate(are_dates) if is_date]
     is_run = len(dated) > 1 and 2 * len(dated) > dated[-1] - dated[0]
-    return (is_run and dated[-1] + MOST_FOOTERS >= len(are_dates)) or 2 * len(dated) >= len(
-        are_dates
-    )
+    is_last = is_run and dated[-1] + MOST_FOOTERS >= len(are_dates)
+    return is_last or 2 * len(dated) >= len(are_dates)
 
 
-def _date_columns(
-    table: list[list[str]], width: int, respell: Callable[[str], str | None]
-) -> list[int]:
-    """Columns of such numbers under a heading for time, or else a first column of them."""
+def _date_columns(draft: RecipeDraft, respell: Respell) -> list[int]:
+    """Columns of such cells that the recipe or a heading calls times, or else a first column."""
     headed, unheaded = [], []
     time_words = vocabulary.TIME | vocabulary.START | vocabulary.END | vocabulary.DAY
-    for index in range(width):
-        column = ["".join(cells[index : index + 1]) for cells in table]
-        if not _are_most([respell(text) is not None for text in column]):
+    for index in range(max(len(cells) for _, cells in draft.rows)):
+        use = draft.column(index + 1).use
+        column = ["".join(cells[index : index + 1]) for _, cells in draft.rows]
+        if use not in (None, "time") or not _are_most([bool(respell(text)) for text in column]):
             continue
-        if any(vocabulary.mentions(text, time_words) for text in column):
+        is_worded = any(not is_number(text) and respell(text) for text in column)
+        if use or is_worded or any(vocabulary.mentions(text, time_words) for text in column):
             headed.append(index)
-        elif index == 0 and all(is_number(text) or respell(text) for text in column if text):
+        elif index == 0 and (draft.given.time_format or all(map(is_number, filter(None, column)))):
             unheaded.append(index)
     return headed or unheaded
 
 
-def _joined(rows: Iterable[Row], index: int) -> Iterator[Row]:
+def _joined(rows: Iterable[Row], indexes: list[int]) -> Iterator[Row]:
     for line, cells in rows:
-        parts = cells[index : index + 3]
-        joined = "-".join(parts) if all(map(str.isdigit, parts)) else " ".join(parts)
-        yield line, [*cells[:index], joined, *cells[index + 3 :]]
+        if len(cells) > max(indexes) and cells[indexes[0]].isdigit():
+            year, month, day = (cells[index] for index in indexes)
+            is_iso = len(year) == 4 and month.isdigit()
+            cells[indexes[0]] = f"{year}-{month}-{day}" if is_iso else f"{day}.{month}.{year}"
+        yield line, cells
 
 
-def _respelled(
-    rows: Iterable[Row], indexes: list[int], respell: Callable[[str], str | None]
-) -> Iterator[Row]:
+def _respelled(rows: Iterable[Row], indexes: set[int], respell: Respell) -> Iterator[Row]:
     for line, cells in rows:
         for index in indexes:
             if index < len(cells):

@@ -6,17 +6,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, model_validator
 
-from marketsite.market.fields import Part, Text, field
-from marketsite.market.scenario import known_timezones
+from marketsite.market.fields import Text, field
 from marketsite.scenarios.files.decoding import ENCODINGS
-from marketsite.scenarios.files.numbers import DECIMAL_MARKS, DecimalMark
-from marketsite.scenarios.files.questions import Question, quoted
+from marketsite.scenarios.files.numbers import DECIMAL_MARKS
+from marketsite.scenarios.files.questions import Question
+from marketsite.scenarios.files.series.recipe import DateOrder as DateOrder
+from marketsite.scenarios.files.series.recipe import ReadingChoices, Recipe, Zone
+from marketsite.scenarios.files.series.recipe import Repeats as Repeats
+from marketsite.scenarios.files.series.recipe import Stamps as Stamps
+from marketsite.scenarios.files.series.recipe import Unit as Unit
 
-Unit = Literal["kWh", "Wh", "MWh", "kW", "W", "MW", "per-kWh", "per-MWh", "cents-per-kWh"]
-Stamps = Literal["start", "end"]
-DateOrder = Literal["day-first", "month-first", "year-first"]
 Layout = Literal["columns", "long", "day-rows"]
-Repeats = Literal["first", "last", "add"]
 Fill = Literal["zero", "previous", "interpolate", "day-before"]
 
 CHOICE_LABELS: Mapping[str, Mapping[str, str]] = {
@@ -46,6 +46,7 @@ CHOICE_LABELS: Mapping[str, Mapping[str, str]] = {
         "day-rows": "A row for each day",
     },
     "repeats": {"first": "Keep the first", "last": "Keep the last", "add": "Add them up"},
+    "skip_unread_rows": {"true": "Leave them out"},
     "fill": {
         "zero": "With zero",
         "previous": "With the last value before",
@@ -53,13 +54,6 @@ CHOICE_LABELS: Mapping[str, Mapping[str, str]] = {
         "day-before": "With the same time of the day before",
     },
 }
-
-
-def _known_timezone(name: str) -> str:
-    for known in known_timezones():
-        if known.casefold() == name.strip().casefold():
-            return known
-    raise ValueError(f"{quoted(name)} is not a time zone; use a name such as Europe/Berlin")
 
 
 def _plausible_day(day: date) -> date:
@@ -71,19 +65,10 @@ def _plausible_day(day: date) -> date:
 Day = Annotated[date, AfterValidator(_plausible_day)]
 
 
-class SeriesOptions(Part):
+class SeriesOptions(ReadingChoices):
     """Whatever is left empty is taken from the file."""
 
-    timezone: Annotated[str, AfterValidator(_known_timezone)] | None = field(
-        "Time zone",
-        None,
-        help="The clock of stamps that name no zone, and the one that days are counted in, "
-        "such as Europe/Berlin.",
-    )
     unit: Unit | None = field("Unit", None, help="The unit of the numbers in the file.")
-    stamps: Stamps | None = field(
-        "Stamps mark", None, help="Whether a time is the start or the end of its interval."
-    )
     cumulative: bool | None = field(
         "Cumulative readings", None, help="The numbers are a meter's running total."
     )
@@ -100,23 +85,14 @@ class SeriesOptions(Part):
         "Interval", None, unit="minutes", help="Resample to this. Empty: the file's own interval."
     )
     fill: Fill | None = field("Fill gaps", None, help="Empty: gaps stay gaps.")
-    repeats: Repeats | None = field(
-        "Repeated times", None, expert=True, help="For a time that has two different values."
-    )
-    date_order: DateOrder | None = field(
-        "Date order", None, expert=True, help="For dates such as 01/02/2026."
-    )
-    decimal_mark: DecimalMark | None = field(
-        "Decimal mark", None, expert=True, help="For numbers such as 1.234."
-    )
-    encoding: Text | None = field(
-        "Encoding",
-        None,
-        expert=True,
-        help="For a file that is not UTF-8 or UTF-16, such as cp1250.",
-    )
-    sheet: Text | None = field("Sheet", None, expert=True, help="The sheet of a workbook.")
     layout: Layout | None = field("Layout", None, expert=True, help="How the table is laid out.")
+    skip_unread_rows: bool | None = field(
+        "Rows without a time", None, expert=True, help="For rows whose time cannot be read."
+    )
+    default_timezone: Zone | None = field(
+        "Default time zone", None, help="As the time zone, but a recipe overrules it."
+    )
+    recipe: Recipe | None = field("Recipe", None, help="In place of a remembered or shipped one.")
 
     @model_validator(mode="after")
     def _days_in_order(self) -> Self:
@@ -125,6 +101,17 @@ class SeriesOptions(Part):
                 f"the last day, {self.last_day}, is before the first, {self.first_day}"
             )
         return self
+
+    def under(self, recipe: Recipe) -> Self:
+        """With what they leave open from the recipe, but for the decimal mark: cells overrule it.
+
+        `default_timezone` stays set only where it has become the time zone.
+        """
+        keys = ReadingChoices.model_fields.keys() - {"decimal_mark"}
+        said = {key: getattr(self, key) or getattr(recipe, key) for key in keys}
+        default = None if said["timezone"] else self.default_timezone
+        zones = {"timezone": said["timezone"] or default, "default_timezone": default}
+        return self.model_copy(update=said | zones)
 
 
 def ask(option: str, place: str, cause: str) -> Question:

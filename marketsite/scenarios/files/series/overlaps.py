@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import permutations
 
+import numpy as np
+
 from marketsite.scenarios.files.names import TOTAL, listed
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import patterns, vocabulary
@@ -53,7 +55,9 @@ def drop_copies(suggestions: Sequence[Suggestion]) -> None:
                 each.become("unused", f"It measures the same as {_names([best[each.role]])}.")
     few = suggestions if len(suggestions) <= patterns.MOST_SERIES_COMBINED else ()
     for copy, kept in permutations(few, 2):
-        is_rival = copy.role == kept.role != "unused" and _form(copy) > _form(kept)
+        is_twin = _form(copy) == _form(kept) and copy.owner == kept.owner and not copy.is_chosen
+        is_twin = is_twin and few.index(copy) > few.index(kept) and _are_equal(copy, kept)
+        is_rival = copy.role == kept.role != "unused" and (is_twin or _form(copy) > _form(kept))
         if (
             is_rival
             and not copy.is_owner_certain
@@ -61,6 +65,30 @@ def drop_copies(suggestions: Sequence[Suggestion]) -> None:
         ):
             copy.become("unused", f"It has the same energy in each hour as {_names([kept])}.")
             kept.owner = min(copy.owner, kept.owner, key=len)
+
+
+def _are_equal(ours: Suggestion, theirs: Suggestion) -> bool:
+    """Phases and tariff registers may be, and are added up all the same."""
+    values = ours.series.values
+    is_varied = len(np.unique(values)) > 3 and "tariff" not in vocabulary.meanings(ours.name)
+    return is_varied and np.array_equal(values, theirs.series.values, equal_nan=True)
+
+
+def drop_nets(suggestions: Sequence[Suggestion]) -> None:
+    """A series with both signs that is one series less another shows these to be one meter's."""
+    few = suggestions if len(suggestions) <= patterns.MOST_SERIES_COMBINED else ()
+    signed = [
+        each for each in few if np.nanmin(each.series.values) < 0 < np.nanmax(each.series.values)
+    ]
+    for net in signed:
+        for more, less in permutations((e for e in in_use(few) if e not in signed), 2):
+            if not patterns.is_difference(net.series, more.series, less.series):
+                continue
+            net.become("unused", f"It is {_names([more])} less {_names([less])}.")
+            owner = min((each.owner for each in (net, more, less)), key=len)
+            for each in (each for each in (more, less) if not each.is_owner_certain):
+                each.owner = owner
+            break
 
 
 def drop_secondary(suggestions: Sequence[Suggestion]) -> None:
@@ -101,8 +129,7 @@ def _place_appliance(appliance: Suggestion, main: list[Suggestion]) -> None:
 
 def drop_sums(suggestions: Sequence[Suggestion]) -> None:
     """Of a sum and its parts, the parts are kept if they are customers, and otherwise the sum."""
-    used = in_use(suggestions)
-    if len(used) < 3:
+    if len(used := in_use(suggestions)) < 3:
         return
     called = [
         at for at, each in enumerate(used) if vocabulary.mentions(each.name, vocabulary.TOTAL)
@@ -123,8 +150,15 @@ def drop_sums(suggestions: Sequence[Suggestion]) -> None:
                 part.become(
                     "unused", f"It is a part of {_names([total])}, the sum of {_names(parts)}."
                 )
-    for each in in_use(used):
-        if not each.is_stated and not each.is_owner_certain and TOTAL.fullmatch(each.owner):
+
+
+def drop_totals(suggestions: Sequence[Suggestion]) -> None:
+    """Series whose owner is called a total, beside two others or more."""
+    owners = by_owner(suggestions)
+    totals = [owner for owner in owners if vocabulary.says_only(owner, vocabulary.TOTAL)]
+    totals += [owner for owner in owners if TOTAL.fullmatch(owner) and owner not in totals]
+    for owner in totals if len(owners) - len(totals) > 1 else ():
+        for each in owners[owner]:
             each.become("unused", "It is headed as a total of the others.")
 
 

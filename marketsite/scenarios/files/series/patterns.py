@@ -89,6 +89,11 @@ def is_same_energy(ours: FileSeries, theirs: FileSeries) -> bool:
     return _are_close(ours.hourly_kw, theirs.hourly_kw, 3 * TOLERANCE)
 
 
+def is_difference(net: FileSeries, more: FileSeries, less: FileSeries) -> bool:
+    ours, added, taken = _stacked([net, more, less])
+    return _are_close(ours, added - taken)
+
+
 def sums(series: Sequence[FileSeries], totals: Sequence[int]) -> Iterator[tuple[int, list[int]]]:
     """Each series that is the sum of others, with those, by index.
 

@@ -1,15 +1,17 @@
 """Placing the series of one table in true time."""
 
-from dataclasses import dataclass
-from datetime import tzinfo
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from marketsite.market.arrays import Flags
-from marketsite.scenarios.files.series import units, zones
-from marketsite.scenarios.files.series.options import SeriesOptions, Stamps, Unit
+from marketsite.scenarios.files.questions import Question
+from marketsite.scenarios.files.series import zones
+from marketsite.scenarios.files.series.clocks import Clock
+from marketsite.scenarios.files.series.options import SeriesOptions, Unit
 from marketsite.scenarios.files.series.readings import Readings, in_order
-from marketsite.scenarios.files.series.result import Kind, Log, Wording
+from marketsite.scenarios.files.series.result import Log, Wording
 from marketsite.scenarios.files.series.spans import (
     Spans,
     TooCoarseError,
@@ -18,20 +20,8 @@ from marketsite.scenarios.files.series.spans import (
     usual_step,
 )
 from marketsite.scenarios.files.series.stamps import DAY, EPOCH, distinct
-from marketsite.scenarios.files.series.timeline import (
-    UNKNOWN,
-    Timeline,
-    find_stamps,
-    states_edge,
-)
-from marketsite.scenarios.files.series.tracks import Track
-
-
-@dataclass(frozen=True)
-class Described:
-    track: Track
-    unit: Unit
-    kind: Kind
+from marketsite.scenarios.files.series.timeline import Timeline
+from marketsite.scenarios.files.series.tracks import Described
 
 
 @dataclass(frozen=True)
@@ -45,42 +35,6 @@ class Placed:
     across_gaps: Spans | None = None
 
 
-@dataclass(frozen=True)
-class Clock:
-    """How a table's stamps are read. Days are counted in the zone called `zone_name`."""
-
-    timeline: Timeline
-    stamps: Stamps
-    zone: tzinfo
-    zone_name: str
-    ways: list[zones.Instants]
-
-    @property
-    def extent(self) -> tuple[int, int]:
-        """The first and last instant that a row stands for."""
-        known = self.ways[-1].early[self.ways[-1].early > UNKNOWN]
-        instants = known if len(known) else self.timeline.local[self.timeline.readable]
-        first, last = int(instants.min()), int(instants.max())
-        return first, max(first, last - (self.stamps == "end"))
-
-
-def find_clock(
-    series: list[Described], offered: list[Track], options: SeriesOptions, log: Log
-) -> Clock:
-    """Series that were not chosen show the clock's changes too."""
-    timeline = series[0].track.timeline
-    are_registers = all(each.kind == "register" for each in series if each.unit in units.ENERGY)
-    stamps = find_stamps(
-        timeline, are_registers and any(each.kind == "register" for each in series), options, log
-    )
-    has_value = np.zeros(len(timeline.midnights), dtype=bool)
-    for track in offered:
-        if track.timeline is timeline:
-            has_value[track.entries[~np.isnan(track.values)]] = True
-    zone, name = zones.find_zones(timeline, has_value, stamps, options, log)
-    return Clock(timeline, stamps, zone, name, zones.possible_instants(timeline, zone, stamps))
-
-
 def place(
     series: list[Described], clock: Clock, options: SeriesOptions, log: Log
 ) -> tuple[list[Placed], list[TooCoarseError]]:
@@ -88,8 +42,7 @@ def place(
     timeline, has_neighbours = clock.timeline, len(series) > 1
     wanted = _near_chosen_days(timeline, options)
     step = usual_step(distinct(timeline.local[wanted]))
-    # Unless someone says otherwise, a reading is the meter's state at its stamp.
-    register_stamps = clock.stamps if states_edge(timeline, options) else "end"
+    options = options.under(timeline.recipe)
     placed, too_coarse = [], []
     for each in series:
         name, is_register = each.track.name, each.kind == "register"
@@ -101,7 +54,7 @@ def place(
             elif is_register and count < 2 and has_neighbours:
                 log.note("set aside, as a running total needs two readings.", about=name)
             elif is_register:
-                both = register_spans(readings, each.unit, register_stamps, step, log)
+                both = register_spans(readings, each.unit, clock.register_stamps, step, log)
                 placed.append(Placed(name, each.track.wording, each.unit, *both))
             else:
                 spans = interval_spans(readings, each.unit, clock.stamps, step, has_neighbours, log)
@@ -123,6 +76,29 @@ def _near_chosen_days(timeline: Timeline, options: SeriesOptions) -> Flags:
 
 
 def _readings(
+    series: Described, wanted: Flags, clock: Clock, options: SeriesOptions, log: Log
+) -> Readings:
+    """Only in a zone that was chosen for the file may the autumn's hour have another label."""
+    try:
+        return _on_clock(series, wanted, clock, options, log)
+    except Question as question:
+        is_chosen = (
+            question.option == "repeats" and options.timezone and not options.default_timezone
+        )
+        others = zones.repeating_another_hour(clock.ways[0], clock.timeline, clock.zone)
+        for way in others if is_chosen else ():
+            with suppress(Question):
+                readings = _on_clock(series, wanted, replace(clock, ways=[way]), options, log)
+                log.note(
+                    f"The file repeats another hour than the clock in {clock.zone} does, and its "
+                    "rows are taken in their order. Check the time zone.",
+                    "timezone",
+                )
+                return readings
+        raise
+
+
+def _on_clock(
     series: Described, wanted: Flags, clock: Clock, options: SeriesOptions, log: Log
 ) -> Readings:
     track = series.track

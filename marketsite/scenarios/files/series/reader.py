@@ -1,37 +1,51 @@
-"""From the bytes of a meter or price file to series on one grid, in stages:
+"""From the bytes of a meter or price file to series on one grid.
 
-1. Decode the file into rows of text (`cells`).
-2. Find its tables (`frame`).
-3. Describe each column: its series, their unit and their kind (`tracks`, `selection`, `registers`).
-4. Place each series in time (`placing`, `gridding`).
+Each stage first guesses the entries that it needs and the recipe leaves open, then applies them:
 
-The fifth, assigning roles (`roles`), needs a scenario's customers, and is a call of its own.
+1. Find the tables: `opening` and `reshaping` guess, `blocks` and `frame` apply.
+2. Read the times: `guessing`, then `timeline`.
+3. Split the rows into series: `guessing`, then `meters` and `tracks`.
+4. Place these in time: `selection`, `registers` and `clocks`, then `placing` and `gridding`.
+
+Assigning roles (`roles`) needs a scenario's customers, and is a call of its own.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cache, partial
 from pathlib import PurePosixPath
 from zoneinfo import ZoneInfo
 
 from marketsite.market.errors import InputError
 from marketsite.scenarios.files import cells
 from marketsite.scenarios.files.arrow import release_unused
-from marketsite.scenarios.files.questions import Question
-from marketsite.scenarios.files.series import selection
-from marketsite.scenarios.files.series.columns import describe_columns
-from marketsite.scenarios.files.series.frame import Frame, has_dates, read_frames
+from marketsite.scenarios.files.questions import Question, quoted
+from marketsite.scenarios.files.series import guessing, recording, selection
+from marketsite.scenarios.files.series.clocks import Clock, find_clock
+from marketsite.scenarios.files.series.columns import Column, describe_columns
+from marketsite.scenarios.files.series.draft import RecipeDraft
+from marketsite.scenarios.files.series.frame import Frame, read_frames
 from marketsite.scenarios.files.series.gridding import common_step, find_grid, on_grid
-from marketsite.scenarios.files.series.meters import check_series_count
+from marketsite.scenarios.files.series.meters import check_series_count, read_key
+from marketsite.scenarios.files.series.opening import Origin, open_table
 from marketsite.scenarios.files.series.options import SeriesOptions, ask
-from marketsite.scenarios.files.series.placing import Clock, Described, Placed, find_clock, place
+from marketsite.scenarios.files.series.placing import Placed, place
+from marketsite.scenarios.files.series.recipe import Recipe
 from marketsite.scenarios.files.series.registers import find_kinds
-from marketsite.scenarios.files.series.result import Log, SeriesFile
+from marketsite.scenarios.files.series.result import Log, SeriesFile, listed
 from marketsite.scenarios.files.series.stamps import MINUTE
-from marketsite.scenarios.files.series.timeline import read_timeline
-from marketsite.scenarios.files.series.tracks import Track, Tracks, find_tracks, named_apart
+from marketsite.scenarios.files.series.timeline import Timeline, read_timeline, split_stamps
+from marketsite.scenarios.files.series.tracks import (
+    Described,
+    Track,
+    Tracks,
+    find_tracks,
+    marks_in,
+    named_apart,
+)
 
 Attempt = Callable[[SeriesOptions], object]
 
@@ -43,15 +57,7 @@ TRIAL_ANSWERS: dict[str, tuple[object, ...]] = {
     "cumulative": (False, True),
     "repeats": ("first",),
 }
-
-
-@dataclass(frozen=True)
-class _Origin:
-    """The sheet or CSV file that has a table, and that file's name in a zip of several."""
-
-    source: cells.Table
-    sheets: list[str]
-    file_name: str
+FEWEST_UNREAD_ROWS = 3  # fewer are strays, whose gaps are asked about in their turn
 
 
 @dataclass(frozen=True)
@@ -61,19 +67,44 @@ class _Split:
     found: Tracks
     caption: str
     row_count: int
-    origin: _Origin
+    origin: Origin
 
 
-def read_series(data: bytes, options: SeriesOptions | None = None) -> SeriesFile:
-    """Raises a Question where an option would settle a doubt, or else an InputError."""
-    options, log = options or SeriesOptions(), Log()
-    frames = list(_find_tables(data, options, log))
-    with _sparing_questions(options, lambda o: _read(_split(frames, o, Log()), o, Log())):
-        tables = _split(frames, options, log)
-    frames.clear()  # their text takes more memory than all that follows
-    release_unused()
-    with _sparing_questions(options, lambda answered: _read(tables, answered, Log())):
-        return _read(tables, options, log)
+def read_series(
+    data: bytes, options: SeriesOptions | None = None, remembered: Sequence[Recipe] = ()
+) -> SeriesFile:
+    """Raises a Question where an option would settle a doubt, or else an InputError.
+
+    Without a recipe among the options, one of `remembered` or a shipped one is used if it fits.
+    """
+    options, log, draft = options or SeriesOptions(), Log(), RecipeDraft()
+    with _showing(draft):
+        frames = list(_find_tables(data, options, remembered, draft, log))
+        whole = lambda o: _read(_split(frames, o, Log()), o, Log())  # noqa: E731
+        with _sparing_questions(options, whole), _showing(draft):
+            tables = _split(frames, options, log)
+        frames.clear()  # their text takes more memory than all that follows
+        release_unused()
+        if len(log.unread) >= FEWEST_UNREAD_ROWS and not options.skip_unread_rows:
+            lines = sorted(log.unread)
+            cause = (
+                f"these rows have values, but a time such as {quoted(log.unread[lines[0]])} cannot "
+                "be read; give the recipe the format of the dates, or leave the rows out"
+            )
+            raise ask("skip_unread_rows", f"lines {listed(lines)}", cause)
+        with _sparing_questions(options, lambda o: _read(tables, o, Log())), _showing(draft):
+            return replace(_read(tables, options, log), table=draft.raw_table())
+
+
+@contextmanager
+def _showing(draft: RecipeDraft) -> Iterator[None]:
+    """An error carries the raw table, so that the recipe can be corrected."""
+    try:
+        yield
+    except InputError as error:
+        if draft.rows and not hasattr(error, "raw_table"):
+            vars(error)["raw_table"] = draft.raw_table()
+        raise
 
 
 @contextmanager
@@ -103,19 +134,25 @@ def _refusal_behind(error: InputError, options: SeriesOptions, read: Attempt) ->
     return refusals[0]
 
 
-def _find_tables(data: bytes, options: SeriesOptions, log: Log) -> Iterator[tuple[Frame, _Origin]]:
+def _find_tables(
+    data: bytes, options: SeriesOptions, remembered: Sequence[Recipe], draft: RecipeDraft, log: Log
+) -> Iterator[tuple[Frame, Origin]]:
+    """`draft` is for the first file of a zip."""
     packed = cells.packed_files(data)
     for name in packed if len(packed) > 1 else [""]:
-        with _naming(name):
+
+        def decode(
+            encoding: str | None, delimiter: str | None, name: str = name
+        ) -> list[cells.Table]:
             if name:
-                sources = cells.unpacked_tables(packed[name](), options.encoding)
-            else:
-                sources = cells.read_tables(data, encoding=options.encoding)
-            sources = cells.filled_tables(sources)
-            source = _choose_sheet(sources, options, log)
-            frames = read_frames(source, options, log)
-        sheets = [each.name for each in sources if each.name]
-        yield from ((frame, _Origin(source, sheets, name)) for frame in frames)
+                return cells.unpacked_tables(packed[name](), encoding, delimiter)
+            return cells.read_tables(data, encoding=encoding, delimiter=delimiter)
+
+        with _naming(name):
+            origin = open_table(decode, name, options, remembered, draft, log)
+            frames = read_frames(origin.source, draft, options.under(draft.given), log)
+        yield from ((frame, origin) for frame in frames)
+        draft = RecipeDraft()
 
 
 @contextmanager
@@ -131,28 +168,31 @@ def _naming(file_name: str) -> Iterator[None]:
         raise
 
 
-def _choose_sheet(tables: list[cells.Table], options: SeriesOptions, log: Log) -> cells.Table:
-    candidates = tables
-    if len(tables) > 1 and not options.sheet:
-        candidates = list(filter(has_dates, tables)) or tables[: None if options.first_day else 1]
-    table = cells.choose_sheet(candidates, options.sheet)
-    if len(candidates) < len(tables):
-        log.note("the only sheet with dates, so the one that is read.", "sheet", about=table.name)
-    for assumption in table.assumptions:
-        log.note(assumption, "encoding")
-    return table
-
-
-def _split(frames: list[tuple[Frame, _Origin]], options: SeriesOptions, log: Log) -> list[_Split]:
+def _split(frames: list[tuple[Frame, Origin]], options: SeriesOptions, log: Log) -> list[_Split]:
+    described = [describe_columns(frame, origin.draft) for frame, origin in frames]
+    marks = marks_in(c for columns in described for c in columns) if len(frames) > 1 else set()
     tables = []
-    for frame, origin in frames:
-        with _naming(origin.file_name):
-            columns = describe_columns(frame)
-            timeline = read_timeline(frame, columns, options, log)
+    for (frame, origin), columns in zip(frames, described, strict=True):
+        draft, key_of = origin.draft, cache(partial(read_key, frame))
+        own = options.under(draft.given)
+        with _naming(origin.file_name), recording.uses_of(columns, draft):
+            timeline = _timeline(frame, columns, draft, own, log)
+            recording.record_times(frame, timeline, draft)
             release_unused()
-            found = find_tracks(frame, columns, timeline, options, log)
+            guessing.guess_values_and_labels(frame, columns, timeline, key_of, own, log)
+            found = find_tracks(frame, columns, timeline, key_of, marks, own, log)
         tables.append(_Split(found, frame.caption, len(frame.lines), origin))
     return tables
+
+
+def _timeline(
+    frame: Frame, columns: list[Column], draft: RecipeDraft, options: SeriesOptions, log: Log
+) -> Timeline:
+    dates = split_stamps(frame, guessing.guess_date_column(columns))
+    guessing.guess_times(frame, dates, columns, draft, options)
+    if not options.date_order:
+        guessing.guess_date_order(dates, columns, draft, log)
+    return read_timeline(frame, dates, columns, draft.recipe, options, log)
 
 
 def _read(tables: list[_Split], options: SeriesOptions, log: Log) -> SeriesFile:
@@ -174,7 +214,15 @@ def _read(tables: list[_Split], options: SeriesOptions, log: Log) -> SeriesFile:
     if not series:
         cause = f"the file has no values on the chosen days; it runs from {first_day} to {last_day}"
         raise ask("first_day", "", cause)
-    source = tables[0].origin.source
+    source, described = tables[0].origin.source, [e for own in by_table.values() for e in own]
+    own = {t.found.tracks[0].timeline for t in tables if t.origin is tables[0].origin}
+    recording.record_outcome(
+        tables[0].origin.draft,
+        tables[0].found,
+        [each for each in described if each.track.timeline in own],
+        [clock for clock in clocks if clock.timeline in own],
+        options,
+    )
     return SeriesFile(
         start=datetime.fromtimestamp(grid.start + chosen_part.start * grid.step, zone),
         interval_minutes=grid.step // MINUTE,
@@ -206,6 +254,9 @@ def _named(tables: list[_Split], options: SeriesOptions, log: Log) -> list[Track
     for table in tables:
         stem = PurePosixPath(table.origin.file_name).stem
         for track in selection.with_title_unit(table.found.tracks, options, log):
+            role = table.origin.draft.given.channels.get(track.wording.channel)
+            if role:
+                track = replace(track, wording=replace(track.wording, role=role))
             parts = (stem, table.caption if counts[track.name] > 1 else "", track.name)
             tracks.append(replace(track, name=" ".join(filter(None, parts))))
     check_series_count(len(tracks))
@@ -215,11 +266,11 @@ def _named(tables: list[_Split], options: SeriesOptions, log: Log) -> list[Track
 def _place(
     tables: list[list[Described]], offered: list[Track], options: SeriesOptions, log: Log
 ) -> tuple[list[Clock], list[Placed]]:
-    if len(tables) > 1 and not options.timezone:  # the zone that one of them shows holds for all
+    if len(tables) > 1 and not (options.timezone or options.default_timezone):
         names = (find_clock(each, offered, options, Log()).zone_name for each in tables)
         if shown := next((name for name in names if name != "UTC"), None):
             log.note(f"All tables are read in {shown}, which one of them shows.", "timezone")
-            options = options.model_copy(update={"timezone": shown})
+            options = options.model_copy(update={"default_timezone": shown})
     clocks = [find_clock(each, offered, options, log) for each in tables]
     results = [place(*each, options, log) for each in zip(tables, clocks, strict=True)]
     placed = [series for each, _ in results for series in each]

@@ -27,8 +27,14 @@ def find_kinds(unit_of: dict[Track, Unit], options: SeriesOptions, log: Log) -> 
         for track, unit in unit_of.items()
         if unit in units.ENERGY
     }
-    if not kwh:
-        return dict.fromkeys(unit_of, "register" if options.cumulative else "interval")
+    given: dict[Track, Kind] = {
+        track: "register" if track.entry.cumulative else "interval"
+        for track in unit_of
+        if track.entry.cumulative is not None
+    }
+    if not kwh or len(given) == len(unit_of):
+        usual: Kind = "register" if options.cumulative else "interval"
+        return dict.fromkeys(unit_of, usual) | given
     trends = {track: _trend(values) for track, values in kwh.items()}
     repeated = set() if options.columns else _repeated_registers(kwh, trends, log)
     any_rises = any(trend in RISING for trend in trends.values())
@@ -36,7 +42,9 @@ def find_kinds(unit_of: dict[Track, Unit], options: SeriesOptions, log: Log) -> 
     for track, trend in trends.items():
         if track in repeated:
             continue
-        if options.cumulative and trend == "varies" and any_rises:
+        if track in given:
+            kinds[track] = given[track]
+        elif options.cumulative and trend == "varies" and any_rises:
             log.note("goes up and down, so it is read as energy per interval.", about=track.name)
         elif options.cumulative:
             kinds[track] = "register"
@@ -105,6 +113,8 @@ def _repeated_registers(
     repeated = set()
     for tracks in (each for each in in_same_rows.values() if len(each) <= MOST_COMPARED):
         for register in (track for track in tracks if trends[track] in ("high", "low")):
+            if register.entry.cumulative is not None:
+                continue
             rises = np.diff(np.where(kwh[register] == 0, np.nan, kwh[register]))
             for usage in (track for track in tracks if track is not register):
                 if _are_alike(rises, kwh[usage][1:]) or _are_alike(rises, kwh[usage][:-1]):

@@ -8,41 +8,72 @@ from itertools import dropwhile, pairwise
 from marketsite.market.errors import InputError
 from marketsite.scenarios.files.cells import Row, Table
 from marketsite.scenarios.files.numbers import is_number
-from marketsite.scenarios.files.series import nem12, vocabulary
+from marketsite.scenarios.files.series import nem12, profiles, vocabulary
+from marketsite.scenarios.files.series.draft import RecipeDraft
 from marketsite.scenarios.files.series.head import Head, find_date_index, head_rows
 from marketsite.scenarios.files.series.header import padded
-from marketsite.scenarios.files.series.numeric_dates import Rewrite, numeric_dates
-from marketsite.scenarios.files.series.options import SeriesOptions
-from marketsite.scenarios.files.series.profiles import profile_dates
+from marketsite.scenarios.files.series.numeric_dates import (
+    Rewrite,
+    guess_numeric_dates,
+    written_dates,
+)
+from marketsite.scenarios.files.series.options import SeriesOptions, ask
+from marketsite.scenarios.files.series.recipe import VALUE_USES, Recipe
 from marketsite.scenarios.files.series.result import Log
 from marketsite.scenarios.files.series.stamps import is_clock, is_dated
 
 MOST_PANELS = 100
 
 
-def dated_head(table: Table, log: Log) -> Head | None:
-    """None for a table that has no dates in any form."""
-    rows = head_rows(table)
-    rewrite: Rewrite | None = None
+def opened(table: Table, first_line: int = 0) -> tuple[Table, list[Row]]:
+    """With its first rows. NEM12's records become a table."""
+    rows = head_rows(table, first_line) or head_rows(table)
     if nem12.is_nem12(rows):
-        rewrite = nem12.nem12_rows
-    elif has_day_columns(rows):
-        rewrite = day_column_rows
-    elif find_date_index(rows[len(rows) // 2 :][:20]) is None:  # a title's date does not count
-        rewrite = numeric_dates(rows, log)
-    head = Head.of(_rewritten(table, rewrite)) if rewrite else Head.of(table, rows)
-    is_only_in_titles = head and len(rows) > 20 and head.data[-1] in head.rows[:10]
-    return None if is_only_in_titles and head and len(head.data) < 3 else head
+        table = _rewritten(table, nem12.nem12_rows)
+        rows = head_rows(table)
+    return table, rows
 
 
-def profile_head(table: Table, options: SeriesOptions, log: Log) -> Head:
-    rewrite = profile_dates(table, options, log)
-    if head := rewrite and Head.of(_rewritten(table, rewrite)):
+def dated_head(table: Table, log: Log) -> Head | None:
+    """By guessing alone. None for a table that has no dates in any form."""
+    table, rows = opened(table)
+    (draft := RecipeDraft()).begin(Recipe(), rows)
+    return _dated_head(table, draft, SeriesOptions(), log)
+
+
+def find_head(table: Table, draft: RecipeDraft, options: SeriesOptions, log: Log) -> Head:
+    if head := _dated_head(table, draft, options, log):
+        return head
+    if indexes := draft.indexes("time", "year"):
+        cause = "holds no dates that can be read; give their format, or choose another column"
+        raise ask("recipe", f"column {indexes[0] + 1}", cause)
+    profiles.guess_profile(table, draft, options)
+    rewrite = profiles.profile_dates(table, draft, options, log)
+    if head := rewrite and Head.of(_rewritten(table, rewrite), draft, (0, 1)):
         return head
     raise InputError(
         "no column of dates was found; a series file needs rows with a date and time, "
         "such as 2026-06-21 00:15, and a number"
     )
+
+
+def _dated_head(table: Table, draft: RecipeDraft, options: SeriesOptions, log: Log) -> Head | None:
+    rows, recipe = draft.rows, draft.recipe
+    if recipe.across == "days" or (recipe.across is None and has_day_columns(rows)):
+        draft.guess(True, across="days")
+        return Head.of(_rewritten(table, day_column_rows), draft, (1, 0, 2))
+    # A title's date does not count.
+    given = draft.indexes("time")
+    is_written = find_date_index(rows[len(rows) // 2 :][:20], lambda at: at in given or not given)
+    if recipe.guess and not recipe.time_format and is_written is None:
+        guess_numeric_dates(draft, log)
+    rewrite = written_dates(draft, options)
+    head = Head.of(_rewritten(table, rewrite) if rewrite else table, draft, is_raw=not rewrite)
+    if head and len(head.data) < 3 and not given:
+        last = head.data[-1]
+        if (len(rows) > 20 and last in head.rows[:10]) or last[0] < profiles.line_of_times(rows):
+            return None
+    return head
 
 
 def _rewritten(table: Table, rewrite: Rewrite) -> Table:
@@ -57,9 +88,13 @@ def side_by_side(head: Head) -> list[Head]:
     has_values = False
     for at in range(lead + 1, len(headings)):
         cells = [row[at] for row in rows]
-        if has_values and _heads_own_times(headings[at], headings[lead]) and is_dated(cells[0]):
+        use = head.draft.column(head.number(at)).use
+        is_time = use == "time" if use else _heads_own_times(headings[at], headings[lead])
+        if has_values and is_time and is_dated(cells[0]):
             starts.append(at)
             has_values = False
+        elif use:
+            has_values |= use in VALUE_USES
         elif any(map(is_number, cells)):
             has_values |= not vocabulary.says_only(
                 headings[at], vocabulary.LABEL | vocabulary.CALENDAR
@@ -73,10 +108,14 @@ def side_by_side(head: Head) -> list[Head]:
     own = lead if headings[starts[1] - lead : starts[1]] == headings[:lead] else 0
     edges = [*(start - own for start in starts), len(headings)]
     panels = (
-        _rewritten(head.table, partial(_sliced, shared=lead - own, part=slice(*pair)))
-        for pair in pairwise(edges)
+        Head.of(
+            _rewritten(head.table, partial(_sliced, shared=lead - own, part=slice(start, end))),
+            head.draft,
+            tuple(map(head.number, (*range(lead - own), start))),
+        )
+        for start, end in pairwise(edges)
     )
-    return list(filter(None, map(Head.of, panels)))
+    return list(filter(None, panels))
 
 
 def _heads_own_times(heading: str, first: str) -> bool:

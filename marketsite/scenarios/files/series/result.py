@@ -12,7 +12,9 @@ import numpy as np
 from marketsite.market.arrays import Flags, Floats, Ints, Json, plain
 from marketsite.scenarios.files.numbers import DecimalMark
 from marketsite.scenarios.files.questions import quoted
+from marketsite.scenarios.files.series.draft import RawTable
 from marketsite.scenarios.files.series.options import DateOrder, Layout, Stamps, Unit
+from marketsite.scenarios.files.series.recipe import Role, Whose
 
 Quantity = Literal["energy", "price"]
 Kind = Literal["interval", "register"]
@@ -52,7 +54,7 @@ class Gap:
 
 @dataclass(frozen=True)
 class Wording:
-    """What a file says of a series beside its name."""
+    """What a file and its recipe say of a series beside its name."""
 
     owner: str = ""  # the household, where a row or column is set apart for that
     meter: str = ""
@@ -60,6 +62,11 @@ class Wording:
     heading: str = ""
     labels: tuple[str, ...] = ()
     titles: tuple[str, ...] = ()
+    column: int = 0  # the number in the file of its first one
+    channel: str = ""  # the cells that tell it from its meter's other series
+    has_meter_cell: bool = False  # each of its rows names its meter
+    role: Role | None = None
+    whose: Whose | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +132,7 @@ class SeriesFile:
     row_count: int
     notes: list[Note]
     set_aside: list[SetAside]
+    table: RawTable | None = None
 
     @property
     def interval_count(self) -> int:
@@ -180,6 +188,7 @@ class Log:
     def __init__(self) -> None:
         self._names: dict[Note, list[str]] = defaultdict(list)
         self._lines: dict[str, list[Ints]] = defaultdict(list)
+        self.unread: dict[int, str] = {}  # by line, the time cell of each row that looks like data
 
     def note(self, text: str, option: str | None = None, about: str | None = None) -> None:
         """The same `text` about several series or columns becomes one note that names them."""

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from marketsite.scenarios.files.names import Names
 from marketsite.scenarios.files.series import meanings, overlaps, patterns, vocabulary
@@ -28,6 +28,7 @@ PRICE_ROLE_OF: dict[str, Role] = {
     "export": "export-price",
     "import": "import-price",
 }
+CHOSEN, BY_RECIPE = "As you chose.", "As the recipe says."
 TWO_WAY_WORDS = ("delivered", "received", "handed-over")
 # As in T1, P3, F2 or "Electricity 1".
 TARIFF_NUMBER = re.compile(r"(?<![^\W_])([tpf] ?)?[1-6]$", re.IGNORECASE)
@@ -38,25 +39,57 @@ MOST_RETAIL_PRICE = {"EUR": 2, "GBP": 2, "USD": 2, "CHF": 2, "AUD": 3}
 
 
 def suggest_energy_roles(
-    series: Sequence[FileSeries], customers: Names, file_title: str = ""
+    series: Sequence[FileSeries],
+    customers: Names,
+    file_title: str = "",
+    chosen: Mapping[str, Role] | None = None,
 ) -> list[Suggestion]:
+    """`chosen` roles, by the series' name, and those of the recipe stay as they are."""
     flows = _flows(series, customers)
     suggestions = [_by_words(*each) for each in zip(series, flows, strict=True)]
     _find_owners(suggestions, customers)
     if not any(flows):
         _by_context(suggestions, file_title)
+    for each in suggestions:
+        _take_chosen(each, (chosen or {}).get(each.name))
     _join_tariffs(suggestions)
     _by_values(suggestions)
     overlaps.drop_copies(suggestions)
     overlaps.drop_secondary(suggestions)
+    overlaps.drop_nets(suggestions)
     overlaps.drop_sums(suggestions)
+    overlaps.drop_totals(suggestions)
     _settle_two_way_words(dict(zip(suggestions, flows, strict=True)))
     _join_one_meter(suggestions)
     overlaps.drop_within_meters(suggestions)
+    for each in (each for each in suggestions if each.is_chosen):
+        each.question, each.doubts = None, []
+    if len(suggestions) == 1 and not flows[0]:
+        _check_against_file_name(suggestions[0], file_title)
     return suggestions
 
 
+def _take_chosen(suggestion: Suggestion, chosen: Role | None) -> None:
+    if role := chosen or suggestion.series.wording.role:
+        suggestion.become(role, CHOSEN if chosen else BY_RECIPE)
+        suggestion.is_chosen = True
+
+
+def _check_against_file_name(only: Suggestion, file_title: str) -> None:
+    """A portal may give consumption and generation in two files that differ only in their names."""
+    flow = meanings.flow_in(file_title, "The file's name")
+    if not flow or flow.meaning not in ROLE_OF.keys() - {"both", *meanings.TWO_WAY}:
+        return
+    is_download = re.search('"exports?"', flow.reason.lower())
+    is_other_side = (ROLE_OF[flow.meaning] in CONSUMING) != (only.role in CONSUMING)
+    is_by_words = only.reason == BY_RECIPE or only.reason.startswith("A title")
+    if is_other_side and is_by_words and not is_download and only.role in ROLE_OF.values():
+        only.question = "is called something else by the file's name; say what it is"
+
+
 def suggest_price_role(series: FileSeries) -> Suggestion:
+    if series.wording.role:
+        return Suggestion(series, series.wording.role, BY_RECIPE)
     for meaning, role in PRICE_ROLE_OF.items():
         for text in (series.name, series.wording.direction):
             for term in (term for term in vocabulary.terms(text) if term.meaning == meaning):
@@ -93,18 +126,20 @@ def doubts_about(series: FileSeries, role: Role, currency: str = "") -> list[str
 
 
 def _flows(series: Sequence[FileSeries], customers: Names) -> list[Flow | None]:
-    flows = [meanings.flow_of(each, False) for each in series]
+    flows = meanings.flows_of(series)
     # Among plain names, a customer called "Solar Farm" says nothing of its series.
     if 2 * flows.count(None) <= len(series):
         return flows
-    return [meanings.flow_of(each, customers.find(each.name) is not None) for each in series]
+    return meanings.flows_of(series, {each.name for each in series if customers.find(each.name)})
 
 
 def _by_words(series: FileSeries, flow: Flow | None) -> Suggestion:
     if flow is None:
         return Suggestion(series, "demand", "Nothing says what it is, so it is taken as demand.")
     found = Suggestion(series, ROLE_OF[flow.meaning], flow.reason, is_stated=True)
-    if flow.meaning == "both" and patterns.night_kw(series):
+    if flow.is_disputed:
+        found.question = "has a direction and a heading that disagree; say what it is"
+    elif flow.meaning == "both" and patterns.night_kw(series):
         found.reason += " It runs at night, so it is no PV."
     elif flow.meaning == "both":
         found.question = "is headed as both consumption and generation; say what it is"
@@ -116,19 +151,38 @@ def _find_owners(suggestions: list[Suggestion], customers: Names) -> None:
     stems = {each: without_role_words(each.name) for each in suggestions}
     sharers = Counter(stems.values())
     measured = {stem for each, stem in stems.items() if each.is_stated}
+    meters = {each.series.wording.meter for each in suggestions}
+    is_one_meter = len(meters) == 1 and all(each.series.wording.has_meter_cell for each in stems)
     for each, stem in stems.items():
         # "Load 1" and "Load 2" are names as they stand; "Load 1" and "PV 1" are one customer's.
         is_lone_number = stem.isdigit() and sharers[stem] == 1 and not customers.find(stem)
         is_tariff = "tariff" in vocabulary.meanings(each.name) and not vocabulary.words(stem)
-        if customers.find(each.name):
+        wording = each.series.wording
+        if wording.whose == "file":
+            each.owner = wording.owner or (wording.meter if len(meters) > 1 else "")
+        elif customers.find(each.name):
             each.owner = each.name
-        elif each.series.wording.owner:
-            each.owner = each.series.wording.owner
+        elif known := customers.find(without_unit(each.name)):
+            each.owner = known
+        elif wording.owner:
+            each.owner = wording.owner
+        elif wording.whose == "heading":
+            each.owner = stem or without_unit(each.name)
+        elif is_one_meter and not (customers.find(stem) or _is_like_name(stem, wording.meter)):
+            each.owner = ""
         elif is_tariff or (not is_lone_number and (stem in measured or len(stems) == 1)):
             each.owner = stem
         else:
             each.owner = without_unit(each.name) or (each.name if len(stems) > 1 else "")
-        each.is_owner_certain = bool(each.series.wording.owner or customers.find(each.owner))
+        each.is_owner_certain = bool(
+            wording.owner or customers.find(each.owner) or (wording.whose and each.owner)
+        )
+
+
+def _is_like_name(stem: str, meter: str) -> bool:
+    return stem == meter or bool(
+        vocabulary.mentions(stem, vocabulary.METER) and re.search(r"\d", stem)
+    )
 
 
 def _by_context(suggestions: list[Suggestion], file_title: str) -> None:
@@ -191,7 +245,7 @@ def _settle_two_way_words(flows: dict[Suggestion, Flow | None]) -> None:
     plain = {each.role for each in in_use(flows) if each.is_stated and each not in two_way}
     draws, feeds = "grid-import" in plain, "grid-export" in plain
     for each, meaning in two_way.items():
-        if each.role == "unused":
+        if each.role == "unused" or each.is_chosen:
             continue
         if feeds and not (draws or "demand" in plain):
             each.become("grid-import", f"{each.reason} Another series is the feed-in.")

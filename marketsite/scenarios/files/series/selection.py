@@ -55,6 +55,27 @@ def with_title_unit(tracks: list[Track], options: SeriesOptions, log: Log) -> li
 
 def with_units(tracks: Sequence[Track], options: SeriesOptions, log: Log) -> dict[Track, Unit]:
     """The tracks that hold electric energy, power or prices, each with its unit."""
+    given = {track: track.entry.unit for track in tracks if track.entry.unit}
+    others = [track for track in tracks if track not in given]
+    found = given | _guessed_units(others, options, log)
+    for track in others:
+        if track not in found and track.wording.role not in (None, "unused"):
+            raise ask("recipe" if found else "unit", quoted(track.name), "choose its unit")
+    if not found:
+        usable = [
+            each for each in tracks if each.stated_unit != "other" and not _foreign_word(each)
+        ]
+        names = listed([quoted(track.name) for track in usable or tracks])
+        cause = f"the file states no unit of energy, power or price for {names}; choose the unit"
+        if all(map(_foreign_word, tracks)) and not options.columns:
+            cause = (
+                f"the file seems to hold no electricity, only {names}; if it does, choose the unit"
+            )
+        raise ask("unit", "", cause)
+    return {track: found[track] for track in tracks if track in found}
+
+
+def _guessed_units(tracks: Sequence[Track], options: SeriesOptions, log: Log) -> dict[Track, Unit]:
     foreign = {} if options.columns else {track: _foreign_word(track) for track in tracks}
     usable = [track for track in tracks if track.stated_unit != "other" and not foreign.get(track)]
     if options.unit and (options.columns or not usable):
@@ -72,20 +93,13 @@ def with_units(tracks: Sequence[Track], options: SeriesOptions, log: Log) -> dic
             log.note(f"set aside, because {why}.", "unit", about=track.name)
         elif foreign.get(track):
             log.note("read in the given unit, but seems not to be electricity.", about=track.name)
-    if not found:
-        names = listed([quoted(track.name) for track in usable or tracks])
-        cause = f"the file states no unit of energy, power or price for {names}; choose the unit"
-        if all(foreign.get(track) for track in tracks):
-            cause = (
-                f"the file seems to hold no electricity, only {names}; if it does, choose the unit"
-            )
-        raise ask("unit", "", cause)
     return found
 
 
 def _foreign_word(track: Track) -> str:
     """The word that says that a series is gas, heat, weather or the like, if there is one."""
-    wording = track.wording
+    if (wording := track.wording).role:
+        return ""
     name = track.name if vocabulary.is_all_terms(track.name) else ""
     texts = (wording.heading.replace(wording.owner, ""), wording.direction, name, *wording.labels)
     for text in texts:

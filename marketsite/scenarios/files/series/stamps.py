@@ -43,8 +43,10 @@ _DATE = (
     rf"|{_NAME}\.?[- ]\d\d?(?:st|nd|rd|th)?,?[- ]\d{{4}})(?!\d)"
 )
 DATE = re.compile(_DATE, re.IGNORECASE)
+# Such as "Mi.", "keskiviikko", "segunda-feira," or "Mittwoch, den".
+_WEEKDAY = r"[^\W\d_][^\W\d_]{1,19}(?:[-'’][^\W\d_]{1,9})?\.?,?\s+(?:(?:den|der|le|the|d\.) )?"
 # A date, perhaps after a weekday, and the rest of the cell.
-DATED = re.compile(rf"'?(?:[^\W\d_]{{2,10}}\.?,?\s+)??({_DATE})(.{{0,80}})$", re.IGNORECASE)
+DATED = re.compile(rf"'?(?:{_WEEKDAY})??({_DATE})(.{{0,80}})$", re.IGNORECASE)
 ZONE = re.compile(
     r"\(?(?P<name>[A-Z]{1,4})?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?\)?",
     re.IGNORECASE,
@@ -54,7 +56,11 @@ CLOCK = re.compile(
     r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|h)? ?(?P<zone>[^\[]*)(?:\[.*\])?",
     re.IGNORECASE,
 )
-BEFORE_CLOCK = re.compile(r"^(?:[ ,._:T-]|at |um |klo )*", re.IGNORECASE)
+BEFORE_CLOCK = re.compile(r"^(?:[ ,._:T-]|at |um |klo?\b)*", re.IGNORECASE)
+# Between a date and its time, any words: a weekday, "Kl." or "à". But "to" begins a second date.
+WORDS_AFTER_DATE = re.compile(
+    r"^ ?\([^\W\d_]+\.?\)|^(?:[ ,.]+(?!(?:to|bis|utc|gmt)\b)[^\W\d_]+){1,3}[ .:,]+(?=\d)", re.I
+)
 ZONE_IN_WORDS = re.compile(r"(?<=[+-]\d{4}) \([^()]*\)$")  # as JavaScript adds after an offset
 RANGE_SIGN = re.compile(r" (?:-|to|bis) | ?[–—] ?|/(?=\d{4}-)", re.IGNORECASE)
 
@@ -117,6 +123,7 @@ def parse_time_of_day(text: str, dash_is_range: bool = False) -> Clock | None:
 
     `dash_is_range` reads 00:00-01:00 as a range instead of a time with an offset.
     """
+    text = WORDS_AFTER_DATE.sub("", text.replace("\xa0", " "))
     text = BEFORE_CLOCK.sub("", " ".join(text.replace("−", "-").split()))
     text = ZONE_IN_WORDS.sub("", text)
     if not text:

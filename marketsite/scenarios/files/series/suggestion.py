@@ -1,14 +1,9 @@
 """What a series is taken for, and why."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
+from marketsite.scenarios.files.series.recipe import Role as Role
 from marketsite.scenarios.files.series.result import FileSeries
-
-Role = Literal[
-    "demand", "pv", "wind", "grid-import", "grid-export", "car", "heat-pump",
-    "spot-price", "import-price", "export-price", "local-fee", "unused",
-]  # fmt: skip
 
 
 @dataclass(eq=False)
@@ -22,6 +17,7 @@ class Suggestion:
     doubts: list[str] = field(default_factory=list)
     question: str | None = None
     is_stated: bool = False  # by the file's words, or by its values
+    is_chosen: bool = False  # by the analyst or a recipe, so that no guess changes its role
     is_owner_certain: bool = False  # the scenario has it, or the file sets it apart as a name
 
     @property
@@ -29,4 +25,5 @@ class Suggestion:
         return self.series.name
 
     def become(self, role: Role, reason: str) -> None:
-        self.role, self.reason, self.is_stated, self.question = role, reason, True, None
+        if not self.is_chosen:
+            self.role, self.reason, self.is_stated, self.question = role, reason, True, None

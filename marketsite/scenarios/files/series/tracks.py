@@ -1,8 +1,7 @@
-"""Splitting a frame into its series: which columns hold values, and which name the meters."""
+"""Splitting a frame into its series: one for each meter and column of values."""
 
-import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,21 +12,21 @@ from marketsite.scenarios.files.numbers import (
     DecimalMark,
     decimal_evidence,
     find_decimal_mark,
+    is_number,
     parse_numbers,
 )
 from marketsite.scenarios.files.questions import quoted
-from marketsite.scenarios.files.series import units, vocabulary
+from marketsite.scenarios.files.series import units
 from marketsite.scenarios.files.series.columns import Column
 from marketsite.scenarios.files.series.frame import Frame
 from marketsite.scenarios.files.series.header import Heading
-from marketsite.scenarios.files.series.meters import Meter, check_series_count, find_meters
+from marketsite.scenarios.files.series.meters import Key, Meter, check_series_count, find_meters
 from marketsite.scenarios.files.series.options import Layout, SeriesOptions
-from marketsite.scenarios.files.series.result import Log, Wording
-from marketsite.scenarios.files.series.timeline import Timeline
+from marketsite.scenarios.files.series.recipe import VALUE_USES, RecipeColumn, Unit
+from marketsite.scenarios.files.series.result import Kind, Log, Wording
+from marketsite.scenarios.files.series.timeline import Timeline, used_as
 from marketsite.scenarios.files.series.wording import meter_wordings, with_heading
 
-SHORTEST_CODE = 8
-FEW_CODES = 3
 LONGEST_UNIT = 8
 
 
@@ -43,6 +42,8 @@ class Track:
     entries: Ints
     values: Floats
     row_lines: Ints
+    entry: RecipeColumn
+    numbers: tuple[int, ...]  # of its columns in the file
 
     @property
     def lines(self) -> Ints:
@@ -50,100 +51,63 @@ class Track:
 
 
 @dataclass(frozen=True)
+class Described:
+    track: Track
+    unit: Unit
+    kind: Kind
+
+
+@dataclass(frozen=True)
 class Tracks:
     tracks: list[Track]
     layout: Layout
     decimal_mark: DecimalMark
+    is_mark_proven: bool
 
 
 def find_tracks(
     frame: Frame,
     columns: Sequence[Column],
     timeline: Timeline,
+    key_of: Callable[[Column], Key],
+    marks_in_file: set[DecimalMark],
     options: SeriesOptions,
     log: Log,
 ) -> Tracks:
-    free = [column for column in columns if column.index not in timeline.used]
-    value_columns = timeline.day_columns or _value_columns(frame, free, options)
-    taken = {column.index for column in value_columns}
-    labels = [column for column in free if column.index not in taken and column.kind != "empty"]
-    spare = [] if timeline.day_columns else value_columns
-    meters, keys = find_meters(frame, labels, spare, timeline, options, log)
-    value_columns = [column for column in value_columns if column not in keys]
-    if not any(column.kind == "number" for column in value_columns):
+    value_columns = used_as(columns, *VALUE_USES)
+    meters = find_meters(frame, columns, key_of, log)
+    if not any(is_number(text) for column in value_columns for text in column.sample):
         raise InputError("no column of numbers was found beside the times")
     check_series_count(len(meters) * (1 if timeline.day_columns else len(value_columns)))
-    for column in labels:
-        if column not in keys and len(column.sample) > 1:
-            log.note("not read, as it holds no energy or prices.", about=column.name)
-    marks = _decimal_marks(frame, value_columns, options)
+    proven = marks_in(value_columns)
+    marks = [
+        options.decimal_mark or _decimal_mark(frame, each, proven or marks_in_file, timeline)
+        for each in value_columns
+    ]
     values = [_values(frame, *each, log) for each in zip(value_columns, marks, strict=True)]
-    layout: Layout
-    if timeline.day_columns:
-        layout, tracks = "day-rows", _day_tracks(frame, meters, value_columns, values, timeline)
-    else:
-        layout, tracks = (
-            "long" if keys else "columns",
-            _column_tracks(frame, meters, value_columns, values, timeline),
-        )
-    return Tracks(list(tracks), layout, Counter(marks).most_common(1)[0][0])
+    layout: Layout = "long" if used_as(columns, "meter", "channel") else "columns"
+    layout = "day-rows" if timeline.day_columns else layout
+    split = _day_tracks if timeline.day_columns else _column_tracks
+    tracks = list(split(frame, meters, value_columns, values, timeline))
+    usual = Counter(marks).most_common(1)[0][0]
+    return Tracks(tracks, layout, usual, proven == set(marks) == {usual})
 
 
-def _value_columns(frame: Frame, free: Sequence[Column], options: SeriesOptions) -> list[Column]:
-    numeric = [column for column in free if column.kind == "number"]
-    measured = [each for each in numeric if not _is_label(frame, each, options)] or numeric[-1:]
-    empty = [
-        column
-        for column in free
-        if column.kind == "empty"
-        and column.heading
-        and not vocabulary.mentions(column.heading, vocabulary.FLAG)
-    ]
-    return sorted(measured + empty, key=lambda column: column.index)
+def marks_in(columns: Iterable[Column]) -> set[DecimalMark]:
+    """The decimal marks that some of their cells can only be read with."""
+    numeric = (column for column in columns if column.kind == "number")
+    return set[DecimalMark]().union(*(decimal_evidence(column.sample)[0] for column in numeric))
 
 
-def _is_label(frame: Frame, column: Column, options: SeriesOptions) -> bool:
-    """Whether a column's numbers identify, count or flag rather than measure."""
-    if not column.is_whole or column.unit:
-        return False
-    if len(column.sample) == 1 and len(column.sample[0]) >= SHORTEST_CODE:
-        return not options.cumulative or _is_named_as_label(column)  # a register may stand still
-    if len(column.sample) < FEW_CODES and any(re.match(r"0\d\d", text) for text in column.sample):
-        return True  # nobody writes a measurement as 007
-    if vocabulary.meanings(column.heading) == {"tariff"} and all(
-        len(t) == 1 for t in column.sample
-    ):
-        return column.sample != ["0"] and vocabulary.words(column.heading)[0].startswith("tari")
-    if not column.heading:  # a row counter
-        return column.index == 0 and any(heading.text for heading in frame.headings)
-    if vocabulary.says_only(column.heading, vocabulary.METERED):
-        texts, codes = frame.coded(column.index)
-        is_in_blocks = np.count_nonzero(np.diff(codes)) == len(texts) - 1
-        return bool(is_in_blocks) and 2 * len(texts) <= len(codes)
-    return _is_named_as_label(column)
-
-
-def _is_named_as_label(column: Column) -> bool:
-    return (
-        vocabulary.says_only(column.heading, vocabulary.LABEL | vocabulary.CALENDAR)
-        or vocabulary.words(column.heading)[-1:] in (("id",), ("key",))
-        or vocabulary.mentions(column.heading, vocabulary.FLAG)
-    )
-
-
-def _decimal_marks(
-    frame: Frame, columns: Sequence[Column], options: SeriesOptions
-) -> list[DecimalMark]:
-    """Each column's own mark, or where its cells leave that open, the rest of the file's."""
-    if options.decimal_mark:
-        return [options.decimal_mark] * len(columns)
-    proven = [decimal_evidence(column.sample)[0] for column in columns]
-    in_file = set[DecimalMark]().union(*proven)
-    file_mark = in_file.pop() if len(in_file) == 1 else None
-    return [
-        own.pop() if len(own) == 1 else _unproven_mark(frame, column, file_mark)
-        for column, own in zip(columns, proven, strict=True)
-    ]
+def _decimal_mark(
+    frame: Frame, column: Column, in_file: set[DecimalMark], timeline: Timeline
+) -> DecimalMark:
+    """Its own, or where its cells leave that open, the rest of the file's or the recipe's."""
+    if len(own := decimal_evidence(column.sample)[0]) == 1:
+        return own.pop()
+    if (given := timeline.recipe.decimal_mark) and in_file != {"point", "comma"} - {given}:
+        return given
+    return _unproven_mark(frame, column, min(in_file) if len(in_file) == 1 else None)
 
 
 def _unproven_mark(frame: Frame, column: Column, file_mark: DecimalMark | None) -> DecimalMark:
@@ -189,7 +153,7 @@ def _column_tracks(
     values: Sequence[Floats],
     timeline: Timeline,
 ) -> Iterator[Track]:
-    filled = [column for column in columns if column.kind == "number"]
+    filled = [column for column in columns if column.kind != "empty"]
     for meter, wording in zip(meters, meter_wordings(frame, meters, len(filled)), strict=True):
         for column, numbers in zip(columns, values, strict=True):
             if column.kind == "empty" and meter is not meters[0]:
@@ -204,12 +168,14 @@ def _column_tracks(
             yield Track(
                 name,
                 column.hint,
-                with_heading(wording, column.above, name),
+                with_heading(wording, column.above, name, column.entry, column.number),
                 unit,
                 timeline,
                 meter.rows,
                 numbers if len(meter.rows) == len(numbers) else numbers[meter.rows],
                 meter.lines,
+                column.entry,
+                (column.number,),
             )
 
 
@@ -226,12 +192,17 @@ def _day_tracks(
     values: Sequence[Floats],
     timeline: Timeline,
 ) -> Iterator[Track]:
+    """What the recipe says of one of the columns holds for all."""
+    taken, entry = tuple(column.number for column in columns), RecipeColumn()
+    for column in columns:
+        said = column.entry.model_dump(include={"unit", "cumulative", "whose"})
+        entry = entry.filled(True, use=None if column.use == "values" else column.use, **said)
     for meter, wording in zip(meters, meter_wordings(frame, meters, 1), strict=True):
         entries = (timeline.row_entries[meter.rows, None] + np.arange(len(columns))).ravel()
         numbers = np.column_stack([column[meter.rows] for column in values]).ravel()
         name, unit = meter.name or "Series", columns[0].unit or meter.unit
-        wording = with_heading(wording, Heading(), name)
-        yield Track(name, "", wording, unit, timeline, entries, numbers, meter.lines)
+        wording = with_heading(wording, Heading(), name, entry, columns[0].number)
+        yield Track(name, "", wording, unit, timeline, entries, numbers, meter.lines, entry, taken)
 
 
 def named_apart(tracks: Iterable[Track]) -> list[Track]:

@@ -39,8 +39,6 @@ LABEL = METER | _set("label")
 DIRECTION, UNIT, FLAG, SIGNAL = _set("direction"), _set("unit"), _set("flag"), _set("signal")
 TOTAL, RATING, PRICE = _set("total"), _set("rating"), _set("price")
 STREET, MINOR = _set("street"), _set("minor")
-# Headings whose publishers define the edge: Open Power System Data's, and AEMO's.
-EDGE_BY_HEADING = {"cet cest timestamp": "start", "settlementdate": "end"}
 
 _TERMS = [(entry, meaning) for meaning, each in TABLE["terms"].items() for entry in _entries(each)]
 _PHRASES = {entry.replace("-", ""): meaning for entry, meaning in _TERMS if "*" not in entry}
@@ -141,7 +139,3 @@ def edge_named(heading: str) -> str | None:
     if is_start != is_end:
         return "start" if is_start else "end"
     return None
-
-
-def edge_defined(heading: str) -> str | None:
-    return EDGE_BY_HEADING.get(" ".join(words(heading)))

@@ -4,11 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import cast
 
 from marketsite.scenarios.files.series import vocabulary
 from marketsite.scenarios.files.series.frame import Frame
 from marketsite.scenarios.files.series.header import Heading
 from marketsite.scenarios.files.series.meters import Meter, names_meter
+from marketsite.scenarios.files.series.recipe import ROLE_USES, RecipeColumn, Role
 from marketsite.scenarios.files.series.result import Wording
 
 # Six characters or more, most of them digits, and not a date such as 20260621.
@@ -22,7 +24,8 @@ def meter_wordings(frame: Frame, meters: Sequence[Meter], column_count: int) -> 
     in_titles = _meter_in(titles)
     names = [_name_of(meter) for meter in meters]
     # Where each meter has several series, its name is no more than a name.
-    are_owners = len(set(names)) > 1 and (column_count > 1 or len(set(names)) < len(names))
+    are_several = len(set(names)) > 1
+    are_owners = are_several and (column_count > 1 or len(set(names)) < len(names))
     for meter, name in zip(meters, names, strict=True):
         cells = {column: text for column, text in meter.constants.items() if text != name}
         directions = (
@@ -31,8 +34,13 @@ def meter_wordings(frame: Frame, meters: Sequence[Meter], column_count: int) -> 
             if vocabulary.mentions(column.heading, vocabulary.DIRECTION) and vocabulary.terms(text)
         )
         is_identifier = not vocabulary.terms(name)
+        keys = [column for column in cells if column.use in ("meter", "channel")]
+        is_split = any(each.use == "channel" and each.entry.is_given("use") for each in keys)
         yield Wording(
-            owner=name if are_owners and is_identifier else "",
+            owner=name if (are_owners and is_identifier) or (is_split and are_several) else "",
+            channel=" ".join(filter(None, [frame.caption, *map(cells.__getitem__, keys)])),
+            has_meter_cell=bool(name and is_identifier),
+            whose="file" if is_split else None,
             meter=name if name and is_identifier else in_titles,
             direction=next(directions, ""),
             labels=tuple(filter(vocabulary.is_all_terms, cells.values())),
@@ -40,11 +48,16 @@ def meter_wordings(frame: Frame, meters: Sequence[Meter], column_count: int) -> 
         )
 
 
-def with_heading(wording: Wording, heading: Heading, name: str) -> Wording:
-    in_name = IDENTIFIER.search(name)
+def with_heading(
+    wording: Wording, heading: Heading, name: str, entry: RecipeColumn, number: int
+) -> Wording:
+    in_name, whose = IDENTIFIER.search(name), entry.whose or wording.whose
     return replace(
         wording,
-        owner=wording.owner or heading.owner,
+        column=number,
+        role=cast(Role, entry.use) if entry.use in ROLE_USES else None,
+        whose=whose,
+        owner=wording.owner or ("" if whose == "file" else heading.owner),
         meter=heading.meter or wording.meter or (in_name[0] if in_name else ""),
         direction=heading.direction if vocabulary.terms(heading.direction) else wording.direction,
         heading=heading.hint,

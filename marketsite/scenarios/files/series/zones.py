@@ -10,10 +10,10 @@ import numpy as np
 from marketsite.market.arrays import Flags, Floats, Ints
 from marketsite.market.scenario import known_timezones
 from marketsite.scenarios.files.series import vocabulary
-from marketsite.scenarios.files.series.options import SeriesOptions, Stamps
+from marketsite.scenarios.files.series.options import SeriesOptions, Stamps, ask
 from marketsite.scenarios.files.series.result import Log
 from marketsite.scenarios.files.series.stamps import DAY, HOUR, distinct, parse_offset
-from marketsite.scenarios.files.series.timeline import UNKNOWN, Timeline
+from marketsite.scenarios.files.series.timeline import UNKNOWN, ZONE_NAME, Timeline
 
 ZONE_BY_WORD = {
     **dict.fromkeys(("cet", "cest", "mez", "mesz"), "CET"),
@@ -24,6 +24,8 @@ ZONE_BY_WORD = {
 }
 # These change their clocks at the same instant, so the hour that changes tells them apart.
 EUROPEAN_ZONES = ("CET", "Europe/London", "EET")
+# Many zones change at the same hour of the clock as each of these, so a change does not name one.
+OTHER_CHANGING_ZONES = ("America/New_York", "Australia/Sydney", "Pacific/Auckland")
 COMMON_ZONES = (
     *("UTC", *EUROPEAN_ZONES, "America/New_York", "America/Chicago", "America/Denver"),
     *("America/Los_Angeles", "Australia/Brisbane", "Australia/Sydney", "Australia/Adelaide"),
@@ -47,7 +49,7 @@ def find_zones(
 ) -> tuple[tzinfo, str]:
     """The zone of stamps without an offset, and the name of the one to count days in."""
     has_offset = timeline.readable & (timeline.times.offsets != UNKNOWN)
-    stated = _zone_in(timeline.hint)
+    stated = stated_zone(timeline)
     if has_offset.sum() == timeline.readable.sum() or (has_offset.any() and not stated):
         name = options.timezone or _zone_with_offsets(timeline, has_offset, log)
         return ZoneInfo(name), name
@@ -58,19 +60,28 @@ def find_zones(
     local = timeline.local[has_value & timeline.readable]
     # An end stamp is on the clock that ran during its interval, or on the one that follows.
     labellings = (local, local - 1) if stamps == "end" else (local,)
-    for name in () if timeline.times.are_numbered else EUROPEAN_ZONES:
+    is_guessed = timeline.recipe.guess and not timeline.times.are_numbered
+    for name in EUROPEAN_ZONES if is_guessed else ():
         if any(_shows_clock_change(each, ZoneInfo(name)) for each in labellings):
             log.note(
                 f"The file names no time zone; it is read as {name}, whose clock change it shows.",
                 "timezone",
             )
             return ZoneInfo(name), name
+    for name in OTHER_CHANGING_ZONES if is_guessed and not options.repeats else ():
+        if any(_shows_clock_change(each, ZoneInfo(name)) for each in labellings):
+            cause = "the file skips or repeats the hour of a clock change; choose its time zone"
+            raise ask("timezone", "", cause)
     log.note("The file names no time zone; its times are read as UTC.", "timezone")
     return ZoneInfo("UTC"), "UTC"
 
 
+def stated_zone(timeline: Timeline) -> tzinfo | None:
+    return next(filter(None, map(_zone_in, timeline.zone_texts)), None)
+
+
 def _zone_in(heading: str) -> tzinfo | None:
-    for name in re.findall(r"[A-Z][a-z]+/[A-Za-z_]+", heading):
+    for name in ZONE_NAME.findall(heading):
         if name in known_timezones():
             return ZoneInfo(name)
     fixed = re.search(r"(?:utc|gmt) ?[+-]\d[\d:]*", heading, re.IGNORECASE)
@@ -189,6 +200,18 @@ def possible_instants(timeline: Timeline, zone: tzinfo, stamps: Stamps) -> list[
     else:
         ways = [on_clock(shift, readable) for shift in ((-1, 0) if stamps == "end" else (0,))]
     return ways[:1] if np.array_equal(ways[0].early, ways[-1].early) else ways
+
+
+def repeating_another_hour(way: Instants, timeline: Timeline, zone: tzinfo) -> list[Instants]:
+    """As `way`, where a file labels the autumn's extra hour as the hour after or before it."""
+    local, found = np.where(timeline.readable, timeline.local, 0), []
+    for shift in (-HOUR, HOUR):
+        early, late = _offsets(local + shift, zone)
+        moved = ((early > late) | (way.early != way.late)) & (way.early != UNKNOWN)
+        if (moved := moved & (timeline.times.offsets == UNKNOWN)).any():
+            both = np.where(moved, [local - early, local - late], [way.early, way.late])
+            found.append(Instants(both[0], both[1], way.at_change))
+    return found
 
 
 def true_times(

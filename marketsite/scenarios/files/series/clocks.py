@@ -1,0 +1,94 @@
+"""Guessing which edge of its interval a table's stamps mark, and on which clock."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+
+from marketsite.scenarios.files.series import units, zones
+from marketsite.scenarios.files.series.options import SeriesOptions, Stamps, ask
+from marketsite.scenarios.files.series.result import Log
+from marketsite.scenarios.files.series.stamps import DAY, HOUR, MINUTE, distinct
+from marketsite.scenarios.files.series.timeline import UNKNOWN, Timeline
+from marketsite.scenarios.files.series.tracks import Described, Track
+
+FEWEST_STAMPS_IN_DOUBT = 12
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a table's stamps are read. Days are counted in the zone called `zone_name`."""
+
+    timeline: Timeline
+    stamps: Stamps
+    register_stamps: Stamps
+    are_stamps_stated: bool
+    zone: tzinfo
+    zone_name: str
+    ways: list[zones.Instants]
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        """The first and last instant that a row stands for."""
+        known = self.ways[-1].early[self.ways[-1].early > UNKNOWN]
+        instants = known if len(known) else self.timeline.local[self.timeline.readable]
+        first, last = int(instants.min()), int(instants.max())
+        return first, max(first, last - (self.stamps == "end"))
+
+
+def find_clock(
+    series: list[Described], offered: list[Track], options: SeriesOptions, log: Log
+) -> Clock:
+    """Series that were not chosen show the clock's changes too."""
+    timeline = series[0].track.timeline
+    options = options.under(timeline.recipe)
+    if edge := _stated_stamps(timeline, options, log):
+        stamps, of_registers, is_stated = edge, edge, True
+    else:  # unless someone says otherwise, a reading is the meter's state at its stamp
+        kinds = {each.kind for each in series if each.unit in units.ENERGY}
+        (stamps, is_stated), of_registers = (
+            _guess_stamps(timeline, kinds == {"register"}, log),
+            "end",
+        )
+    has_value = np.zeros(len(timeline.midnights), dtype=bool)
+    for track in offered:
+        if track.timeline is timeline:
+            has_value[track.entries[~np.isnan(track.values)]] = True
+    zone, name = zones.find_zones(timeline, has_value, stamps, options, log)
+    ways = zones.possible_instants(timeline, zone, stamps)
+    return Clock(timeline, stamps, of_registers, is_stated, zone, name, ways)
+
+
+def _stated_stamps(timeline: Timeline, options: SeriesOptions, log: Log) -> Stamps | None:
+    if (timeline.times.lengths != UNKNOWN).any():
+        if options.stamps == "end" and not timeline.times.are_numbered:
+            log.note("The file gives both start and end of each interval, so these are used.")
+        return "start"
+    if edge := options.stamps or timeline.recipe.stamps:
+        return edge
+    if timeline.named_edge:
+        edge = "end" if timeline.named_edge == "end" else "start"
+        log.note(f"Stamps are read as interval {edge}s, going by their heading.", "stamps")
+    return edge
+
+
+def _guess_stamps(timeline: Timeline, are_registers: bool, log: Log) -> tuple[Stamps, bool]:
+    """With whether the times show it."""
+    if are_registers:
+        log.note("Each reading is taken as the meter's state at its stamp.", "stamps")
+        return "end", False
+    local = distinct(timeline.local[timeline.readable])
+    step = int(local[1] - local[0]) if len(local) > 1 else DAY
+    slack = MINUTE if step >= 5 * MINUTE else 0  # midnight may be written as 23:59
+    begins_late = step <= HOUR and 0 <= step - local[0] % DAY <= slack
+    if (begins_late and -local[-1] % DAY <= slack) or (timeline.times.seconds == DAY).any():
+        log.note("Stamps are read as interval ends, as the days close with midnight.", "stamps")
+        return "end", True
+    if begins_late and step < HOUR and len(local) >= FEWEST_STAMPS_IN_DOUBT:
+        log.note("Stamps are read as ends, as the first is one interval after midnight.", "stamps")
+        return "end", False
+    if begins_late and len(local) >= FEWEST_STAMPS_IN_DOUBT:  # or midnight in the next zone
+        cause = "the first stamp is an hour after midnight; say whether stamps are starts or ends"
+        raise ask("stamps", "", cause)
+    log.note("The file does not say what its stamps mark; they are read as starts.", "stamps")
+    return "start", False

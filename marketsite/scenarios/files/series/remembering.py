@@ -1,0 +1,116 @@
+"""A file's recipe with its series' roles: in full to be shown, or as much as is to be kept."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from marketsite.scenarios.files.names import Names
+from marketsite.scenarios.files.series import vocabulary
+from marketsite.scenarios.files.series.draft import RawTable, listed_columns
+from marketsite.scenarios.files.series.options import SeriesOptions
+from marketsite.scenarios.files.series.reader import read_series
+from marketsite.scenarios.files.series.recipe import TIME_USES, Recipe, RecipeColumn, Role
+from marketsite.scenarios.files.series.roles import suggest_energy_roles, suggest_price_role
+
+# Proved by one file, these hold for the next, which may be too short to prove them.
+KEPT_IF_STATED = {"across", "time_format", "date_order", "decimal_mark", "stamps"}
+HEADINGS_IN_NAME = 6
+
+
+class SeriesRole(NamedTuple):
+    """What became of one series. `column` and `channel` are those of its `Wording`."""
+
+    column: int
+    channel: str
+    role: Role
+    owner: str
+    is_chosen: bool
+
+
+def guess_recipe(data: bytes, options: SeriesOptions | None = None, title: str = "") -> Recipe:
+    """All that reading a file settles. `title` is its name, which may say what it measures."""
+    file = read_series(data, options)
+    assert file.table
+    energies = [each for each in file.series if each.quantity == "energy"]
+    suggested = suggest_energy_roles(energies, Names([]), title)
+    suggested += [suggest_price_role(e) for e in file.series if e.quantity == "price"][:1]
+    by_column = defaultdict(list)
+    for each in suggested:
+        by_column[each.series.wording.column].append(each)
+    columns = _by_number(file.table.recipe)
+    for number, own in by_column.items():
+        entry = columns.get(number) or columns[0]
+        if entry.use == "values" and all(e.role == own[0].role and not e.question for e in own):
+            stated = [key for key in entry.stated if key != "use"]
+            entry = entry.model_copy(update={"use": None, "stated": stated})
+            entry = entry.filled(all(each.is_stated for each in own), use=own[0].role)
+        if len(own) == 1 and own[0].series.quantity == "energy" and len(by_column) > 1:
+            entry = entry.filled(False, whose="heading" if own[0].owner else "file")
+        columns[number] = entry
+    return file.table.recipe.model_copy(update={"columns": listed_columns(columns)})
+
+
+def recipe_to_remember(table: RawTable, roles: Sequence[SeriesRole]) -> Recipe:
+    """What was chosen, and what the next file may not show. Guesses are made anew for each file.
+
+    It has no heading, sheet name or cell that could be a household's name or id.
+    """
+    recipe, columns = table.recipe, {}
+    for number, entry in _by_number(recipe).items():
+        keys = {key for key in ("use", "unit", "cumulative", "whose") if entry.is_given(key)}
+        keys |= {"use"} if entry.use in (*TIME_USES, "values") and "use" in entry.stated else set()
+        columns[number] = RecipeColumn(**entry.model_dump(include=keys))
+    channels = recipe.channels | _chosen_roles(roles, columns)
+    if channels != recipe.channels:  # so its column names no household
+        for number, entry in _by_number(recipe).items():
+            if entry.use == "meter" and "use" in entry.assumed:
+                columns[number] = RecipeColumn(use="channel")
+    keys = {key for key in Recipe.model_fields if recipe.is_given(key)}
+    keys |= {"key", "heading_row", *KEPT_IF_STATED.intersection(recipe.stated)}
+    kept = recipe.model_dump(include=keys - {"stated", "assumed", "sheet", "columns"})
+    listed = [each for each in listed_columns(columns) if each.to_document().keys() - {"column"}]
+    name = recipe.name or _name_of(table)
+    return Recipe(**kept | {"name": name, "columns": listed, "channels": channels})
+
+
+def _by_number(recipe: Recipe) -> dict[int, RecipeColumn]:
+    return {each.column or 0: each for each in recipe.columns}
+
+
+def _chosen_roles(roles: Sequence[SeriesRole], columns: dict[int, RecipeColumn]) -> dict[str, Role]:
+    """Puts a role that holds for a whole column into `columns`, and returns those of channels."""
+    by_column, by_channel = defaultdict(list), defaultdict(list)
+    for each in roles:
+        by_column[each.column].append(each)
+    owners = {each.owner for each in roles if each.role != "unused"}
+    for number, own in by_column.items():
+        entry = columns.get(number) or columns.get(0) or RecipeColumn()
+        if all(each.is_chosen and each.role == own[0].role for each in own):
+            entry = entry.model_copy(update={"use": own[0].role})
+        elif len(by_column) == 1:
+            for each in own:
+                by_channel[each.channel].append(each)
+        if len(owners) == 1 and len(roles) > 1:
+            entry = entry.model_copy(update={"whose": entry.whose or "file"})
+        columns[number] = entry
+    return {
+        channel: own[0].role
+        for channel, own in by_channel.items()
+        if channel and all(each.is_chosen and each.role == own[0].role for each in own)
+        if vocabulary.is_all_terms(channel)
+        or not any(each.owner in channel or channel in each.owner for each in own)
+    }
+
+
+def _name_of(table: RawTable) -> str:
+    """The headings that can be no household's name."""
+    row = next((each.cells for each in table.rows if each.line == table.recipe.heading_row), [])
+    columns = _by_number(table.recipe)
+    shown = [
+        vocabulary.tidy_name(cell)[:30]
+        if (number in columns and columns[number].use in TIME_USES)
+        or (vocabulary.is_all_terms(cell) and not any(map(str.isdigit, cell)))
+        else "…"
+        for number, cell in enumerate(row[:HEADINGS_IN_NAME], 1)
+    ]
+    return " | ".join(shown)[:190].strip() or "A table without headings"

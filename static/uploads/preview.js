@@ -29,7 +29,7 @@ function drawCharts({ energy_kwh, prices }) {
 }
 
 byId("choices").addEventListener("input", ({ target }) => {
-  if (target.closest("#span-picker")) return;
+  if (target.closest("#span-picker") || target.name === "remember") return;
   byId("store").disabled = true;
   byId("store").classList.remove("primary");
   byId("update").classList.add("primary");

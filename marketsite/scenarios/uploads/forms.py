@@ -12,7 +12,8 @@ from marketsite.market.errors import InputError
 from marketsite.market.fields import Part
 from marketsite.market.json_input import read_json
 from marketsite.market.scenario import known_timezones
-from marketsite.scenarios.files.series import Markup
+from marketsite.scenarios.files.series import Markup, Recipe
+from marketsite.scenarios.files.series.recipe import ReadingChoices
 from marketsite.scenarios.models import Scenario
 from marketsite.scenarios.uploads.models import Upload
 from marketsite.scenarios.uploads.planning.options import (
@@ -25,14 +26,17 @@ from marketsite.scenarios.uploads.planning.options import (
     declared_options,
 )
 from marketsite.scenarios.uploads.planning.preview import Obstacle, Preview
+from marketsite.scenarios.uploads.recipe_form import RecipeForm
 from marketsite.web.forms import PartForm
 
 SCENARIOS_OFFERED = 200
 ROW_OPTIONS = ("uses", "fields", "customers", "layouts", "leave_out")
+NOT_FIELDS = (*ROW_OPTIONS, "recipe", "default_timezone")
 NOT_READ = "-"
 WHEN_EMPTY = {
     "fill": "Do not fill",
     "repeats": "Ask me",
+    "skip_unread_rows": "Ask me",
     "role": "As their names suggest",
     "alignment": "Automatic",
     "span": "Automatic",
@@ -80,13 +84,17 @@ class FileForm(forms.Form):
     file = forms.Field(
         label="Files",
         widget=ManyFilesInput,
-        help_text="CSV, Excel, ODS, Green Button XML, a scenario's JSON, or a zip of files.",
+        help_text="CSV, Excel, ODS, Green Button, SDAT, MSCONS, a scenario's JSON, or a zip.",
         error_messages={"required": "Choose at least one file."},
     )
 
     def __init__(self, scenario: Scenario | None, data: Any = None, files: Any = None) -> None:
         super().__init__(data, files)
         self.fields["scenario"] = _scenario_field(scenario)
+
+
+class RecipeFileForm(forms.Form):
+    file = forms.FileField(label="Recipe", help_text="A JSON file, such as one downloaded here.")
 
 
 class LinesField(forms.CharField):
@@ -104,8 +112,21 @@ class OptionsForm(PartForm):
 
     def __init__(self, declared: type[Part], said: Json, data: Any, **options: Any) -> None:
         self.said = said
-        keys = [key for key in declared.model_fields if key not in ROW_OPTIONS]
+        keys = [key for key in declared.model_fields if key not in NOT_FIELDS]
         super().__init__(declared, data, keys=keys, initial=dict(said), **options)
+        self.recipe_prefix, self.recipe_form = self.add_prefix("recipe"), None
+        if data is not None and f"{self.recipe_prefix}-given" in data:
+            self.recipe_form = RecipeForm(self.recipe_prefix, None, data)
+
+    def clean(self) -> None:
+        for key, errors in self.recipe_form.errors.items() if self.recipe_form else ():
+            self.add_error(None, f"{Recipe.model_fields[key].title}: {errors[0]}")
+
+    def document(self) -> Json:
+        kept = {key: self.said.get(key) for key in ("recipe", "default_timezone")}
+        if self.recipe_form:
+            kept["recipe"] = self.recipe_form.recipe(kept["recipe"])
+        return super().document() | {key: each for key, each in kept.items() if each is not None}
 
     def make_field(self, key: str, schema: Json, **common: Any) -> forms.Field:
         if key == "columns":
@@ -181,9 +202,25 @@ class ChoicesForm(OptionsForm):
         return self._layouts[key]
 
     def clean(self) -> None:
+        super().clean()
         for layout in self._layouts.values():
             for key, errors in layout.errors.items():
-                self.add_error(None, f"{layout[key].label}: {errors[0]}")
+                label = f"{layout[key].label}: " if key in layout.fields else ""
+                self.add_error(None, f"{label}{errors[0]}")
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether something was said that a recipe would keep."""
+        keys = {
+            *ReadingChoices.model_fields,
+            "recipe",
+            "unit",
+            "cumulative",
+            "role",
+            "uses",
+            "layouts",
+        }
+        return not keys.isdisjoint(self.upload.options)
 
     @property
     def kind(self) -> Kind:
@@ -240,6 +277,8 @@ class ChoicesForm(OptionsForm):
 
     def _matters(self, key: str, preview: Preview) -> bool:
         quantities = {use.quantity for use in preview.series}
+        if key == "remember" or (preview.table and key in ReadingChoices.model_fields):
+            return False  # they stand beside the Store button, and below the raw table
         if key in self.upload.options or self[key].errors:
             return True
         if self.upload.is_batch and key in NOT_FOR_A_BATCH:

@@ -26,10 +26,10 @@ from marketsite.scenarios import store
 from marketsite.scenarios.files import archives
 from marketsite.scenarios.files.archives import Member
 from marketsite.scenarios.files.scenario_text import scenario_pieces
-from marketsite.scenarios.files.series import read_series
+from marketsite.scenarios.files.series import Recipe, read_series
 from marketsite.scenarios.models import Scenario
-from marketsite.scenarios.uploads import pieces, unpacking
-from marketsite.scenarios.uploads.models import Upload
+from marketsite.scenarios.uploads import pieces, recipes, unpacking
+from marketsite.scenarios.uploads.models import StoredRecipe, Upload
 from marketsite.scenarios.uploads.pieces import GONE
 from marketsite.scenarios.uploads.planning.detection import detect_kind, is_simbench_set
 from marketsite.scenarios.uploads.planning.options import Kind, declared_options
@@ -78,7 +78,8 @@ def receive(
         Member(unpacking.clean_name(name), file.size or 0, partial(_content, file), file.file)
         for name, file in zip(names, files, strict=True)
     ]
-    upload = Upload(owner=owner, scenario=scenario)
+    remembered = list(StoredRecipe.objects.values_list("document", flat=True))
+    upload = Upload(owner=owner, scenario=scenario, recipes=remembered)
     try:
         _keep(upload, sent)
         opened = _opened(upload, kind)
@@ -195,7 +196,8 @@ def revise(upload: Upload, kind: Kind, scenario: Scenario | None, options: Any) 
 def fingerprint(upload: Upload) -> str:
     """Stands for all that decides a plan: the choices, and the scenario's revision."""
     revision = upload.scenario.revision if upload.scenario else 0
-    choices = [upload.pk, upload.kind, upload.scenario_id, upload.options]
+    options = {key: value for key, value in upload.options.items() if key != "remember"}
+    choices = [upload.pk, upload.kind, upload.scenario_id, options]
     return f"{store.fingerprint(choices)}-{revision}"
 
 
@@ -259,7 +261,12 @@ def _store(work: Work, *, upload_id: int, previewed: str) -> None:
         return
     planned = plan(upload, work)
     _require_as_previewed(upload, previewed)
-    lean, record = planned.document(lean=True), partial(record_stored, work, upload)
+    lean = planned.document(lean=True)
+
+    def record(scenario: Scenario) -> None:
+        recipes.save(planned.preview.recipes.values() if upload.options.get("remember") else ())
+        record_stored(work, upload, scenario)
+
     if upload.scenario is None:
         store.create(lean, record)
         return
@@ -296,12 +303,13 @@ def plan(upload: Upload, work: Work | None = None) -> Plan:
     """This refreshes `upload.scenario`, so that `fingerprint` stands for what was planned on."""
     base = store.load(upload.scenario) if upload.scenario else None
     kind, sent = cast(Kind, upload.kind), pieces.sent_files(upload)
+    read = partial(pieces.read_series_once, upload) if _is_long(upload) else read_series
     source = Source(
         upload.file_name,
         b"" if upload.is_batch else sent[0].read(),
         base,
         unpacking.unpacked(sent) if upload.is_batch else (),
-        partial(pieces.read_series_once, upload) if _is_long(upload) else read_series,
+        partial(read, remembered=list(map(Recipe.model_validate, upload.recipes))),
         (work or Work(io.BytesIO())).progress,
     )
     return make_plan(

@@ -43,6 +43,7 @@ class Upload(models.Model):
     sent = models.JSONField(default=list)  # the name and size of each file or zip that was sent
     file_count = models.PositiveIntegerField(default=1)  # with those in zips
     load_bytes = models.PositiveBigIntegerField(default=0)  # about how much text there is to read
+    recipes = models.JSONField(default=list)  # those stored when it came, so that its plan holds
     stored_as = models.BigIntegerField(null=True)  # a scenario's id
 
     objects = UploadQuerySet.as_manager()
@@ -74,6 +75,18 @@ class Upload(models.Model):
     @property
     def description(self) -> str:
         return f"{self.file_count:,} files" if self.is_batch else KINDS[cast(Kind, self.kind)]
+
+
+class StoredRecipe(models.Model):
+    key = models.CharField(max_length=16, unique=True)  # of the layout that it is for
+    document = models.JSONField()
+    saved_at = models.DateTimeField(auto_now=True)
+
+    class Meta:
+        ordering = ("-saved_at", "-pk")
+
+    def __str__(self) -> str:
+        return self.document.get("name") or self.key
 
 
 class UploadPiece(models.Model):

@@ -1,14 +1,16 @@
 """The rows of the preview page's tables."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from datetime import timedelta
 from itertools import groupby
 
 from marketsite.market.arrays import Json
 from marketsite.scenarios.files.grids import cable_table
 from marketsite.scenarios.files.part_tables import VOCABULARIES
-from marketsite.scenarios.uploads.forms import NOT_READ, ChoicesForm, LayoutForm
+from marketsite.scenarios.files.series.draft import RawTable
+from marketsite.scenarios.files.series.recipe import ReadingChoices
+from marketsite.scenarios.uploads.forms import NOT_READ, ChoicesForm, LayoutForm, OptionsForm
 from marketsite.scenarios.uploads.planning.options import KINDS, ROLES
 from marketsite.scenarios.uploads.planning.preview import (
     BatchFile,
@@ -18,6 +20,7 @@ from marketsite.scenarios.uploads.planning.preview import (
     SeriesUse,
     TableColumn,
 )
+from marketsite.scenarios.uploads.recipe_form import RecipeForm, column_menus, show_guess
 
 RANGES_SHOWN = 40
 TABLE_VOCABULARIES = {str(kind): each for kind, each in VOCABULARIES.items()} | {
@@ -45,7 +48,7 @@ def questions(preview: Preview, form: ChoicesForm) -> Json:
     layouts = {layout.key: layout for layout in preview.layouts}
     of_layouts = [
         {"obstacle": each, "layout": layouts[each.layout], "file_key": json.dumps(each.file)}
-        | {"field": form.layout_form(each.layout).ask(each)}
+        | {"field": each.option != "recipe" and form.layout_form(each.layout).ask(each)}
         for each in preview.obstacles
         if each.layout and each.option != "uses"
     ]
@@ -74,9 +77,34 @@ def layout_rows(preview: Preview, form: ChoicesForm) -> list[Json]:
         if layout.kind == "series" or asked or own.said:
             fields = [each for each in own if each.name not in asked]
             fields = [each for each in fields if each.name not in OF_A_BATCH or each.value()]
+            sheet = recipe_sheet(layout.table, layout.columns, own, asked)
+            fields = [e for e in fields if not sheet or e.name not in ReadingChoices.model_fields]
             columns = series_rows(layout.columns, own)
-            rows.append({"layout": layout, "fields": fields, "columns": columns})
+            rows.append({"layout": layout, "fields": fields, "columns": columns, "sheet": sheet})
     return rows
+
+
+def recipe_sheet(
+    table: RawTable | None, uses: list[SeriesUse], form: OptionsForm, asked: Container[str | None]
+) -> Json:
+    """The raw table with its menus, and the fields of the recipe's other entries."""
+    if table is None:
+        return {}
+    own = form.recipe_form or RecipeForm(form.recipe_prefix, table)
+    shared = [form[key] for key in ReadingChoices.model_fields if key not in asked]
+    fields = [show_guess(each, table.recipe) for each in (*shared, *own)]
+    usual = [each for each in fields if each.name in ("timezone", "stamps")]
+    further = sorted((each for each in fields if each not in usual), key=lambda e: e.form is form)
+    is_open = "recipe" in asked or None in asked or any(each.errors for each in further)
+    return {
+        "table": table,
+        "form": own,
+        "given": json.dumps(table.given.to_document()),
+        "menus": column_menus(table, uses),
+        "fields": usual,
+        "further_fields": further,
+        "is_open": is_open or "skip_unread_rows" in asked,
+    }
 
 
 def file_rows(files: Iterable[BatchFile], form: ChoicesForm) -> list[Json]:

@@ -5,7 +5,7 @@ import hmac
 import io
 import json
 import pickle
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import IO
@@ -17,7 +17,7 @@ from django.utils.crypto import salted_hmac
 import marketsite
 from marketsite.market.series import CODEC
 from marketsite.scenarios.files.archives import Member
-from marketsite.scenarios.files.series import SeriesFile, SeriesOptions, read_series
+from marketsite.scenarios.files.series import Recipe, SeriesFile, SeriesOptions, read_series
 from marketsite.scenarios.uploads.models import Upload, UploadPiece
 
 GONE = "This upload has been stored or discarded, or has expired. Upload the file again."
@@ -53,7 +53,9 @@ def sent_files(upload: Upload) -> list[Member]:
     ]
 
 
-def read_series_once(upload: Upload, data: bytes, options: SeriesOptions) -> SeriesFile:
+def read_series_once(
+    upload: Upload, data: bytes, options: SeriesOptions, remembered: Sequence[Recipe] = ()
+) -> SeriesFile:
     """`read_series`, kept until the file is read with other options, as most choices leave it be.
 
     It is kept as a pickle, and so signed: nothing but what this site wrote is ever unpickled.
@@ -66,7 +68,7 @@ def read_series_once(upload: Upload, data: bytes, options: SeriesOptions) -> Ser
     if hmac.compare_digest(signature, sign(signed).digest()):
         size = int.from_bytes(signed[:SIZE_BYTES])
         return pickle.loads(CODEC.decompress(signed[SIZE_BYTES:], size))
-    file = read_series(data, options)
+    file = read_series(data, options, remembered)
     pickled = pickle.dumps(file)
     signed = len(pickled).to_bytes(SIZE_BYTES) + CODEC.compress(pickled, asbytes=True)
     if kept:

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from marketsite.scenarios.uploads import views
+from marketsite.scenarios.uploads import recipe_views, views
 
 app_name = "uploads"
 urlpatterns = [
@@ -10,4 +10,7 @@ urlpatterns = [
     path("uploads/<int:upload_id>/discard/", views.discard, name="discard"),
     path("uploads/<int:upload_id>/chart/", views.chart_data, name="chart"),
     path("uploads/<int:upload_id>/set-aside.csv", views.rows_set_aside, name="set_aside"),
+    path("recipes/", recipe_views.recipe_list, name="recipes"),
+    path("recipes/<slug:key>.json", recipe_views.recipe_file, name="recipe"),
+    path("recipes/<slug:key>/delete/", recipe_views.delete_recipe, name="delete_recipe"),
 ]

@@ -176,6 +176,9 @@ def _preview_page(request: HttpRequest, upload: Upload, form: ChoicesForm) -> Ht
         "choices": form.arranged(shown),
         "page": page,
         "series_rows": page_rows.series_rows(page, form),
+        "sheet": page_rows.recipe_sheet(
+            shown.table, shown.series, form, {each.option for each in shown.obstacles}
+        ),
         "questions": page_rows.questions(shown, form),
         "household_rows": page_rows.household_rows(shown.households[:HOUSEHOLDS_SHOWN]),
         "layout_rows": page_rows.layout_rows(shown, form),

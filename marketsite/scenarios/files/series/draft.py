@@ -40,6 +40,7 @@ class RecipeDraft:
     columns: dict[int, RecipeColumn] = field(default_factory=dict)
     outcome: dict[int, RecipeColumn] = field(default_factory=dict)  # of the first table with each
     times: dict[int, str] = field(default_factory=dict)
+    is_recalled: bool = False  # so nobody has chosen its recipe for this file
     key_of: Callable[[Recipe], str | None] = lambda recipe: None
 
     def begin(self, recipe: Recipe, rows: list[Row]) -> None:

@@ -57,7 +57,7 @@ def open_table(
         recipe = shipped
         log.note(f"The recipe for {recipe.name} is used, as the headings are theirs.", "recipe")
     draft.begin(recipe, rows)
-    draft.key_of = keys.key_of
+    draft.key_of, draft.is_recalled = keys.key_of, bool(recalled)
     chosen = options.model_dump(include=set(ReadingChoices.model_fields), exclude_none=True)
     draft.recipe = draft.recipe.model_copy(update=chosen)
     draft.guess(True, delimiter=source.delimiter if source.delimiter in tuple(",;\t|") else None)

@@ -252,13 +252,12 @@ def _named(tables: list[_Split], options: SeriesOptions, log: Log) -> list[Track
     counts = Counter(name for each in tables for name in {t.name for t in each.found.tracks})
     tracks = []
     for table in tables:
-        stem = PurePosixPath(table.origin.file_name).stem
+        stem, draft = PurePosixPath(table.origin.file_name).stem, table.origin.draft
         for track in selection.with_title_unit(table.found.tracks, options, log):
-            role = table.origin.draft.given.channels.get(track.wording.channel)
-            if role:
-                track = replace(track, wording=replace(track.wording, role=role))
+            role = draft.given.channels.get(track.wording.channel) or track.wording.role
+            wording = replace(track.wording, role=role, is_recalled=draft.is_recalled)
             parts = (stem, table.caption if counts[track.name] > 1 else "", track.name)
-            tracks.append(replace(track, name=" ".join(filter(None, parts))))
+            tracks.append(replace(track, name=" ".join(filter(None, parts)), wording=wording))
     check_series_count(len(tracks))
     return named_apart(tracks)
 

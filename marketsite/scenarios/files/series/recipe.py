@@ -123,12 +123,22 @@ class Recipe(_Entries, ReadingChoices):
 
     format: Literal["recipe/1"] = field("Format", "recipe/1")
     name: Name | None = field("Name", None)
-    key: Name | None = field("Key", None, help="A digest of the layout that it is for.")
+    key: str | None = field(
+        "Key", None, pattern="^[0-9a-f]{16}$", help="A digest of the layout that it is for."
+    )
     guess: bool = field("Guess", True, help="False: an open entry has a fixed default.")
-    delimiter: Literal[",", ";", "\t", "|", " "] | None = field("Delimiter", None)
+    delimiter: Literal[",", ";", "\t", "|", " "] | None = field(
+        "Delimiter",
+        None,
+        labels={",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Space"},
+    )
     heading_row: Whole | None = field("Heading row", None, ge=0, le=10**6, help="0: none.")
     first_row: Whole | None = field("First row of values", None, ge=1, le=10**6)
-    across: Literal["series", "times", "days"] | None = field("Headings are", None)
+    across: Literal["series", "times", "days"] | None = field(
+        "Headings are",
+        None,
+        labels={"series": "Names of series", "times": "Times of a day", "days": "Days"},
+    )
     time_format: Annotated[Name, AfterValidator(_known_format)] | None = field(
         "Format of dates", None, help="compact, unix, spreadsheet, or such as %d%m%Y %H%M."
     )
@@ -136,7 +146,7 @@ class Recipe(_Entries, ReadingChoices):
         "Length of a period", None, unit="minutes", ge=1, le=60, help="Where they are numbered."
     )
     ignore_zone: bool | None = field(
-        "The file's own zone", None, help="For offsets or a zone that the file states wrongly."
+        "Ignore the file's own zone", None, help="For offsets or a zone that it states wrongly."
     )
     columns: Annotated[list[RecipeColumn], AfterValidator(_each_once)] = field(
         "Columns", [], max_length=MAX_COLUMNS

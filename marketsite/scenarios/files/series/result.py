@@ -67,6 +67,7 @@ class Wording:
     has_meter_cell: bool = False  # each of its rows names its meter
     role: Role | None = None
     whose: Whose | None = None
+    is_recalled: bool = False  # these two are from a remembered recipe
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,7 +42,7 @@ def suggest_energy_roles(
     series: Sequence[FileSeries],
     customers: Names,
     file_title: str = "",
-    chosen: Mapping[str, Role] | None = None,
+    chosen: Mapping[str, Role | None] | None = None,
 ) -> list[Suggestion]:
     """`chosen` roles, by the series' name, and those of the recipe stay as they are."""
     flows = _flows(series, customers)
@@ -65,7 +65,7 @@ def suggest_energy_roles(
     for each in (each for each in suggestions if each.is_chosen):
         each.question, each.doubts = None, []
     if len(suggestions) == 1 and not flows[0]:
-        _check_against_file_name(suggestions[0], file_title)
+        _check_lone_series(suggestions[0], file_title)
     return suggestions
 
 
@@ -75,16 +75,31 @@ def _take_chosen(suggestion: Suggestion, chosen: Role | None) -> None:
         suggestion.is_chosen = True
 
 
-def _check_against_file_name(only: Suggestion, file_title: str) -> None:
-    """A portal may give consumption and generation in two files that differ only in their names."""
-    flow = meanings.flow_in(file_title, "The file's name")
-    if not flow or flow.meaning not in ROLE_OF.keys() - {"both", *meanings.TWO_WAY}:
+def _check_lone_series(only: Suggestion, file_title: str) -> None:
+    """A portal's files of consumption and of generation may differ only in names and values.
+
+    So these are checked against a role that comes from a title or a remembered recipe.
+    """
+    is_recalled = only.reason == BY_RECIPE and only.series.wording.is_recalled
+    if only.role not in ROLE_OF.values() or not (is_recalled or only.reason.startswith("A title")):
         return
-    is_download = re.search('"exports?"', flow.reason.lower())
-    is_other_side = (ROLE_OF[flow.meaning] in CONSUMING) != (only.role in CONSUMING)
-    is_by_words = only.reason == BY_RECIPE or only.reason.startswith("A title")
-    if is_other_side and is_by_words and not is_download and only.role in ROLE_OF.values():
-        only.question = "is called something else by the file's name; say what it is"
+    consumes, flow = (
+        only.role in CONSUMING,
+        _unless_download(meanings.flow_in(file_title, ""), only.series),
+    )
+    if flow and flow.meaning not in ("both", *meanings.TWO_WAY):
+        if (ROLE_OF[flow.meaning] in CONSUMING) != consumes:
+            only.question = "is called something else by the file's name; say what it is"
+        return
+    misfits = patterns.follows_sun(only.series) if consumes else patterns.night_kw(only.series)
+    if is_recalled and only.role != "wind" and misfits:
+        only.question = "has values that do not fit the remembered recipe; say what it is"
+
+
+def _unless_download(flow: Flow | None, series: FileSeries) -> Flow | None:
+    """Any download may be called an export."""
+    is_download = flow and flow.meaning == "export" and re.search('"exports?"', flow.reason.lower())
+    return None if is_download and not patterns.follows_sun(series) else flow
 
 
 def suggest_price_role(series: FileSeries) -> Suggestion:
@@ -187,17 +202,12 @@ def _is_like_name(stem: str, meter: str) -> bool:
 
 def _by_context(suggestions: list[Suggestion], file_title: str) -> None:
     """Where no heading names a role, a title or the file's name may."""
-    in_name = meanings.flow_in(file_title, "The file's name")
-    in_titles = (
-        meanings.flow_in_titles(suggestions[0].series.wording.titles) if suggestions else None
-    )
+    titles = suggestions[0].series.wording.titles if suggestions else ()
+    flows = meanings.flow_in_titles(titles), meanings.flow_in(file_title, "The file's name")
     for each in suggestions:
-        for flow in filter(None, (in_titles, in_name)):
-            # Any download may be called an export.
-            is_download = flow.meaning == "export" and re.search('"exports?"', flow.reason.lower())
-            if flow.meaning != "both" and (not is_download or patterns.follows_sun(each.series)):
-                each.become(ROLE_OF[flow.meaning], flow.reason)
-                break
+        usable = (_unless_download(flow, each.series) for flow in flows)
+        if flow := next((flow for flow in usable if flow and flow.meaning != "both"), None):
+            each.become(ROLE_OF[flow.meaning], flow.reason)
 
 
 def _by_values(suggestions: list[Suggestion]) -> None:

@@ -49,8 +49,10 @@ def is_simbench_set(file_names: Iterable[str]) -> bool:
 def _has_scenario_keys(data: bytes) -> bool:
     """Other JSON is left to the table reader, whose refusal says what would do."""
     head = data[:JSON_LOOKED_AT].replace(b"\0", b"")  # of UTF-16, too
-    keys = ("format", "name", "customers", "feeders", "retailers", "interval_minutes")
-    return any(f'"{key}"'.encode() in head for key in keys)
+    keys = (b'"scenario/', b'"customers"', b'"feeders"', b'"retailers"')
+    # Anyone's JSON may have these too, but then beside nested values.
+    is_flat = head.count(b"{") == 1 and b"[" not in head and b'"recipe/' not in head
+    return any(key in head for key in (*keys, *(b'"format"', b'"name"') * is_flat))
 
 
 def _kind_of_tables(tables: list[cells.Table]) -> Kind:

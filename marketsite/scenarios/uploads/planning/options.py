@@ -69,6 +69,7 @@ SPANS: dict[str, str] = {
 LABELS: dict[str, Mapping[Any, str]] = {
     **CHOICE_LABELS,
     "role": ROLES,
+    "remember": {"true": "Yes", "false": "No"},
     "alignment": PLACEMENTS,
     "existing": EXISTING,
     "span": SPANS,
@@ -122,6 +123,9 @@ class SeriesUploadOptions(PartUploadOptions, Markup, SeriesOptions):
         "Use all series as", None, help="Empty: each as its name suggests, or else as demand."
     )
     uses: dict[Text, Use] = field("Uses", {}, help="By the name of the series.")
+    remember: bool | None = field(
+        "Remember", None, help="Save the recipe of each layout when the upload is stored."
+    )
     feeder: Name | None = field(
         "Feeder of new customers", None, help="Empty: the first. A new name adds a feeder."
     )

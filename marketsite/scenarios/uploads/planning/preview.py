@@ -13,7 +13,8 @@ from marketsite.market.arrays import Floats
 from marketsite.market.scenario import Scenario
 from marketsite.scenarios.files.archives import Member
 from marketsite.scenarios.files.questions import quoted
-from marketsite.scenarios.files.series import SeriesFile, SeriesOptions, read_series
+from marketsite.scenarios.files.series import Recipe, SeriesFile, SeriesOptions, read_series
+from marketsite.scenarios.files.series.draft import RawTable
 from marketsite.scenarios.files.series.result import Quantity
 from marketsite.scenarios.uploads.planning.options import (
     ENERGY_ROLES,
@@ -89,6 +90,7 @@ class SeriesUse(BaseModel):
     customer: str | None
     is_new_customer: bool = False
     retailer: str | None = Field(default=None, description="Of a price, if one was chosen for it.")
+    column: int = Field(default=0, description="Its column in the file, counted from 1.")
     total_kwh: float | None = None
     mean_price: float | None = None
     gap_intervals: int = 0
@@ -130,6 +132,7 @@ class Layout(BaseModel):
     understood: list[Fact] = Field(default=[], description="How the first of them was read.")
     columns: list[SeriesUse] = []
     first_rows: list[list[str]] = []
+    table: RawTable | None = None
 
 
 class HouseholdRow(BaseModel):
@@ -189,6 +192,8 @@ class Preview(BaseModel):
     series: list[SeriesUse] = []
     columns: list[TableColumn] = []
     first_rows: list[list[str]] = Field(default=[], description="The top left of the file.")
+    table: RawTable | None = Field(default=None, description="Of a single series file.")
+    recipes: dict[str, Recipe] = Field(default={}, description="What `remember` keeps, by key.")
     sample: Sample | None = None
     chart: Chart | None = None
     files: list[BatchFile] = Field(default=[], description="Empty for a single file.")

@@ -8,6 +8,7 @@ from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import FileSeries
 from marketsite.scenarios.files.series.meanings import without_role_words
 from marketsite.scenarios.files.series.roles import (
+    CHOSEN,
     doubts_about,
     suggest_energy_roles,
     suggest_price_role,
@@ -24,8 +25,6 @@ from marketsite.scenarios.uploads.planning.options import (
 )
 from marketsite.scenarios.uploads.planning.preview import SeriesUse
 
-CHOSEN = "As you chose."
-
 
 def suggest_uses(
     series: Sequence[FileSeries],
@@ -40,12 +39,10 @@ def suggest_uses(
     if unknown := [quoted(name) for name in options.uses if name not in said]:
         notes.append(f"No series that was read is called {listed(unknown)}.")
     energies = [each for each in series if each.quantity == "energy"]
-    suggested = suggest_energy_roles(energies, known, file_title)
-    for each in suggested:
-        if role := said[each.name].role or (options.role not in PRICE_ROLES and options.role):
-            each.become(role, CHOSEN)
-            each.doubts = []
-    if left := [quoted(e.name) for e in suggested if e.role == "unused" and e.reason != CHOSEN]:
+    of_all = None if options.role in PRICE_ROLES else options.role
+    chosen = {e.name: said[e.name].role or (None if e.wording.role else of_all) for e in energies}
+    suggested = suggest_energy_roles(energies, known, file_title, chosen)
+    if left := [quoted(e.name) for e in suggested if e.role == "unused" and not e.is_chosen]:
         notes.append(f"Not used, as other series measure the same energy: {listed(left)}.")
     prices = [each for each in series if each.quantity == "price"]
     suggested += _price_roles(prices, said, options.role, currency, notes)
@@ -75,6 +72,7 @@ def _use(suggestion: Suggestion, owner: str, known: Names, currency: str) -> Ser
         role=role,
         customer=(known.find(owner) or owner) if is_energy else None,
         is_new_customer=is_energy and role != "unused" and known.find(owner) is None,
+        column=series.wording.column,
         reason=suggestion.reason,
         doubts=suggestion.doubts + doubts_about(series, role, currency),
         question=suggestion.question,
@@ -90,12 +88,15 @@ def _price_roles(
 ) -> list[Suggestion]:
     """Each role goes to one series: a chosen one, one in the scenario's currency, or the first."""
     suggestions = [suggest_price_role(each) for each in series]
-    suggestions.sort(key=lambda each: (not said[each.name].role, currency not in each.name.upper()))
+    is_open = {each.name: not (said[each.name].role or each.wording.role) for each in series}
+    suggestions.sort(key=lambda each: (is_open[each.name], currency not in each.name.upper()))
     taken: dict[str, str] = {}
     passed_over = False
     for each in suggestions:
         chosen = said[each.name].role
-        if role := chosen or (role_of_all not in ENERGY_ROLES and role_of_all):
+        if role := chosen or (
+            is_open[each.name] and role_of_all not in ENERGY_ROLES and role_of_all
+        ):
             each.become(role, CHOSEN)
         rivals = ("import-price", "export-price") if each.role == "spot-price" else ()
         rival = next((taken[role] for role in (each.role, *rivals) if role in taken), None)
@@ -104,7 +105,7 @@ def _price_roles(
             passed_over = True
         elif each.role != "unused":
             taken[each.role] = each.name
-    used = [e.name for e in suggestions if e.role != "unused" and not said[e.name].role]
+    used = [e.name for e in suggestions if e.role != "unused" and is_open[e.name]]
     if used and passed_over:
         notes.append(
             f"The file has {len(series)} prices, of which {listed(map(quoted, used))} is used; "

@@ -23,6 +23,7 @@ def show_as_one_file(survey: Survey) -> None:
     preview = survey.preview
     for layout in preview.layouts:
         preview.understood, preview.first_rows = layout.understood, layout.first_rows
+        preview.table = layout.table
     names_by_remark = defaultdict(list)
     for row in preview.households:
         for remark in (*row.remarks, *row.warnings):

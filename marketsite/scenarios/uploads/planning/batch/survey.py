@@ -12,6 +12,7 @@ from marketsite.scenarios.files import archives
 from marketsite.scenarios.files.archives import Member
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.files.series import SeriesFile, SeriesOptions, layout_key
+from marketsite.scenarios.files.series.draft import raw_table_of
 from marketsite.scenarios.uploads.planning.blank import CURRENCY
 from marketsite.scenarios.uploads.planning.describing import first_rows, reading_facts
 from marketsite.scenarios.uploads.planning.detection import detect_kind
@@ -183,16 +184,20 @@ class Survey:
         return layout
 
     def _read_series(self, data: bytes, layout: Layout, zone: str | None) -> SeriesFile:
-        chosen: Json = {"timezone": zone} | self.reading_options(layout)
+        chosen: Json = {"default_timezone": zone} | self.reading_options(layout)
         while True:
             try:
-                return self.source.read_series(data, SeriesOptions(**chosen))
-            except Question as question:
-                key = question.option
+                file = self.source.read_series(data, SeriesOptions(**chosen))
+            except InputError as error:
+                key = error.option if isinstance(error, Question) else ""
                 answer = getattr(self.options, key) if key in ONLY_IF_ASKED_KEYS else None
                 if answer is None or key in chosen:
+                    layout.table = raw_table_of(error) or layout.table
                     raise
                 chosen[key] = answer
+            else:
+                layout.table = layout.table or file.table
+                return file
 
     def _read_on_one_clock(self, zone: str) -> None:
         """Or a file that names no zone would lie an hour or two beside its neighbours."""
@@ -204,6 +209,9 @@ class Survey:
             and "timezone" not in self.reading_options(entry.layout)
         ]
         for entry in in_utc:
+            entry.layout.table = (
+                None if entry.row.name == entry.layout.files[0] else entry.layout.table
+            )
             self.source.report(READING_SHARE, f"Reading {entry.row.name} on the clock of {zone}")
             try:
                 entry.content = self._read_series(entry.member.read(), entry.layout, zone)

@@ -110,6 +110,7 @@ def steps_to_gain(kpis: Figures) -> list[Step]:
     for key, sign, is_in_savings, is_in_gain in (
         ("cash_savings", 1, True, True),
         ("fuel_cost", -1, True, True),
+        ("extra_battery_wear", -1, True, True),
         ("changed_use_value", 1, True, True),
         ("unserved_value", 1, True, True),
         ("stored_value", 1, True, False),
@@ -117,7 +118,7 @@ def steps_to_gain(kpis: Figures) -> list[Step]:
         ("aggregator_margin", 1, False, True),
         ("wholesale_discount", -1, False, True),
     ):
-        amount = sign * (kpis[key] or 0.0)
+        amount = sign * (kpis.get(key) or 0.0)
         if not steps or abs(amount) > declared.WORSE_OFF_TOLERANCE:
             steps.append(
                 Step(KPIS[key], amount if is_in_savings else None, amount if is_in_gain else None)

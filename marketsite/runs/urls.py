@@ -1,5 +1,6 @@
 from django.urls import path
 
+from marketsite.runs.report.views import report
 from marketsite.runs.views import decisions, deletion, home, new_run, outcome, run
 
 OUTCOME = "runs/<int:run_id>/outcomes/<slug:point>/"
@@ -27,5 +28,7 @@ urlpatterns = [
         path(f"{OUTCOME}{tab}/", outcome.outcome_detail, {"tab": tab}, name=f"outcome_{tab}")
         for tab in outcome.TABS
     ),
+    path(f"{OUTCOME}report/", report, name="outcome_report"),
+    path(f"{OUTCOME}report.html", report, {"as_file": True}, name="outcome_report_file"),
     path(f"{OUTCOME}hindsight/", run.in_hindsight, name="hindsight"),
 ]

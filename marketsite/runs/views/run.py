@@ -1,7 +1,5 @@
 """A run's page, and what its buttons do."""
 
-from typing import Any
-
 from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
@@ -12,6 +10,7 @@ from django.views.decorators.http import require_POST, require_safe
 from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.arrays import Json
 from marketsite.runs import snapshots, starting
+from marketsite.runs.comparison.wording import written
 from marketsite.runs.hindsight import start_in_hindsight
 from marketsite.runs.models import Run, Status
 from marketsite.runs.registry import SCREENS, mechanism_named, result_of
@@ -34,12 +33,12 @@ def run_context(run: Run) -> Json:
     }
 
 
-def settings_in_words(run: Run) -> list[tuple[str, Any]]:
+def settings_in_words(run: Run) -> list[tuple[str, str]]:
     """Each stored setting's label and value, with a choice as the run form words it."""
     declared = mechanism_named(run.mechanism).settings.model_json_schema()["properties"]
     stored = {declared.get(k, {}).get("x-same-as", k): value for k, value in run.settings.items()}
     return [
-        (each["title"], each["x-labels"].get(value, value) if "x-labels" in each else value)
+        (each["title"], each.get("x-labels", {}).get(value) or written(value))
         for key, each in declared.items()
         if (value := stored.get(key)) is not None
     ]

@@ -1,0 +1,1 @@
+"""The report for a meeting: one printable document of an outcome."""

@@ -60,11 +60,16 @@ def _customers_sentence(outcome: Record) -> str:
         short_money(float(each), currency) for each in np.quantile(saving, (0, 0.5, 1))
     )
     if lowest == highest:
-        spread = f"each saves {lowest}"
+        spread = f"savings are {lowest} each"
     else:
         spread = f"savings range from {lowest} to {highest}"
         spread += f", with a median of {middle}" if count > 2 else ""
-    return f"{losers if worse_off else 'No customer does'} worse than alone; {spread}."
+    sentence = f"{losers if worse_off else 'No customer does'} worse than alone; {spread}"
+    # The gain also counts what an aggregator or the community keeps, and stored energy otherwise.
+    gain, saved = outcome.kpis.get("gain"), float(saving.sum())
+    if gain is not None and abs(gain - saved) > max(0.01 * abs(gain), NOTICEABLE_MONEY):
+        return f"{sentence}, and come to {short_money(saved, currency)} in all."
+    return f"{sentence}."
 
 
 def _load_sentence(summary: Json) -> str:
@@ -140,6 +145,9 @@ def assumptions(outcome: StoredOutcome) -> Iterator[str]:
     if _hours(outcome) < 24 * DAYS_OF_A_YEAR:
         yield "The span is less than a year, and seasons differ too much to scale it up."
     yield from _data_assumptions(frame)
+    if (discount := outcome.kpis.get("wholesale_discount") or 0.0) > NOTICEABLE_MONEY:
+        amount = short_money(discount, outcome.axes.currency)
+        yield f"The aggregator gets a wholesale discount of {amount}, which the gain leaves out."
     if not outcome.summary.get("power_flow"):
         yield "The scenario has no cables, so voltages and the cables' loads are not checked."
 

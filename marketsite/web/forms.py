@@ -61,8 +61,11 @@ class PartForm(forms.Form):
             blank = [("", "")] if common["initial"] is None else []
             labels = schema.get("x-labels", {})
             choices = [*blank, *((text, labels.get(text, text)) for text in by_text)]
-            if labels:  # the help explains the values to those who type them
-                common |= {"help_text": "", "widget": forms.Select({"class": "in-words"})}
+            if labels:
+                common["widget"] = forms.Select({"class": "in-words"})
+                # Such a help explains the values to those who type them, as the labels do here.
+                if any(text in common["help_text"] for text in labels):
+                    common["help_text"] = ""
             return forms.TypedChoiceField(choices=choices, coerce=by_text.get, **common)
         if schema.get("format") == "date":
             return forms.DateField(widget=forms.DateInput({"type": "date"}, "%Y-%m-%d"), **common)

@@ -27,7 +27,8 @@ function drawSavings(savings) {
   });
 }
 
-function drawFeederLoads({ feeders }) {
+function drawFeederLoads({ net_flow, feeders }) {
+  drawNetFlow("transformer-chart", net_flow);
   drawFeeders("feeder-chart", feeders);
   if (byId("contract-flow-chart")) drawFeeders("contract-flow-chart", feeders.map((each) => ({ ...each, ...each.contracts })));
 }

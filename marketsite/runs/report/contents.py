@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from marketsite.market.arrays import Json
+from marketsite.market.arrays import Floats, Json
 from marketsite.market.neighbourhood import NeighbourhoodFrame
 from marketsite.market.results.common import Bills, Totals
 from marketsite.runs import answer, headline
@@ -100,18 +100,19 @@ def _facts(outcome: StoredOutcome) -> Iterator[str]:
     devices = Counter(_LOAD_NOUNS[load.kind] for _, load in frame.flexible_loads)
     devices += {"battery": int(frame.batteries.present.sum())}
     owned = joined_words([counted(n, noun) for noun, n in devices.items()] or ["no battery"])
+    use, generation = (number(kwh.sum()) for kwh in (totals.load_kwh, totals.generation_kwh))
     yield (
         f"{counted(len(axes.customers), 'customer')} with {owned}, in "
         f"{counted(axes.interval_count, 'interval')} of {axes.interval_minutes} minutes. They use "
-        f"{number(totals.load_kwh.sum())} kWh and generate {number(totals.generation_kwh.sum())} kWh."
+        f"{use} kWh and generate {generation} kWh."
     )
-    prices = {
-        "Imports cost": frame.tariffs.import_price,
-        "exports earn": frame.tariffs.export_price,
-        "and the fee on local energy is": frame.local_fee,
-    }
-    ranges = (
-        f"{what} {' to '.join(dict.fromkeys(price(float(end)) for end in (each.min(), each.max())))}"
-        for what, each in prices.items()
+    yield (
+        f"In {axes.currency} a kWh, imports cost {_range(frame.tariffs.import_price)}, exports "
+        f"earn {_range(frame.tariffs.export_price)}, and the local fee is "
+        f"{_range(frame.local_fee)}."
     )
-    yield f"{', '.join(ranges)} {axes.currency}/kWh."
+
+
+def _range(prices: Floats) -> str:
+    lowest, highest = price(float(prices.min())), price(float(prices.max()))
+    return lowest if lowest == highest else f"{lowest} to {highest}"

@@ -16,6 +16,7 @@ from marketsite.market.results.trades import Contracts
 from marketsite.market.thinning import LONGEST_LIST
 from marketsite.runs import headline, outcome_charts
 from marketsite.runs.exports import exports_of
+from marketsite.runs.grid.verdict import LIMIT_NAMES
 from marketsite.runs.hindsight import cost_of_not_knowing
 from marketsite.runs.models import Run
 from marketsite.runs.registry import SCREENS, result_of
@@ -68,6 +69,7 @@ def _common_context(request: HttpRequest, outcome: StoredOutcome) -> Json:
         "overloads": headline.overload_sentences(outcome.summary, setting.scenario),
         "steps": headline.steps_to_gain(outcome.kpis),
         "kpi_groups": headline.kpi_groups(outcome.kpis, setting.edt_rule),
+        "binding_limits": page_of(request, _binding_limits(outcome.summary), "limits"),
         "limits_contracts": limits_contracts,
         "is_long_span": outcome.axes.interval_count > LONGEST_LIST,
         "has_months": outcome.has(Months),
@@ -90,6 +92,11 @@ def _common_context(request: HttpRequest, outcome: StoredOutcome) -> Json:
 def _added_by_market(kpis: headline.Figures) -> float | None:
     gain, on_their_own = kpis.get("gain"), kpis.get("gain_on_their_own")
     return None if gain is None or on_their_own is None else gain - on_their_own
+
+
+def _binding_limits(summary: Json) -> list[tuple[str, float]]:
+    limits = (summary.get("steering") or {}).get("binding_limits", ())
+    return [(LIMIT_NAMES[each["kind"]].format(each["name"]), each["hours"]) for each in limits]
 
 
 def _found_customers(outcome: StoredOutcome, text: str) -> list[int]:

@@ -1,0 +1,105 @@
+"""What a run's page says first. The figures are worked out by hand."""
+
+import html
+import re
+
+import pytest
+from django.template.loader import render_to_string
+
+from marketsite.runs.answer import caveats
+from marketsite.runs.registry import SCREENS, result_of
+from marketsite.runs.views.outcome import TABS
+from tests import grids
+from tests.builders import customer, scenario_document
+from tests.market.steering.cases import battery, with_tariff
+
+# On its own, the owner moves its 2 kWh to the cheap hour; together, its neighbour's 3 kWh too.
+HOMES = [
+    customer("Owner", demand_kwh=[0, 2], battery=battery(efficiency=1)),
+    customer("Neighbour", demand_kwh=[0, 3]),
+]
+CHEAP_NIGHT = with_tariff(scenario_document(HOMES), [0.1, 0.9], 0.0)
+
+
+def text_of(markup, element_id=None):
+    if element_id:
+        markup = re.search(rf'id="{element_id}"[^>]*>(.*?)</section>', markup, re.DOTALL)[1]
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", markup)).split())
+
+
+def test_the_answer_gives_the_gain_the_losers_and_the_load(finished_run, analyst):
+    # 3 kWh are shared at 0.20 between 0.30 and 0.10, and each member pays a margin of 0.05.
+    document = scenario_document(grid={"transformer": {"rating_kva": 1.6}})
+    run = finished_run(document, "sharing", {"margin_per_kwh": 0.05})
+    answer = text_of(analyst.get(run.get_absolute_url()).text, "answer")
+    assert answer.startswith(
+        "Over 2 hours, the neighbourhood gains 0.600 EUR against having no local market. No "
+        "customer does worse than alone; savings range from 0.150 EUR to 0.300 EUR, and come to "
+        "0.450 EUR in all. The peak through the transformer stays at 2.00 kW; the transformer is "
+        "overloaded, up to 125 %."
+    )
+    for assumption in ("less than a year", "no network charges", "has no cables"):
+        assert assumption in answer
+    assert "foresight" not in answer
+
+
+@pytest.mark.parametrize("mechanism", SCREENS)
+def test_every_market_opens_with_the_power_flow_and_judges_the_transformer_by_it(
+    finished_run, analyst, mechanism
+):
+    # 98 kW at a power factor of 0.9 are 109 kVA, of 100.
+    homes = [customer(node="a1", demand_kwh=[98.0, 1.0], power_factor=0.9)]
+    run = finished_run(grids.street(homes), mechanism)
+    page = analyst.get(run.get_absolute_url()).text
+    assert re.match(
+        r"(If you take solution C )?Power flow\. .* overloaded", text_of(page, "answer")
+    )
+    assert re.search(r"Transformer 11\d % Overloaded\. Its peak in the power flow", text_of(page))
+
+
+def test_a_steered_figure_names_its_foresight(finished_run, analyst):
+    run = finished_run(CHEAP_NIGHT, "sharing", {"steering": "cheapest"})
+    page = analyst.get(f"/runs/{run.pk}/outcomes/result/").text
+    assert "with perfect foresight" in text_of(page, "answer")
+    assert re.search(r"Gain 4.00 EUR [^G]*With perfect foresight", text_of(page))
+    assert "Work them out" not in page
+
+
+def test_a_plan_that_was_replaced_or_did_worse_says_so(finished_run):
+    outcome = result_of(finished_run(CHEAP_NIGHT, "sharing", {"steering": "cheapest"})).open(
+        "result"
+    )
+    assert caveats(outcome) == []
+    outcome.summary["steering"] |= {"replaced_by": "own"}
+    assert "gained less than when each home steers for itself" in caveats(outcome)[0]
+    outcome.summary["steering"] |= {"replaced_by": None, "foresight": "forecast", "saving": -1.5}
+    assert caveats(outcome) == [
+        "Steering on forecasts did worse than no steering: it cost 1.50 EUR of the gain."
+    ]
+
+
+@pytest.mark.parametrize(
+    ("changes", "is_optimum"),
+    [
+        ({}, True),
+        ({"is_exact": False}, False),
+        ({"is_rolling": True}, False),
+        ({"cost_gap": 0.5}, False),
+        ({"overload_gap_kwh": 0.5}, False),
+        ({"peak_gap_kw": 0.5}, False),
+        ({"foresight": "forecast"}, False),
+        ({"replaced_by": "alone"}, False),
+        ({"unsettled_intervals": 1}, False),
+    ],
+)
+def test_only_an_exact_plan_without_a_gap_is_called_an_optimum(changes, is_optimum):
+    steering = {"aim": "cheapest", "is_exact": True, "cost_gap": 0, "overload_gap_kwh": 0} | changes
+    text = render_to_string("runs/_steering.html", {"steering": steering, "currency": "EUR"})
+    assert ("a proven optimum" in text) == is_optimum
+
+
+def test_an_address_opens_just_its_tab(finished_run, client_of):
+    address = f"/runs/{finished_run().pk}/outcomes/C/"
+    for tab, end in (("summary", ""), *((name, f"{name}/") for name in TABS)):
+        page = client_of("reader").get(address + end).text
+        assert re.findall(r'id="(\w+)-tab" aria-label="\w+">', page) == [tab]

@@ -31,6 +31,13 @@ function showMarkets() {
   }
 }
 
+/** A scenario without devices starts unsteered, which would leave those of the study idle. */
+function steerNewDevices() {
+  for (const select of document.querySelectorAll("#markets select[name$=-steering]")) {
+    if (select.value === "alone") select.value = "cheapest";
+  }
+}
+
 function showRunCount() {
   const counts = variations.filter(variableOf).map(({ input }) => input.value.split(/[\s,;%]+/).filter(Boolean).length);
   const cases = counts.reduce((product, count) => product * count, 1);
@@ -50,6 +57,7 @@ for (const variation of variations) {
   input.setAttribute("aria-describedby", `${input.getAttribute("aria-describedby") ?? ""} ${hint.id}`.trim());
   const suggest = () => {
     input.value = variableOf(variation)?.suggested ?? "";
+    if (variableOf(variation)?.adds_devices) steerNewDevices();
     update();
   };
   select.addEventListener("change", suggest);

@@ -13,7 +13,7 @@ from marketsite.runs.models import Run, RunResult, Status
 from marketsite.runs.packing import unpack
 from marketsite.runs.registry import result_of
 from marketsite.runs.studies.design import described
-from marketsite.runs.studies.results import Findings
+from marketsite.runs.studies.results import Findings, foresight_in
 from marketsite.runs.studies.summary import Observation, Spread
 
 PHYSICAL_FIGURES = (
@@ -21,6 +21,18 @@ PHYSICAL_FIGURES = (
 )  # fmt: skip
 OVERLOAD_HOURS = "power_flow.overload_hours"
 OVERLOADS = ("transformer_overload_kwh", "net_overload_kwh", OVERLOAD_HOURS)
+FORESIGHT_NOTES = {
+    ("perfect",): "Steered figures assume perfect foresight of demand and generation, so a real "
+    "controller achieves less.",
+    ("forecast",): "Steered figures rest on forecasts from the past, as with a real controller.",
+    ("forecast", "perfect"): "Some cases are steered with perfect foresight, which no real "
+    "controller has, and others on forecasts from the past.",
+}
+
+
+def foresight_note(findings: Findings) -> str:
+    used = {foresight_in(runs[0]) for runs in findings.runs_by_cell if runs}
+    return FORESIGHT_NOTES.get(tuple(sorted(filter(None, used))), "")
 
 
 def physical_loads(findings: Findings) -> Json:

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from marketsite.runs.studies.results import Findings
+from marketsite.runs.studies.results import Findings, foresight_in, steering_of
 from marketsite.scenarios.files.spreadsheet import Row, Table, to_csv, to_xlsx
 
 WHOLE_STUDY = "study"
 SPREAD_COLUMNS = ("count", "mean", "sd", "min", "max", "wins", "contests")
+ASSUMPTIONS = ("steering", "foresight")
 
 
 def export(findings: Findings, name: str, extension: str) -> bytes:
@@ -20,7 +21,7 @@ def export(findings: Findings, name: str, extension: str) -> bytes:
         ),
         "runs": Table(
             "Runs",
-            [*keys, "seed", "run", "status", "reason", "point", *findings.figures],
+            [*keys, "seed", "run", "status", "reason", "point", *findings.figures, *ASSUMPTIONS],
             _run_rows(findings),
         ),
     }
@@ -45,4 +46,9 @@ def _run_rows(findings: Findings) -> Iterator[Row]:
         for run in findings.runs_by_cell[place]:
             for point, figures in observed.get((place, run.seed), {"": {}}).items():
                 about = [*cell.values.values(), run.seed, run.pk, run.status, run.reason, point]
-                yield [*about, *map(figures.get, findings.figures)]
+                yield [
+                    *about,
+                    *map(figures.get, findings.figures),
+                    steering_of(run),
+                    foresight_in(run),
+                ]

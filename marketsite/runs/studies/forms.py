@@ -1,12 +1,14 @@
 """The form for a new study. It only turns text into a request: `planning` does the checking."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from django import forms
 
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
+from marketsite.market.steering import with_settings
 from marketsite.runs.comparison.wording import written
 from marketsite.runs.registry import SCREENS, mechanisms
 from marketsite.runs.studies import inputs, limits
@@ -57,7 +59,15 @@ class VariationForm(forms.Form):
 class StudyForms:
     """The page's forms as one."""
 
-    def __init__(self, data: Any, scenario_id: int, document: Json, mechanism: str) -> None:
+    def __init__(
+        self,
+        data: Any,
+        scenario_id: int,
+        document: Json,
+        mechanism: str,
+        preselected: Mapping[str, Json] | None = None,
+    ) -> None:
+        self.preselected = preselected or {}
         self.scenario_id, currency = scenario_id, document["currency"]
         self.offered = _offered(document)
         self.variations = [
@@ -68,6 +78,7 @@ class StudyForms:
         self.owners = list(dict.fromkeys(filter(None, owners)))
         self.mechanism = self.owners[0] if self.owners else mechanism
         self.varies_mechanism = MECHANISM in chosen
+        self.adds_devices = any(INPUT + key in chosen for key in inputs.ADDING_DEVICES)
         self.varied_settings = {key.partition(SETTING)[2] for key in chosen}
         self.settings = {
             each.name: PartForm(
@@ -75,6 +86,7 @@ class StudyForms:
                 data if each.name == self.mechanism else None,
                 prefix=each.name,
                 currency=currency,
+                initial=self.preselected.get(each.name),
             )
             for each in mechanisms()
         }
@@ -103,6 +115,14 @@ class StudyForms:
         fixed = {key: given[key] for key in given.keys() - self.varied_settings}
         return request | {"mechanism": self.mechanism, "settings": fixed}
 
+    def settings_by_market(self) -> dict[str, Json]:
+        """For a study of markets. Devices that it adds are steered, as its own would be."""
+        steered = {"steering": "cheapest"} if self.adds_devices else {}
+        return {
+            name: with_settings(steered if "steering" in self.settings[name].fields else {}, given)
+            for name, given in self.preselected.items()
+        }
+
     def add_problems(self, error: InputError) -> None:
         for problem in error.problems:
             match problem.path:
@@ -124,6 +144,7 @@ class StudyForms:
             choice: {
                 "mechanism": variable.mechanism,
                 "setting": variable.key.partition(SETTING)[2],
+                "adds_devices": choice.removeprefix(INPUT) in inputs.ADDING_DEVICES,
                 "hint": f"{variable.help} {_allowed(variable)}".strip(),
                 "suggested": _listed(variable.suggested),
             }
@@ -134,7 +155,9 @@ class StudyForms:
 
 def _offered(document: Json) -> dict[str, StudyVariable]:
     """By their choice in the form, with suggestions that suit this scenario."""
-    offered = {f"{each.mechanism} {each.key}".strip(): each for each in variables()}
+    offered = {
+        f"{each.mechanism} {each.key}".strip(): each for each in variables() if not each.same_as
+    }
     for key in inputs.COUNTS:
         size, variable = len(inputs.members(document, key)), offered[INPUT + key]
         variable.suggested = sorted({max(round(size * factor), 1) for factor in COUNT_FACTORS})

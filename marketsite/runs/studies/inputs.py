@@ -1,5 +1,6 @@
 """The inputs of any scenario that a study can vary, and how each changes the document."""
 
+import math
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import chain, count
@@ -14,11 +15,23 @@ from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import Part, field
 from marketsite.market.series import Values, is_series, total_of
 from marketsite.market.validation import check_size
+from marketsite.scenarios.editors.creating import usual_retailer
+from marketsite.scenarios.typical import (
+    DEFAULT_YIELD_KWH_PER_KWP,
+    Timing,
+    typical_car,
+    typical_heat_pump,
+    typical_pv,
+    with_load,
+)
 
 MAX_PERCENT = 10_000
 NEW_BATTERY_KW_PER_KWH, NEW_BATTERY_EFFICIENCY = 0.5, 0.95
 BATTERY_SIZES = ("capacity_kwh", "charge_kw", "discharge_kw", "initial_kwh", "min_kwh", "max_kwh")
-COUNTS = ("buyers", "sellers", "customers")  # these draw from the seed
+COUNTS = ("buyers", "sellers", "customers")
+LOAD_SHARES = {"car_share": "car", "heat_pump_share": "heat_pump"}  # with their kind of load
+SEEDED = (*COUNTS, *LOAD_SHARES)
+ADDING_DEVICES = ("battery_kwh", "shared_battery_kwh", *LOAD_SHARES)
 OVERLAPPING = (
     {"customers", "buyers"},
     {"customers", "sellers"},
@@ -34,6 +47,14 @@ def _count(label: str, who: str) -> Any:
 
 def _percent(label: str, help: str, *examples: int) -> Any:
     return field(label, None, unit="%", help=help, ge=0, le=MAX_PERCENT, examples=list(examples))
+
+
+def _share_of_homes(label: str, what: str) -> Any:
+    explained = (
+        f"From 0 to 1, of the customers with demand. Those who have one come first, and the seed "
+        f"draws the others. Each of those gets {what}."
+    )
+    return field(label, None, help=explained, ge=0, le=1, examples=[0, 0.25, 0.5, 1])
 
 
 class ScenarioInputs(Part):
@@ -67,11 +88,25 @@ class ScenarioInputs(Part):
     )
     pv_percent: float = _percent("PV size", "Scales every customer's PV.", 50, 100, 150, 200)
     shared_pv_percent: float = _percent(
-        "Shared PV", "A new customer at the transformer with this share of all PV.", 0, 25, 50, 100
+        "Shared PV",
+        "A new customer at the transformer with this share of all PV whose generation is metered.",
+        0,
+        25,
+        50,
+        100,
+    )
+    shared_pv_kwp: float = field(
+        "Shared PV on a typical year",
+        None,
+        unit="kWp",
+        ge=0,
+        le=limits.MAX_ENERGY_KWH,
+        examples=[0, 10, 20, 40],
+        help="A new customer at the transformer, whose PV yields 1,000 kWh per kWp and year.",
     )
     wind_percent: float = _percent("Wind size", "Scales every wind turbine.", 0, 100, 200)
     demand_percent: float = _percent(
-        "Demand", "Scales every demand series. Appliances stay as they are.", 80, 100, 120, 150
+        "Demand", "Scales every demand series, and no device.", 80, 100, 120, 150
     )
     edt_percent: float = _percent(
         "EDT", "Scales the most energy that each limited feeder may carry.", 60, 80, 100, 120
@@ -124,14 +159,48 @@ class ScenarioInputs(Part):
         examples=[0.1, 0.5, 0.9],
         help="How far every customer's offer moves after each interval, from 0 to 1.",
     )
+    car_share: float = _share_of_homes(
+        "Share of homes with a car", "a car that drives 12,000 km a year and charges at 11 kW"
+    )
+    heat_pump_share: float = _share_of_homes(
+        "Share of homes with a heat pump", "a heat pump of 4,000 kWh a year"
+    )
+    battery_wear_per_kwh: float = field(
+        "Battery wear",
+        None,
+        unit="¤/kWh",
+        ge=0,
+        le=limits.MAX_PRICE,
+        examples=[0, 0.02, 0.05, 0.1],
+        help="What each kWh that any battery gives out costs in life.",
+    )
+    capacity_price_per_kw_month: float = field(
+        "Capacity price",
+        None,
+        unit="¤/kW a month",
+        ge=0,
+        le=limits.MAX_PRICE,
+        examples=[0, 2, 4, 8],
+        help="What every retailer charges on a customer's highest power in each month.",
+    )
 
 
-def varied(document: Json, interval_count: int, inputs: Json, seed: int) -> Json:
+def varied(
+    document: Json,
+    interval_count: int,
+    inputs: Json,
+    seed: int,
+    yield_kwh_per_kwp: float = DEFAULT_YIELD_KWH_PER_KWP,
+) -> Json:
     """A copy of `document` with the inputs changed. It shares whatever stays the same."""
     document = document | {"intervals": interval_count}
     for key in ScenarioInputs.model_fields:
         if key in inputs and key in COUNTS:
             document |= {"customers": _recounted(document, key, inputs[key], seed)}
+        elif key in inputs and key in LOAD_SHARES:
+            document |= {"customers": _with_share(document, key, inputs[key], seed)}
+        elif key in inputs and key == "shared_pv_kwp":
+            document |= _add_typical_pv(document, inputs[key], yield_kwh_per_kwp)
         elif key in inputs:
             document |= CHANGES[key](document, inputs[key])
     return document
@@ -141,6 +210,10 @@ def check_changeable(document: Json, key: str) -> None:
     """Refuse an input that this scenario lacks, as every cell would be the same."""
     if key in COUNTS:
         is_lacking = not members(document, key)
+    elif key in LOAD_SHARES:
+        is_lacking = not any(_has(each, "demand_kwh") for each in document["customers"])
+    elif key == "shared_pv_kwp":
+        is_lacking = False
     else:
         is_lacking = CHANGES[key](document, 0.25) == CHANGES[key](document, 0.5)
     if is_lacking:
@@ -164,6 +237,18 @@ def _has_pv(customer: Json) -> bool:
     return _has(customer, "generation_kwh")
 
 
+def has_true_pv(customer: Json) -> bool:
+    """Whether its series is what its roof generated over the whole span. Feed-in lacks what the
+    home used itself, and a member's series may be 0 outside its dates."""
+    has_dates = customer.get("member_from") or customer.get("member_until")
+    return _has_pv(customer) and customer.get("metering") != "grid" and not has_dates
+
+
+def scales_feed_in(document: Json, key: str) -> bool:
+    feeding = (each for each in document["customers"] if each.get("metering") == "grid")
+    return key == "pv_percent" and any(map(_has_pv, feeding))
+
+
 def _has(customer: Json, series: str) -> bool:
     values = customer.get(series)
     return total_of(values) > 0 if isinstance(values, Values) else any(values or ())
@@ -184,6 +269,29 @@ def _recounted(document: Json, key: str, wanted: int, seed: int) -> list[Json]:
         name = next(name for number in numbers if (name := f"{stem} (copy {number})") not in taken)
         kept.append(original | {"name": name})
     return kept
+
+
+def _with_share(document: Json, key: str, share: float, seed: int) -> list[Json]:
+    """With one seed, a larger share always includes the homes of a smaller one."""
+    kind, customers = LOAD_SHARES[key], list(document["customers"])
+
+    def other_loads(customer: Json) -> list[Json]:
+        return [each for each in customer.get("flexible_loads", []) if each.get("kind") != kind]
+
+    def lacks_one(place: int) -> bool:
+        return len(other_loads(customers[place])) == len(customers[place].get("flexible_loads", []))
+
+    homes = [place for place, each in enumerate(customers) if _has(each, "demand_kwh")]
+    drawn = np.random.default_rng([seed, SEEDED.index(key)]).permutation(homes).tolist()
+    wanted, timing = math.floor(share * len(homes) + 0.5), Timing.of_document(document)
+    for rank, place in enumerate(sorted(drawn, key=lacks_one)):
+        home = customers[place]
+        if rank >= wanted:
+            customers[place] = home | {"flexible_loads": other_loads(home)}
+        elif lacks_one(place):
+            make = typical_car if kind == "car" else typical_heat_pump
+            customers[place] = with_load(home, make(timing, None, seed, home["name"]))
+    return customers
 
 
 def _scaled(value: Any, percent: float) -> Any:
@@ -242,15 +350,29 @@ def _add_shared_battery(document: Json, capacity_kwh: float) -> Json:
 
 
 def _add_shared_pv(document: Json, percent: float) -> Json:
-    owners = [each for each in document["customers"] if _has_pv(each)]
+    owners = [each for each in document["customers"] if has_true_pv(each)]
     if not (percent and owners):
         return {}
     pv_kwh = sum(np.asarray(each["generation_kwh"]) for each in owners)
     return _at_transformer(document, "Shared PV", generation_kwh=Values(pv_kwh * percent / 100))
 
 
+def _add_typical_pv(document: Json, kwp: float, yield_kwh_per_kwp: float) -> Json:
+    pv_kwh = typical_pv(Timing.of_document(document), kwp, yield_kwh_per_kwp)
+    return _at_transformer(document, "Shared PV", generation_kwh=pv_kwh) if kwp else {}
+
+
+def _set_wear(document: Json, wear_per_kwh: float) -> Json:
+    def worn(customer: Json) -> Json:
+        return customer | {"battery": customer["battery"] | {"wear_per_kwh": wear_per_kwh}}
+
+    customers = document["customers"]
+    return {"customers": [worn(each) if each.get("battery") else each for each in customers]}
+
+
 def _at_transformer(document: Json, stem: str, **equipment: Any) -> Json:
-    """A new customer in the middle of the others, on a feeder of its own that has no EDT."""
+    """A new customer in the middle of the others, on a feeder of its own that has no EDT, and
+    with the retailer that most of them have."""
     customers, feeders = document["customers"], document["feeders"]
     taken = {each["name"] for each in (*customers, *feeders)}
     names = chain([stem], (f"{stem} {number}" for number in count(2)))
@@ -260,6 +382,7 @@ def _at_transformer(document: Json, stem: str, **equipment: Any) -> Json:
     }
     busbar = ((document.get("grid") or {}).get("transformer") or {}).get("node")
     newcomer = {"name": name, "feeder": name, "node": busbar, **place, **equipment}
+    newcomer["retailer"] = usual_retailer(customers)
     return {"customers": [*customers, newcomer], "feeders": [*feeders, {"name": name}]}
 
 
@@ -277,6 +400,10 @@ CHANGES: dict[str, Callable[[Json, float], Json]] = {
     "battery_percent": _scale_batteries,
     "shared_battery_kwh": _add_shared_battery,
     "shared_pv_percent": _add_shared_pv,
+    "battery_wear_per_kwh": _set_wear,
+    "capacity_price_per_kw_month": partial(
+        _set_in_each, "retailers", "capacity_price_per_kw_month"
+    ),
     "local_fee_per_kwh": partial(_set_in_market, "local_fee_per_kwh"),
     "pv_percent": partial(_scale_source, "generation_kwh", ["pv_rating_kw"]),
     "wind_percent": partial(_scale_source, "wind_kwh", ["wind_rating_kw", "wind_cut_in_kw"]),

@@ -71,7 +71,7 @@ def design_of(request: StudyRequest, scenario: Scenario) -> Design:
         mechanism,
         settings,
         build=partial(inputs.varied, document, scenario.interval_count),
-        seed_shapes_scenario=any(INPUT + key in keys for key in inputs.COUNTS),
+        seed_shapes_scenario=any(INPUT + key in keys for key in inputs.SEEDED),
     )
     _check_size(design, document, scenario.interval_count)
     return design
@@ -135,7 +135,10 @@ def _axis(variation: Variation, path: Path, mechanism: str, settings: Json, docu
                 raise InputError(f"repeats {written(value)}")
             values.append(value)
     titles = [mechanism_named(str(each)).title for each in values] if key == MECHANISM else []
-    return Axis(key, variable.heading(document["currency"]), values, titles)
+    label = variable.heading(document["currency"])
+    if inputs.scales_feed_in(document, key.removeprefix(INPUT)):
+        label += ", scaling only the feed-in of grid readings"
+    return Axis(key, label, values, titles)
 
 
 def _variable(key: str, mechanism: str) -> StudyVariable:

@@ -63,13 +63,24 @@ class StudyResults(BaseModel):
     )
 
 
+def steering_of(run: Run) -> str | None:
+    """None for a market without that setting. Release 1.1.0 called it `batteries`."""
+    return run.settings.get("steering", run.settings.get("batteries"))
+
+
+def foresight_in(run: Run) -> str | None:
+    """None unless its settings steer something."""
+    is_steered = steering_of(run) not in (None, "alone") or run.settings.get("curtail")
+    return run.settings.get("foresight", "perfect") if is_steered else None
+
+
 class Findings:
     """`point` is the label to read in runs that have several outcomes; by default their last."""
 
     def __init__(self, study: Study, point: str = "") -> None:
         self.study = study
         # Runs first: one that is finished here is sure to have its figures below.
-        trials = study.trials.select_related("run").defer("run__versions", "run__settings")
+        trials = study.trials.select_related("run").defer("run__versions")
         self.runs_by_cell: list[list[Run]] = [[] for _ in study.cells]
         for trial in trials:
             self.runs_by_cell[trial.cell].append(trial.run)

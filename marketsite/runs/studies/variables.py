@@ -19,6 +19,7 @@ class StudyVariable(BaseModel):
     minimum: float | None = None
     maximum: float | None = None
     suggested: list[Value]
+    same_as: str = Field(default="", description="The setting of which it is another name.")
 
     def heading(self, currency: str) -> str:
         return f"{self.label} ({self.unit.replace('¤', currency)})" if self.unit else self.label
@@ -47,14 +48,21 @@ def _declared(kind: type[Part], prefix: str, mechanism: str = "") -> list[StudyV
             mechanism=mechanism,
             label=schema["title"],
             unit=schema.get("x-unit", ""),
-            help=schema.get("description", ""),
+            help=_explained(schema),
             choices=_choices(schema),
             minimum=schema.get("minimum"),
             maximum=schema.get("maximum"),
             suggested=schema.get("examples") or _choices(schema) or _around_default(schema),
+            same_as=schema.get("x-same-as", ""),
         )
         for key, schema in kind.model_json_schema()["properties"].items()
     ]
+
+
+def _explained(schema: Json) -> str:
+    """Values are typed, so the words that other forms show stand beside them."""
+    labels = (f"“{value}”: {words}." for value, words in schema.get("x-labels", {}).items())
+    return " ".join(labels) or schema.get("description", "")
 
 
 def _choices(schema: Json) -> list[Value]:

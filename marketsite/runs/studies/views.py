@@ -12,6 +12,7 @@ from django.views.decorators.http import require_POST, require_safe
 from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
+from marketsite.runs.comparison.terms import like_for_like_settings
 from marketsite.runs.comparison.wording import written
 from marketsite.runs.preselection import preselected_settings
 from marketsite.runs.registry import SCREENS, mechanisms
@@ -52,10 +53,11 @@ def new_study(request: HttpRequest, scenario_id: int) -> HttpResponse:
     example = examples.example_of(scenario)
     wishes = (request.POST.get("mechanism"), example and example.mechanism, *SCREENS)
     mechanism = next(str(name) for name in wishes if name in SCREENS)
-    forms = StudyForms(posted, scenario.pk, store.load(scenario).to_document(lean=True), mechanism)
+    document = store.load(scenario).to_document(lean=True)
+    forms = StudyForms(posted, scenario.pk, document, mechanism, like_for_like_settings(scenario))
     if posted is not None and forms.is_valid():
         try:
-            by_market = preselected_settings(scenario)
+            by_market = forms.settings_by_market()
             return redirect(starting.start_study(user_of(request), forms.request(), by_market))
         except InputError as error:
             forms.add_problems(error)
@@ -73,7 +75,9 @@ def new_study(request: HttpRequest, scenario_id: int) -> HttpResponse:
 @requires(Right.RUN)
 def what_if(request: HttpRequest, scenario_id: int) -> HttpResponse:
     scenario = get_object_or_404(Scenario, pk=scenario_id)
-    form = WhatIfForm(request.POST if request.method == "POST" else None, store.load(scenario))
+    posted = request.POST if request.method == "POST" else None
+    preselected = preselected_settings(scenario, {"steering": "cheapest"})
+    form = WhatIfForm(posted, store.load(scenario), preselected.get("sharing"))
     if form.is_valid():
         try:
             return redirect(starting.start_what_if(user_of(request), form.request(scenario.pk)))
@@ -116,6 +120,7 @@ def study_detail(request: HttpRequest, study_id: int) -> HttpResponse:
         "seed_is_idle": display.seed_is_idle(spreads),
         "chart": display.chart(findings, spreads, kpi),
         "settings": _fixed_settings(study),
+        "foresight": display.foresight_note(findings),
         "experiment": experiment,
         "comparison_url": display.first_seed_comparison(findings),
         "addition": findings.addition,
@@ -156,6 +161,12 @@ def _fixed_settings(study: Study) -> Json:
     """By their labels."""
     if study.mechanism not in SCREENS:
         return study.settings
-    declared = SCREENS[study.mechanism].mechanism.settings.model_fields
+    declared = SCREENS[study.mechanism].mechanism.settings.model_json_schema()["properties"]
     kept = study.settings
-    return {str(field.title): written(kept[key]) for key, field in declared.items() if key in kept}
+    if "batteries" in kept:  # the only name that release 1.1.0 stored
+        kept = kept | {"steering": kept["batteries"]}
+    return {
+        schema["title"]: schema.get("x-labels", {}).get(kept[key], written(kept[key]))
+        for key, schema in declared.items()
+        if kept.get(key) is not None and "x-same-as" not in schema
+    }

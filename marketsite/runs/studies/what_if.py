@@ -1,6 +1,7 @@
 """What a shared battery or PV plant would bring: an ordinary study of sizes, with their payback."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ from pydantic import BaseModel, Field
 from marketsite.market import limits as market_limits
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import Energy, Name, Number, Part, Whole, field
-from marketsite.market.scenario import Scenario
+from marketsite.market.scenario import Customer, Scenario
 from marketsite.market.series import total_of
 from marketsite.market.steering import with_settings
 from marketsite.runs.comparison.wording import written
@@ -18,6 +19,7 @@ from marketsite.runs.studies import inputs, limits
 from marketsite.runs.studies.design import INPUT, Axis, Design
 from marketsite.runs.studies.planning import StudyRequest, Variation, design_of
 from marketsite.runs.studies.summary import Observation
+from marketsite.scenarios.typical import DEFAULT_YIELD_KWH_PER_KWP, AnnualYield, Timing, typical_pv
 
 DAYS_PER_YEAR = 365.25
 PEAK_KW_PER_KWP = 0.8  # about the most that a roof gives over a quarter of an hour
@@ -27,7 +29,9 @@ TITLES = {"battery": "Shared battery", "pv": "Shared PV"}
 
 class WhatIfRequest(Part):
     scenario: Whole = field("Scenario", help="Its id.", ge=1, le=2**63 - 1)
-    add: Literal["battery", "pv"] = field("What to add", "battery")
+    add: Literal["battery", "pv"] = field(
+        "What to add", "battery", labels={"battery": "A shared battery", "pv": "A shared PV plant"}
+    )
     sizes: list[Annotated[Energy, Field(gt=0)]] = field(
         "Sizes",
         min_length=1,
@@ -53,7 +57,14 @@ class WhatIfRequest(Part):
     settings: Any = field(
         "Settings",
         {},
-        help="The market's. Here `batteries` is `cheapest` unless you say otherwise.",
+        help="The market's. Here `steering` is `cheapest` unless you say otherwise.",
+    )
+    annual_yield_kwh_per_kwp: AnnualYield | None = field(
+        "Yield of new PV",
+        None,
+        unit="kWh per kWp and year",
+        help="New PV then follows a typical year. Empty: it follows the PV whose generation is "
+        "metered, or without any a typical year of 1,000 kWh per kWp.",
     )
 
 
@@ -66,6 +77,9 @@ class Addition(BaseModel):
     installed_kwp: float | None = None
     yield_kwh_per_kwp: float | None = None  # over the scenario's span
     days: float
+    annual_yield_kwh_per_kwp: float | None = Field(
+        default=None, description="Where the new PV follows a typical year."
+    )
 
     @property
     def unit(self) -> str:
@@ -95,20 +109,10 @@ class SizeFigures(BaseModel):
 
 
 def design_for(request: WhatIfRequest, scenario: Scenario) -> tuple[Design, Addition]:
-    if "batteries" not in mechanism_named(request.mechanism).settings.model_fields:
+    if "steering" not in mechanism_named(request.mechanism).settings.model_fields:
         cause = f"{request.mechanism} steers no shared battery; choose another"
         raise InputError(Problem("mechanism", cause, ("mechanism",)))
-    sizes, is_pv = sorted({0.0, *request.sizes}), request.add == "pv"
-    key, values, installed_kwp = "shared_battery_kwh", sizes, None
-    if is_pv:
-        if not (estimate_kwp := estimated_kwp(scenario)):
-            cause = "this scenario has no PV whose yield new panels could follow"
-            raise InputError(Problem("add", cause, ("add",)))
-        installed_kwp = request.installed_kwp or estimate_kwp
-        key, values = "shared_pv_percent", [100 * size / installed_kwp for size in sizes]
-        if values[-1] > inputs.MAX_PERCENT:
-            cause = f"must be at most {inputs.MAX_PERCENT // 100} times the PV installed today"
-            raise InputError(Problem("sizes", cause, ("sizes",)))
+    addition, key, values = _addition(request, scenario)
     settings = request.settings
     if isinstance(settings, dict):
         settings = with_settings({"steering": "cheapest"}, settings)
@@ -120,27 +124,52 @@ def design_for(request: WhatIfRequest, scenario: Scenario) -> tuple[Design, Addi
         seeds=1,
     )
     label = f"{TITLES[request.add]} ({UNITS[request.add]})"
-    axis = Axis(INPUT + key, label, values, [written(size) for size in sizes] if is_pv else ())
+    titles = [written(size) for size in addition.sizes] if addition.installed_kwp else ()
+    design = replace(design_of(study, scenario), axes=[Axis(INPUT + key, label, values, titles)])
+    if annual_yield := addition.annual_yield_kwh_per_kwp:
+        build: Any = design.build
+        design = replace(design, build=partial(build, yield_kwh_per_kwp=annual_yield))
+    return design, addition
+
+
+def _addition(request: WhatIfRequest, scenario: Scenario) -> tuple[Addition, str, list[float]]:
+    """With the input of the scenario that makes it, and that input's value for each size."""
+    sizes = sorted({0.0, *request.sizes})
+    days = scenario.interval_count * scenario.interval_minutes / 1440
     addition = Addition(
-        add=request.add,
-        sizes=sizes,
-        cost_per_unit=request.cost_per_unit,
-        installed_kwp=installed_kwp,
-        yield_kwh_per_kwp=installed_kwp and _total_kwh(scenario, "generation_kwh") / installed_kwp,
-        days=scenario.interval_count * scenario.interval_minutes / 1440,
+        add=request.add, sizes=sizes, cost_per_unit=request.cost_per_unit, days=days
     )
-    return replace(design_of(study, scenario), axes=[axis]), addition
+    if request.add == "battery":
+        return addition, "shared_battery_kwh", sizes
+    estimate_kwp = estimated_kwp(scenario)
+    if request.annual_yield_kwh_per_kwp or not estimate_kwp:
+        annual_yield = request.annual_yield_kwh_per_kwp or DEFAULT_YIELD_KWH_PER_KWP
+        addition.annual_yield_kwh_per_kwp = annual_yield
+        addition.yield_kwh_per_kwp = total_of(typical_pv(Timing.of(scenario), 1, annual_yield))
+        return addition, "shared_pv_kwp", sizes
+    installed_kwp = addition.installed_kwp = request.installed_kwp or estimate_kwp
+    generated_kwh = sum(total_of(each.lean("generation_kwh")) for each in _true_roofs(scenario))
+    addition.yield_kwh_per_kwp = generated_kwh / installed_kwp
+    percents = [100 * size / installed_kwp for size in sizes]
+    if percents[-1] > inputs.MAX_PERCENT:
+        cause = f"must be at most {inputs.MAX_PERCENT // 100} times the PV installed today"
+        raise InputError(Problem("sizes", cause, ("sizes",)))
+    return addition, "shared_pv_percent", percents
 
 
 def estimated_kwp(scenario: Scenario) -> float:
-    """Each customer's stated rating, or else what its highest interval suggests."""
+    """Of the PV whose generation is metered: each customer's stated rating, or else what its
+    highest interval suggests."""
     total_kwp = 0.0
-    for customer in scenario.customers:
-        if (pv_kwh := customer.lean("generation_kwh")) and pv_kwh.summary.highest:
-            peak_kw = pv_kwh.summary.highest * 60 / scenario.interval_minutes
-            rating_kw = customer.forecast and customer.forecast.pv_rating_kw
-            total_kwp += rating_kw or peak_kw / PEAK_KW_PER_KWP
+    for customer in _true_roofs(scenario):
+        peak_kw = customer.lean("generation_kwh").summary.highest * 60 / scenario.interval_minutes
+        rating_kw = customer.forecast and customer.forecast.pv_rating_kw
+        total_kwp += rating_kw or peak_kw / PEAK_KW_PER_KWP
     return float(f"{total_kwp:.3g}")
+
+
+def _true_roofs(scenario: Scenario) -> list[Customer]:
+    return [each for each in scenario.customers if inputs.has_true_pv(vars(each))]
 
 
 def _total_kwh(scenario: Scenario, series: str) -> float:

@@ -249,3 +249,15 @@ def test_every_setting_of_every_market_can_be_varied(analyst):
         assert {
             (name, f"settings.{key}") for key in screen.mechanism.settings.model_fields
         } < offered
+
+
+@pytest.mark.parametrize("name", ["steering", "batteries"])
+def test_steering_is_varied_under_either_name(analyst, start_study, compute_queued, name):
+    fixed = {"mechanism": "sharing", "settings": {"batteries": "flattest"}, "seeds": 1}
+    study = start_study({f"settings.{name}": ["alone", "own"]}, **fixed)
+    compute_queued()
+    content = analyst.get(f"/api/v1/studies/{study}/runs.csv").content.decode("utf-8-sig")
+    header, *rows = csv.reader(io.StringIO(content))
+    assert [row[-2:] for row in rows] == [["alone", ""], ["own", "perfect"]]
+    # The places that release 1.1.0 gave them.
+    assert (header[6], header[43], header[48]) == ("gain", "wholesale_discount", "seconds")

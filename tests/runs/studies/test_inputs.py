@@ -64,3 +64,20 @@ def test_copies_get_names_that_are_free_and_short_enough():
     homes = [customer(name, demand_kwh=[1.0]) for name in ("A", "A (copy 1)", "B" * 200)]
     document = varied(scenario_document(homes), 1, {"customers": 12}, seed=0)
     assert len(parse_scenario(document).customers) == 12
+
+
+@pytest.mark.parametrize("kind", ["car", "heat_pump"])
+def test_a_share_of_homes_counts_those_who_have_one_first(kind):
+    own = {"name": "Own", "kind": kind, "use_kwh": [1.0, 1.0]}
+    street = STREET | {"customers": [STREET["customers"][0] | {"flexible_loads": [own]}]}
+    street["customers"] += STREET["customers"][1:]
+
+    def loads(share):
+        customers = varied(street, 2, {f"{kind}_share": share}, seed=4)["customers"]
+        return {
+            each["name"]: each["flexible_loads"] for each in customers if each.get("flexible_loads")
+        }
+
+    assert [len(loads(share)) for share in (0, 0.2, 0.6, 1)] == [0, 1, 3, 5]
+    assert {"Flat 1": [own]} == loads(0.2)
+    assert all(loads(1)[name] == kept for name, kept in loads(0.6).items())

@@ -3,15 +3,19 @@
     python -m benchmarks.sharing
 
 Each figure covers reading the frozen scenario, the run, its audit, and packing its tables and
-writing them to SQLite.
+writing them to SQLite. Real members have three tariffs, one with a capacity charge, and grid
+readings; a third of them join or leave, and a tenth have a weight that changes.
 """
 
+import argparse
 import pickle
 import sqlite3
 import tempfile
 from contextlib import closing
 from pathlib import Path
 from typing import Any, get_args
+
+import numpy as np
 
 from benchmarks.communities import community
 from benchmarks.measure import Targets, measure, print_table
@@ -23,12 +27,33 @@ from marketsite.runs.worker.child import FAILED, FINISHED, PIECES, Job, compute
 from matching.sharing.mechanism import SHARING, memory_mb
 from matching.sharing.settings import Key, SharingSettings
 
-BUDGETS = {142: (10, 1024), 1000: (60, 4096)}  # CPU s and MB, by members
+BUDGETS = {142: (8, 1024), 1000: (60, 4096)}  # CPU s and MB, by members
+KEYS = {key: {"key": key} for key in (*get_args(Key), "relative")}
+KEYS["5 rounds"] = {"key": "rounds", "round_limit": 5}
 INTERVALS, FEEDERS = 366 * 96, 6
 
 
+def real_members(member_count: int) -> Json:
+    document, random = community(member_count), np.random.default_rng(0)
+    spot = random.normal(0.08, 0.06, INTERVALS // 4).round(5).repeat(4)
+    charge = {"capacity_price_per_kw_month": 3.75, "capacity_min_kw": 2.5}
+    document["retailers"] = retailers = [
+        {"name": "Flat", "import_price": 0.32, "export_price": 0.08},
+        {"name": "Capacity", "import_price": 0.26, "export_price": 0.05} | charge,
+        {"name": "Spot", "import_price": spot + 0.2, "export_price": spot},
+    ]
+    for number, member in enumerate(document["customers"]):
+        member |= {"retailer": retailers[number % 3]["name"], "metering": "grid"}
+        member["estimated"] = [[96 * (number % 365), 96 * (number % 365) + 95]]
+        if number % 6 < 2:
+            member[("member_from", "member_until")[number % 6]] = f"2016-{1 + number % 11:02}-15"
+        if number % 10 == 0:
+            member["sharing_weight"] = random.uniform(0, 2, INTERVALS // 4).round(3).repeat(4)
+    return document
+
+
 def freeze(member_count: int, path: Path) -> None:
-    frozen = Frozen.of(parse_scenario(community(member_count)).to_document(lean=True))
+    frozen = Frozen.of(parse_scenario(real_members(member_count)).to_document(lean=True))
     series = {digest: values.packed() for digest, values in frozen.series.items()}
     path.write_bytes(pickle.dumps((frozen.document, series)))
 
@@ -56,13 +81,18 @@ def run_and_store(path: Path, settings: Json) -> float:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description="Energy sharing over a year.")
+    parser.add_argument("--members", type=int, nargs="+", choices=BUDGETS, default=list(BUDGETS))
+    parser.add_argument("--keys", nargs="+", choices=KEYS, default=list(KEYS))
+    arguments = parser.parse_args()
     targets, rows = Targets(), []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "scenario"
-        for member_count, (most_seconds, most_mb) in BUDGETS.items():
+        for member_count in arguments.members:
+            most_seconds, most_mb = BUDGETS[member_count]
             measure(freeze, member_count, path)
-            for key in get_args(Key):
-                run = measure(run_and_store, path, {"key": key})
+            for key in arguments.keys:
+                run = measure(run_and_store, path, KEYS[key] | {"member_fee_per_month": 2})
                 foreseen_mb = memory_mb(
                     RunSize(member_count, INTERVALS, FEEDERS), SharingSettings()
                 )

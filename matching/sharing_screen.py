@@ -1,5 +1,6 @@
 """The Energy sharing run screen: the load, who gains and loses, and a front to choose from."""
 
+from datetime import date
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,9 @@ from django.template.loader import render_to_string
 
 from marketsite.market.arrays import Json, plain
 from marketsite.market.results.common import Bills, Prices, Totals
+from marketsite.market.results.statements import StatementHeads
 from marketsite.market.thinning import Span
+from marketsite.market.timeline import days_text
 from marketsite.runs.registry import Screen, register
 from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.scenarios.examples import Example, register_long_example
@@ -16,7 +19,7 @@ from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of
 from matching.examples.simbench import rural1_year, rural3_with_cars
 from matching.sharing.mechanism import SHARING
-from matching.sharing.tables import Members, Pool
+from matching.sharing.tables import MeanTariffs, Members, Pool
 
 LEANINGS = {"A": "Cheapest for members", "C": "Balanced", "B": "Easiest on the grid"}
 LOSERS_NAMED = 3
@@ -61,12 +64,13 @@ def install() -> None:
 def run_context(request: HttpRequest, result: StoredResult) -> Json:
     head, shown = result.summary, result.open(result.default_label)
     page_data = {"charts": _charts(shown, Span(0, result.axes.interval_count))}
+    common = {"page_data": page_data, "has_tariffs": shown.has(MeanTariffs)}
     if "front" not in head:
-        return {"card": _card(shown), "page_data": page_data} | members_context(request, shown)
+        return common | {"card": _card(shown)} | members_context(request, shown)
     cards = [_card(result.open(label)) for label in LEANINGS]
     previews = {card["point"]: _preview(result, card) for card in cards}
     page_data |= {"front": head["front"], "points": head["points"], "previews": previews}
-    return {"head": head, "cards": cards, "page_data": page_data}
+    return common | {"head": head, "cards": cards}
 
 
 def members_context(request: HttpRequest, outcome: StoredOutcome) -> Json:
@@ -74,6 +78,12 @@ def members_context(request: HttpRequest, outcome: StoredOutcome) -> Json:
     bills, members = outcome.read(Bills), outcome.read(Members)
     page = page_of(request, np.argsort(bills.saving, kind="stable").tolist(), "members")
     columns = {each.name: getattr(members, each.name) for each in Members.layout.columns}
+    if outcome.has(StatementHeads):
+        heads, days = outcome.read(StatementHeads), outcome.axes.days.names
+        columns["dates"] = [
+            _dates_text(*ends) if ends != (days[0], days[-1]) else ""
+            for ends in zip(heads.first_day, heads.last_day, strict=True)
+        ]
     columns |= {
         "index": range(len(outcome.axes.customers)),
         "name": outcome.axes.customers,
@@ -88,6 +98,12 @@ def members_context(request: HttpRequest, outcome: StoredOutcome) -> Json:
         "has_price_losses": members.lost_by_price.any(),
         "has_flexibility_payments": bills.flexibility_payment.any(),
     }
+
+
+def _dates_text(first_day: str, last_day: str) -> str:
+    if not first_day:
+        return "Never a member"
+    return f"Member {days_text(date.fromisoformat(first_day), date.fromisoformat(last_day))}"
 
 
 def preview(request: HttpRequest, result: StoredResult) -> Json:
@@ -115,8 +131,10 @@ def _card(outcome: StoredOutcome) -> Json:
         "raises_peak": peak_kw > alone_kw + NOTICEABLE_KW,
         "losers": [(names[row], -bills.saving[row]) for row in losers[:LOSERS_NAMED]],
         "more_losers": max(len(losers) - LOSERS_NAMED, 0),
+        "shared_once_kwh": outcome.summary["shared_kwh"] - outcome.summary.get("resold_kwh", 0),
         "lost_by_price": members.lost_by_price.sum(),
         "member_fee": members.member_fee.max(),
+        "member_fees_differ": np.ptp(members.member_fee) > 0,
     }
 
 
@@ -131,6 +149,7 @@ def _charts(outcome: StoredOutcome, span: Span) -> Json:
         outcome.read(Pool, intervals=span.slice),
         outcome.read(Prices, intervals=span.slice),
     )
+    retail = outcome.read(MeanTariffs, intervals=span.slice) if outcome.has(MeanTariffs) else prices
     is_traded = pool.shared_kwh > 0
     return plain(
         {
@@ -145,8 +164,8 @@ def _charts(outcome: StoredOutcome, span: Span) -> Json:
                 "shared_kwh": span.means(pool.shared_kwh),
             },
             "prices": {
-                "import_price": span.peaks(prices.import_price),
-                "export_price": span.peaks(prices.export_price),
+                "import_price": span.peaks(retail.import_price),
+                "export_price": span.peaks(retail.export_price),
                 "seller_price": span.peaks(np.where(is_traded, prices.market_price, np.nan)),
                 "buyer_price": span.peaks(np.where(is_traded, pool.buyer_price, np.nan)),
             },

@@ -4,7 +4,6 @@ from marketsite.market.arrays import Floats
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.neighbourhood import Neighbourhood, NeighbourhoodFrame
 from marketsite.market.scenario import Scenario
-from marketsite.market.settlement import retail_bills, retail_cost
 
 _OTHER_MARKETS = "use energy sharing, power matching or posted price"
 
@@ -40,8 +39,3 @@ def unmoved_load_kwh(neighbourhood: Neighbourhood) -> Floats:
     for row, (owner, _) in enumerate(neighbourhood.flexible_loads):
         load_kwh[owner] += neighbourhood.flexible_use_kwh[row]
     return load_kwh
-
-
-def costs_outside_the_market(neighbourhood: Neighbourhood, net_kwh: Floats) -> Floats:
-    """Each home's capacity charge and overlap of grid readings, which its retailer bills."""
-    return retail_bills(neighbourhood, net_kwh) - retail_cost(neighbourhood, -net_kwh).sum(axis=1)

@@ -9,6 +9,7 @@ import numpy as np
 from marketsite.market.accounts import Accounts
 from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Floats
+from marketsite.market.bill import ItemisedBill
 from marketsite.market.checks import TOLERANCE, require_at_most, require_equal
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.scenario import Customer, Retailer, Scenario
@@ -49,14 +50,15 @@ def audit_bills(outcome: Accounts) -> None:
             traded_kwh[first:stop] = 0
             require_at_most(traded_kwh, 0, f'"{customer.name}" trades outside its dates')
 
-    require_equal(settlement.bill_alone, bill_alone, "a bill alone is wrong", names)
-    require_equal(settlement.bill, bill - settlement.flexibility_payment, "a bill is wrong", names)
-    for itemised, total in (
-        (outcome.itemised, settlement.bill),
-        (outcome.itemised_alone, settlement.bill_alone),
+    bill -= settlement.flexibility_payment
+    for itemised, stated, found, what in (
+        (outcome.itemised_alone, settlement.bill_alone, bill_alone, "a bill alone is wrong"),
+        (outcome.itemised, settlement.bill, bill, "a bill is wrong"),
     ):
-        months = itemised.by_month(itemised.paid())
-        require_equal(months.sum(axis=1), total, "the months do not add up to the bill", names)
+        months = itemised.by_month(itemised.paid()).sum(axis=1)
+        for other, fault in ((found, what), (months, "the months do not add up to the bill")):
+            is_rounding = np.abs(stated - other) <= _rounding(itemised)
+            require_equal(stated, np.where(is_rounding, stated, other), fault, names)
 
 
 def audit_ledger(outcome: Accounts) -> None:
@@ -67,8 +69,13 @@ def audit_ledger(outcome: Accounts) -> None:
         abs(bill.sum() - ledger.retailer - ledger.aggregator - ledger.loss_charge - ledger.fees),
         0,
         "money does not balance",
-        tolerance=TOLERANCE * max(1.0, turnover),
+        tolerance=TOLERANCE * max(1.0, turnover) + _rounding(outcome.itemised).sum(),
     )
+
+
+def _rounding(bill: ItemisedBill) -> Floats:
+    """By customer. A small bill may be what is left of large lines."""
+    return 1e-13 * np.sum([np.abs(line).sum(axis=1) for line in bill.lines.values()], axis=0)
 
 
 def member_intervals(neighbourhood: Neighbourhood, customer: Customer) -> tuple[int, int]:

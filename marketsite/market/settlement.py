@@ -189,6 +189,11 @@ def retail_cost(neighbourhood: Neighbourhood, import_kwh: Floats) -> Floats:
     return import_kwh * price
 
 
+def costs_outside_the_market(neighbourhood: Neighbourhood, net_kwh: Floats) -> Floats:
+    """With one tariff: each customer's capacity charge and its overlap of grid readings."""
+    return retail_bills(neighbourhood, net_kwh) - retail_cost(neighbourhood, -net_kwh).sum(axis=1)
+
+
 def pooled_cost(neighbourhood: Neighbourhood, net_kwh: Floats) -> float:
     """The least that customers with this net energy pay together, with no line losses: members
     share all that pays, by the merit order, and the overlap of grid readings too."""

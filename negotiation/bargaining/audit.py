@@ -11,10 +11,9 @@ from marketsite.market.audit import TOLERANCE, require_at_most, require_equal
 from marketsite.market.errors import AuditError
 from marketsite.market.outcome import Outcome
 from marketsite.market.scenario import Customer
-from marketsite.market.settlement import retail_cost
+from marketsite.market.settlement import costs_outside_the_market, retail_cost
 from negotiation.bargaining import tables
 from negotiation.bargaining.settings import NegotiationSettings
-from negotiation.street_terms import costs_outside_the_market
 
 HOMES_SHARE_OF_NETTING = 0.6  # at most, of what netting saves; 0.3 of the spread for each side
 

@@ -14,6 +14,7 @@ from marketsite.market.errors import AuditError
 from marketsite.market.neighbourhood import device_column
 from marketsite.market.outcome import Outcome
 from marketsite.market.results.trades import Trades
+from marketsite.market.settlement import costs_outside_the_market
 from negotiation.equilibrium.deviation import STABLE_GAIN, Players
 from negotiation.equilibrium.settings import EquilibriumSettings
 from negotiation.equilibrium.tables import (
@@ -23,7 +24,6 @@ from negotiation.equilibrium.tables import (
     Payoffs,
     Stability,
 )
-from negotiation.street_terms import costs_outside_the_market
 
 # By home: what the audit finds over the horizon, and the turnover that its rounding follows.
 Sums = dict[str, tuple[Floats, Floats]]

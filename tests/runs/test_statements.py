@@ -1,12 +1,17 @@
 import csv
 import io
+import json
 
 import numpy as np
 import pytest
 
 from marketsite.market.results.statements import SIGNS, in_hundredths
 from marketsite.runs.registry import SCREENS, result_of
+from marketsite.scenarios import store
+from marketsite.scenarios.models import Scenario
 from tests.builders import customer, scenario_document
+from tests.matching.sharing.test_members import CASES, case
+from tests.scenarios.uploads.files import uploaded
 from tests.streets import random_street
 
 
@@ -79,3 +84,36 @@ def test_months_and_lines_add_up_to_the_cent(finished_run, client_of, mechanism)
         for key in ("bill", "bill_alone"):
             assert sum(cents(row[key]) for row in own) == cents(bill[key])
     assert "Jul 2026" in reader.get(f"/runs/{run.pk}/outcomes/{point}/statements/0/").text
+
+
+def test_a_late_joiners_statement_has_its_dates_retailer_and_subtotals(finished_run, client_of):
+    document = case("joins-late")
+    document["retailers"][0] |= {"capacity_price_per_kw_month": 3.1, "capacity_min_kw": 2.5}
+    document["customers"][2] |= {"demand_kwh": [1] * 24 + [2] * 24}
+    run = finished_run(document, "sharing", {"key": "fixed", "member_fee_per_month": 31})
+    page = client_of("reader").get(f"/runs/{run.pk}/outcomes/result/statements/2/")
+    groups = [
+        ({line.label: line.total for line in lines}, subtotal.total)
+        for lines, subtotal in page.context["sheet"]["groups"]
+    ]
+    assert groups == [
+        ({"From neighbours": 4.8, "Member fee": 1}, 5.8),
+        ({"From the retailer": 7.2, "Capacity charge": 0.25}, 7.45),
+    ]
+    assert "<p>1 July 2026<br>" in page.text
+    assert "Retailer: Utility" in page.text
+    assert "other days you pay your retailer 7.46 EUR" in page.text
+    assert "the grid&#x27;s load lacks it" in client_of("reader").get(run.get_absolute_url()).text
+
+
+def test_a_day_that_an_upload_filled_in_is_named_as_estimated(finished_run, analyst):
+    content = (CASES / "filled-day.csv").read_bytes()
+    options = json.dumps({"timezone": "Europe/Vienna", "fill": "day-before"})
+    body = {"file": [uploaded(content, "filled-day.csv")], "options": options}
+    upload = analyst.submit("/api/v1/uploads/", body).json()
+    analyst.post(f"/api/v1/uploads/{upload['id']}/store/", {"fingerprint": upload["fingerprint"]})
+    document = store.load(Scenario.objects.get()).to_document()
+    run = finished_run(document, "sharing")
+    bob = [each["name"] for each in document["customers"]].index("Bob")
+    page = analyst.get(f"/runs/{run.pk}/outcomes/result/statements/{bob}/")
+    assert "24 of your 72 kWh are estimated" in page.text

@@ -1,7 +1,6 @@
 """One customer's statement as a page, and everybody's as one file."""
 
 from collections.abc import Iterator
-from datetime import timedelta
 from pathlib import Path
 
 from django.contrib.staticfiles import finders
@@ -57,7 +56,6 @@ def _opened(run_id: int, point: str) -> StoredOutcome:
 
 def _context(outcome: StoredOutcome) -> Json:
     result, axes = outcome.result, outcome.axes
-    (first,), (last,) = axes.times(slice(1)), axes.times(slice(-1, None))
     decision = result.run.decision
     return {
         "run": result.run,
@@ -66,8 +64,6 @@ def _context(outcome: StoredOutcome) -> Json:
         "is_decided": bool(decision and result.is_same_point(decision.point, outcome.point)),
         "is_steered": bool(outcome.summary.get("steering")),
         "currency": axes.currency,
-        "first_day": first.date(),
-        "last_day": (last + timedelta(minutes=axes.interval_minutes - 1)).date(),
     }
 
 

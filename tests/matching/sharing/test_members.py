@@ -20,9 +20,11 @@ from matching.sharing.tables import Members
 from tests.builders import customer, scenario_document
 from tests.matching.sharing.test_sharing import community, shared
 
+CASES = Path(__file__).parent / "cases"
+
 
 def case(name):
-    return json.loads((Path(__file__).parent / "cases" / f"{name}.json").read_text())
+    return json.loads((CASES / f"{name}.json").read_text())
 
 
 def received(outcome):

@@ -2,6 +2,7 @@
 
 from datetime import date
 from functools import partial
+from typing import get_args
 
 import numpy as np
 from django.http import HttpRequest
@@ -19,6 +20,7 @@ from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of
 from matching.examples.simbench import rural1_year, rural3_with_cars
 from matching.sharing.mechanism import SHARING
+from matching.sharing.settings import Key
 from matching.sharing.tables import MeanTariffs, Members, Pool
 
 LEANINGS = {"A": "Cheapest for members", "C": "Balanced", "B": "Easiest on the grid"}
@@ -45,6 +47,8 @@ def install() -> None:
             outcome_template="sharing/outcome.html",
             outcome_page=members_context,
             side_by_side={"key": "Compare the four sharing keys"},
+            # The key `relative` equals `fixed` unless a producer has a weight.
+            side_by_side_choices={"key": get_args(Key)},
         )
     )
     cars = Example(

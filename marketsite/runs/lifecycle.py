@@ -12,6 +12,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import F
 from django.db.models.functions import Now
+from django.utils import timezone
 
 import marketsite
 from marketsite.market.arrays import Json
@@ -48,6 +49,16 @@ def submit(run: Run) -> Run:
     run.save()
     RunEvent.objects.create(run=run, seq=1, type="status", data=_status_data(run))
     transaction.on_commit(lambda: Lease.enqueue(run))
+    return run
+
+
+@transaction.atomic
+def store_refused(run: Run, reason: str) -> Run:
+    """Store a new run as failed, without ever queueing it."""
+    run.versions, run.last_seq = library_versions(), 1
+    run.status, run.reason, run.finished_at = Status.FAILED, reason, timezone.now()
+    run.save()
+    RunEvent.objects.create(run=run, seq=1, type="status", data=_status_data(run))
     return run
 
 

@@ -39,6 +39,8 @@ class Screen:
     preselected: Mapping[str, Any] = field(default_factory=dict)
     # Settings whose choices one click runs side by side, each with that button's text.
     side_by_side: Mapping[str, str] = field(default_factory=dict)
+    # Where that is only some choices of a setting. The one in use always joins them.
+    side_by_side_choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 SCREENS: dict[str, Screen] = REGISTERED

@@ -12,7 +12,6 @@ from marketsite.market import limits
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.mechanism import RunSize
 from marketsite.market.memory import require_fit
-from marketsite.market.scenario import Scenario as DeclaredScenario
 from marketsite.market.simulation import DEFAULT_SEED, check_seed, parse_settings
 from marketsite.runs import deletion, lifecycle, snapshots
 from marketsite.runs.models import Run, Status
@@ -74,8 +73,13 @@ def start_run(
     return start_runs(scenario, [draft_run(user, mechanism, settings, seed)], days)[0]
 
 
-def start_runs(scenario: Scenario, drafts: list[Run], days: Days | None = None) -> list[Run]:
-    """All or none. The scenario is frozen first, so that the transaction holds up no worker."""
+def start_runs(
+    scenario: Scenario, drafts: list[Run], days: Days | None = None, keeps_refused: bool = False
+) -> list[Run]:
+    """All or none. The scenario is frozen first, so that the transaction holds up no worker.
+
+    With `keeps_refused`, one that cannot run on this scenario is stored as failed, with the reason.
+    """
     excerpt = Excerpt.of(scenario, days or Days())
     cables = len((scenario.grid or {}).get("cables", ()))
     customers, feeders = scenario.customers.count(), scenario.feeders.count()
@@ -91,10 +95,12 @@ def start_runs(scenario: Scenario, drafts: list[Run], days: Days | None = None) 
         run.snapshot_id, run.cut_notes = first.snapshot_id, first.cut_notes
         run.first_day, run.last_day = first.first_day, first.last_day
     with cleaning_up([first.snapshot_id]):
-        for run in drafts:
-            require_suited_scenario(run)
+        reasons = [_refusal_of(run, raises=not keeps_refused) for run in drafts]
         with transaction.atomic():
-            return [_submit_within_cap(run) for run in drafts]
+            return [
+                lifecycle.store_refused(run, reason) if reason else _submit_within_cap(run)
+                for run, reason in zip(drafts, reasons, strict=True)
+            ]
 
 
 def _freeze(run: Run, scenario: Scenario, excerpt: Excerpt | None) -> None:
@@ -132,12 +138,12 @@ def require_suited_scenario(run: Run) -> None:
     settings.check_scenario(snapshots.frame_of(run.snapshot_id).scenario)
 
 
-def refusal_of(mechanism: str, settings: Any, scenario: DeclaredScenario) -> str | None:
-    """Why this market would not start on it, in sentences; None if it would."""
-    checked = parse_settings(mechanism_named(mechanism), settings or {})
+def _refusal_of(run: Run, raises: bool) -> str | None:
     try:
-        checked.check_scenario(scenario)
+        require_suited_scenario(run)
     except InputError as error:
+        if raises:
+            raise
         return " ".join(f"{each.cause[0].upper()}{each.cause[1:]}." for each in error.problems)
     return None
 

@@ -38,23 +38,6 @@ class _Agreement(Settings):
             "relative": "By weights among the others: a producer offers nothing to itself",
         },
     )
-    weights: Weights = field(
-        "Sharing weights",
-        "relative",
-        labels={
-            "relative": "Count against each other, so that all surplus is offered",
-            "percent": "Are percentages: what they leave of 100 is not offered",
-        },
-        when=[{"key": _KEYS_BY_WEIGHT}],
-    )
-    round_limit: int | None = field(
-        "Most rounds",
-        None,
-        ge=1,
-        le=100,
-        help="Only the key rounds uses it. Czechia has 5. Empty: no limit.",
-        when=[{"key": ["rounds"]}],
-    )
     price_rule: Literal["midpoint", "fixed", "supply-demand"] = field(
         "Price rule",
         "midpoint",
@@ -75,6 +58,23 @@ class _Agreement(Settings):
         validate_default=True,
         help="What sellers get. Only the price rule fixed uses it.",
         when=[{"price_rule": ["fixed"]}],
+    )
+    weights: Weights = field(
+        "Sharing weights",
+        "relative",
+        labels={
+            "relative": "Count against each other, so that all surplus is offered",
+            "percent": "Are percentages: what they leave of 100 is not offered",
+        },
+        when=[{"key": _KEYS_BY_WEIGHT}],
+    )
+    round_limit: int | None = field(
+        "Most rounds",
+        None,
+        ge=1,
+        le=100,
+        help="Only the key rounds uses it. Czechia has 5. Empty: no limit.",
+        when=[{"key": ["rounds"]}],
     )
     margin_per_kwh: float = field(
         "Community's margin",

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from marketsite.runs.registry import SCREENS, result_of
 from marketsite.scenarios import store
 from marketsite.scenarios.models import Scenario
 from tests.builders import customer, scenario_document
-from tests.matching.sharing.test_members import CASES, case
+from tests.matching.sharing.test_members import case
 from tests.scenarios.uploads.files import uploaded
 from tests.streets import random_street
 
@@ -107,7 +108,7 @@ def test_a_late_joiners_statement_has_its_dates_retailer_and_subtotals(finished_
 
 
 def test_a_day_that_an_upload_filled_in_is_named_as_estimated(finished_run, analyst):
-    content = (CASES / "filled-day.csv").read_bytes()
+    content = (Path(__file__).parents[1] / "cases/uploads/filled-day.csv").read_bytes()
     options = json.dumps({"timezone": "Europe/Vienna", "fill": "day-before"})
     body = {"file": [uploaded(content, "filled-day.csv")], "options": options}
     upload = analyst.submit("/api/v1/uploads/", body).json()

@@ -91,9 +91,10 @@ def start_every_mechanism(
     seed: int = DEFAULT_SEED,
     settings: Mapping[str, Json] | None = None,
 ) -> list[Run]:
-    """All of them or none. `settings` are by mechanism, and the others keep their defaults."""
+    """One that cannot run on this scenario is stored as failed, with its reason. `settings` are
+    by mechanism, and the others keep their defaults."""
     drafts = [draft_run(user, name, (settings or {}).get(name), seed) for name in SCREENS]
-    return start_runs(scenario, drafts)
+    return start_runs(scenario, drafts, keeps_refused=True)
 
 
 def start_every_choice(
@@ -111,9 +112,12 @@ def start_every_choice(
     if setting not in offered:
         cause = f"must be one of {', '.join(offered)}, not {setting[:80]!r}"
         raise InputError(Problem("vary", cause, ("vary",)))
+    choices = declared[setting]["enum"]
+    usual = SCREENS[mechanism].side_by_side_choices.get(setting, choices)
     drafts = [
         draft_run(user, mechanism, with_settings(settings or {}, {setting: choice}), seed)
-        for choice in declared[setting]["enum"]
+        for choice in choices
+        if choice in usual or choice == (settings or {}).get(setting)
     ]
     return start_runs(scenario, drafts, days)
 

@@ -5,10 +5,12 @@ It is ranked again from the stored offers, as a large result holds only the top 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from marketsite.market.arrays import Floats
+from marketsite.market.price_band import ROUNDING
 from marketsite.market.results.common import Meters
 from marketsite.market.results.tables import NOBODY
 from marketsite.market.results.trades import Contracts
@@ -17,8 +19,8 @@ from matching.contracts_screen import busiest_interval
 from matching.engine.network import IDLE_KWH
 from matching.engine.posted_price.interest import rank_offers
 from matching.engine.posted_price.tables import PostedOffers
-from matching.engine.tables import Unserved
-from matching.engine.terms import Terms
+from matching.engine.tables import MeritBand, Unserved
+from matching.engine.terms import Terms, break_even_share_at
 
 TOP_RANKS = 25  # shown in any case; lower ones only if the buyer bought from them
 
@@ -47,6 +49,16 @@ class InterestTable:
     seller_count: int  # within reach
     hidden_count: int
     rows: list[Row]
+    kept_out_by: Literal["dates", "merit"] | None = None
+
+
+class _Access(NamedTuple):
+    """A buyer's terms in one interval."""
+
+    is_band_open: bool
+    fee: float
+    least_share: float
+    kept_out_by: Literal["dates", "merit"] | None
 
 
 def customer_named(names: Sequence[str], name: str) -> int | None:
@@ -66,17 +78,17 @@ def busiest_table(outcome: StoredOutcome) -> InterestTable | None:
 
 
 def interest_table(outcome: StoredOutcome, buyer: int, interval: int) -> InterestTable:
-    result, axes = outcome.result, outcome.axes
-    setting = result.setting
-    terms = Terms.without_band(setting) if result.is_from_release_1 else Terms.of(setting)
+    setting, axes = outcome.result.setting, outcome.axes
+    price = float(setting.tariffs.import_price[setting.tariffs.of_customer[buyer], interval])
+    access = _access(outcome, buyer, interval, price)
     contracts = outcome.read(Contracts, intervals=interval)
     is_own = contracts.buyer == buyer
     sent_kwh = dict(
         zip(contracts.seller[is_own].tolist(), contracts.sent_kwh[is_own].tolist(), strict=True)
     )
-    ranked = _seller_rows(outcome, terms, buyer, interval, sent_kwh)
+    ranked = [] if access.kept_out_by else _seller_rows(outcome, access, buyer, interval, sent_kwh)
     shown = ranked[:TOP_RANKS] + [row for row in ranked[TOP_RANKS:] if row.sent_kwh]
-    price, loss = float(setting.import_price[interval]), float(setting.plant_loss[buyer])
+    loss = float(setting.plant_loss[buyer])
     plant = Row(None, None, None, False, price, loss, price / (1 - loss), sent_kwh.get(NOBODY))
     unserved, need_kwh = outcome.read(Unserved, intervals=interval), -_net_kwh(outcome, interval)
     return InterestTable(
@@ -85,12 +97,29 @@ def interest_table(outcome: StoredOutcome, buyer: int, interval: int) -> Interes
         interval=interval,
         need_kwh=float(need_kwh[buyer]) if need_kwh[buyer] > IDLE_KWH else 0.0,
         unserved_kwh=float(unserved.kwh[unserved.customer == buyer].sum()),
-        fee=float(terms.fee[interval]),
-        is_band_open=bool(terms.is_open[interval]),
+        fee=access.fee,
+        is_band_open=access.is_band_open,
         seller_count=len(ranked),
         hidden_count=len(ranked) - len(shown),
         rows=[*shown, plant],
+        kept_out_by=access.kept_out_by,
     )
+
+
+def _access(outcome: StoredOutcome, buyer: int, interval: int, import_price: float) -> _Access:
+    setting, now = outcome.result.setting, slice(interval, interval + 1)
+    terms = Terms.without_band(setting) if outcome.result.is_from_release_1 else Terms.of(setting)
+    is_open, least_share, is_outbid = terms.is_open[interval], terms.least_share[interval], False
+    if not setting.tariffs.is_uniform:
+        band = outcome.read(MeritBand, intervals=interval)
+        is_open = np.isfinite(band.low[0])
+        least_share = break_even_share_at(band.import_price, band.export_price, terms.fee[now])[0]
+        is_outbid = import_price < band.import_price[0] - ROUNDING
+    is_member = setting.is_member(now)[buyer, 0]
+    kept_out_by: Literal["dates", "merit"] | None = (
+        "dates" if not is_member else "merit" if is_outbid else None
+    )
+    return _Access(bool(is_open), float(terms.fee[interval]), float(least_share), kept_out_by)
 
 
 def _net_kwh(outcome: StoredOutcome, interval: int) -> Floats:
@@ -98,7 +127,7 @@ def _net_kwh(outcome: StoredOutcome, interval: int) -> Floats:
 
 
 def _seller_rows(
-    outcome: StoredOutcome, terms: Terms, buyer: int, interval: int, sent_kwh: dict[int, float]
+    outcome: StoredOutcome, access: _Access, buyer: int, interval: int, sent_kwh: dict[int, float]
 ) -> list[Row]:
     setting, axes = outcome.result.setting, outcome.axes
     posted = outcome.read(PostedOffers, intervals=interval).offer
@@ -108,9 +137,9 @@ def _seller_rows(
     loss, feeder = setting.scenario.market.loss_per_km * distance_km, setting.feeder_index
     (places,), (prices,) = rank_offers(
         1 - loss[None, sellers],
-        offers[sellers] + terms.fee[interval],
+        offers[sellers] + access.fee,
         len(sellers),
-        terms.least_share[interval],
+        access.least_share,
     )
     return [
         Row(

@@ -1,9 +1,9 @@
 """Equal homes, equal treatment: a plan averaged over the customers whom nothing tells apart.
 
-Buyers are alike if they have the same loss to every source that the plan may use, and no binding
-EDT separates them. They then share local and unserved energy in proportion to their need. Sellers
-of one kind who have the same loss to every buyer share their sales in proportion to their surplus.
-Every total stays as it was, so an optimal plan stays optimal.
+Buyers are alike if they have the same loss and price at every source that the plan may use, and no
+binding EDT separates them. They then share local and unserved energy in proportion to their need.
+Sellers of one kind and export price who have the same loss to every buyer share their sales in
+proportion to their surplus. Every total stays as it was, so an optimal plan stays optimal.
 """
 
 import numpy as np
@@ -19,6 +19,7 @@ SAME_LOSS = 1e-13
 SAME_KIND = 1e-9  # of the largest
 MOST_PROBES = 64  # partners whose losses tell places apart; three off one line would do
 PROBE_WEIGHTS = np.random.default_rng(0).uniform(1, 2, MOST_PROBES) / MOST_PROBES
+APART = 4.0  # more than any two marks differ
 ROUNDS = 3  # of finding the binding EDTs, before all count as binding
 
 
@@ -27,7 +28,7 @@ def has_alike(interval: Interval) -> bool:
     if not interval.can_trade:
         plant_share = interval.network.plant_share[interval.buyers]
         return bool(np.isfinite(interval.edt_kwh).any()) and _has_ties(plant_share)
-    return any(map(_has_ties, _loss_marks(interval)))
+    return not _are_all_apart(interval) and any(map(_has_ties, _loss_marks(interval)))
 
 
 def shared_equally(
@@ -38,6 +39,8 @@ def shared_equally(
     If that `is_price`, alike buyers also pay the same mean price.
     """
     interval, network = plan.interval, plan.interval.network
+    if _are_all_apart(interval) if interval.can_trade else interval.is_unlimited:
+        return plan
     is_local = plan.seller != PLANT
     if not is_local.any() and not plan.unserved_kwh.any():
         return plan
@@ -46,6 +49,8 @@ def shared_equally(
         return plan
     if not is_local.all() or plan.unserved_kwh.any():
         buyer_mark = buyer_mark + network.plant_share[interval.buyers]
+        buyer_mark += APART * _ties(interval.plant_weight[interval.buyers], SAME_KIND)
+    seller_mark = seller_mark + APART * _ties(interval.export_premium[interval.sellers], 0.0)
     place = np.zeros(network.customer_count, dtype=np.int64)
     place[interval.buyers] = _ties(buyer_mark, SAME_LOSS)
     place[interval.sellers] = len(interval.buyers) + _ties(seller_mark, SAME_LOSS)
@@ -60,6 +65,15 @@ def shared_equally(
         is_exceeded = shared.room_kwh < 0
         is_binding |= is_exceeded if is_exceeded.any() else plan.room_kwh == 0
     return repaired(_averaged(plan, place, np.isfinite(interval.edt_kwh), kind, is_price), rng)
+
+
+def _are_all_apart(interval: Interval) -> bool:
+    """A quick proof that no two are alike, from their losses to one partner alone."""
+    network, buyers, sellers = interval.network, interval.buyers, interval.sellers
+    return network.has_local_losses and not any(
+        _has_ties(np.minimum(network.loss_per_km * network.distance_km(int(other[0]), side), 1))
+        for side, other in ((buyers, sellers), (sellers, buyers))
+    )
 
 
 def _loss_marks(interval: Interval) -> tuple[Floats, Floats]:

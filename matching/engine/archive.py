@@ -21,9 +21,10 @@ from matching.engine.outcomes import Deliveries
 from matching.engine.search import Certificate
 from matching.engine.store import PlanStore
 
-ARCHIVE_FORMAT = 2
+ARCHIVE_FORMAT = 3
+RELEASE_1_1_FORMAT = 2  # the same, but with all of the plant's contracts
 RELEASE_1_FORMAT = 1  # a row of plans for each point, no schedule, and prices that know no band
-CONTRACTS_PER_PART = 50_000  # opening a point unpacks only the parts that hold its plans
+CONTRACTS_PER_PART = 200_000  # opening a point unpacks only the parts that hold its plans
 COLUMNS = ("buyer", "seller", "sent_kwh")
 
 Arrays = Mapping[str, np.ndarray]
@@ -68,10 +69,12 @@ def _members(
     plans = [store[number] for number in numbers.tolist()]
     length = np.array([len(plan.buyer) for plan in plans])
     part = (length.cumsum() - length) // CONTRACTS_PER_PART
-    yield from (("plan_length", length), ("plan_part", part))
     for index in np.unique(part):
-        deliveries = Deliveries.of([plans[place] for place in np.flatnonzero(part == index)])
+        here = np.flatnonzero(part == index)
+        deliveries = Deliveries.without_implied([plans[place] for place in here])
+        length[here] = deliveries.length
         yield from ((f"{column}_{index}", getattr(deliveries, column)) for column in COLUMNS)
+    yield from (("plan_length", length), ("plan_part", part))
 
     schedule = pack_schedule(store.network.neighbourhood, store.network.operation)
     yield "schedule", np.frombuffer(schedule, dtype=np.uint8)
@@ -81,7 +84,7 @@ def _members(
 def _opened(archive: bytes) -> Iterator[Arrays]:
     try:
         with np.load(io.BytesIO(archive), allow_pickle=False) as arrays:
-            if arrays["format"] not in (RELEASE_1_FORMAT, ARCHIVE_FORMAT):
+            if arrays["format"] not in (RELEASE_1_FORMAT, RELEASE_1_1_FORMAT, ARCHIVE_FORMAT):
                 raise InputError("this run's front was stored by another version; run it again")
             yield arrays
     except InputError:
@@ -107,7 +110,7 @@ def unpack_point(archive: bytes, index: int) -> Point:
         if not 0 <= index < len(points):
             cause = f"must lie between 0 and {len(points) - 1}, not {index}"
             raise InputError(Problem("point", cause, ("point",)))
-        row = arrays["solution_of_point"][index] if arrays["format"] == ARCHIVE_FORMAT else index
+        row = index if arrays["format"] == RELEASE_1_FORMAT else arrays["solution_of_point"][index]
         deliveries = _deliveries(arrays, arrays["solutions"][row])
         buyer_cost, seller_benefit, tilt = points[index].tolist()
         bounds = json.loads(str(arrays["certificate"]))

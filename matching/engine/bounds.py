@@ -13,7 +13,8 @@ MOST_PAIRS = 100_000_000  # looking at more takes longer than all the rest
 def plant_bound_by_balance(interval: Interval, unserved_kwh: float) -> float:
     """The plant must deliver what all the surplus could not, even without losses."""
     missing_kwh = interval.need_kwh.sum() - interval.surplus_kwh.sum() - unserved_kwh
-    return max(float(missing_kwh / interval.network.plant_share[interval.buyers].max()), 0.0)
+    arriving = interval.network.plant_share / interval.plant_weight
+    return max(float(missing_kwh / arriving[interval.buyers].max()), 0.0)
 
 
 def bound_by_duality(interval: Interval, coarse: Interval, duals: Duals) -> float:
@@ -26,7 +27,8 @@ def bound_by_duality(interval: Interval, coarse: Interval, duals: Duals) -> floa
     if len(buyers) * len(sellers) > MOST_PAIRS:
         return 0.0
     duals = Duals(duals.costs, duals.buyer, duals.seller, np.minimum(duals.feeder, 0))
-    plant_cost = duals.costs.plant - duals.feeder[network.feeder[buyers]]
+    plant_cost = duals.costs.plant * interval.plant_weight[buyers]
+    plant_cost -= duals.feeder[network.feeder[buyers]]
     need_value = np.minimum(
         plant_cost / network.plant_share[buyers], duals.costs.unserved or np.inf
     )

@@ -1,7 +1,7 @@
 """What an interval leaves to choose once unserved energy is least and local first is kept."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
@@ -74,7 +74,7 @@ class Choices:
     plan: Plan
     program: Program | ClusteredProgram | MeritOrder | None
     least_unserved_kwh: float  # both bounds always hold
-    least_plant_kwh: float
+    least_plant_kwh: float  # with each buyer's energy at its `plant_weight`
     unserved_duals: Duals | None = None  # what proves each bound, unless it is 0
     plant_duals: Duals | None = None
     is_shortcut: bool = False  # the plan is optimal by construction
@@ -85,7 +85,7 @@ class Choices:
         if self.is_shortcut:
             return True
         unserved_gap_kwh = self.plan.unserved_kwh.sum() - self.least_unserved_kwh
-        gap_kwh = max(unserved_gap_kwh, self.plan.plant_kwh - self.least_plant_kwh)
+        gap_kwh = max(unserved_gap_kwh, self.plan.weighted_plant_kwh - self.least_plant_kwh)
         return bool(gap_kwh <= PROVEN_WITHIN * self.plan.interval.need_kwh.sum())
 
 
@@ -93,11 +93,12 @@ def find_choices(start: Plan, rng: Generator) -> Choices:
     """Improve on a feasible plan: first the least unserved energy, then the least plant energy."""
     interval = start.interval
     if not interval.can_trade and not start.unserved_kwh.any():
-        return Choices(start, None, 0.0, start.plant_kwh)
+        return Choices(start, None, 0.0, start.weighted_plant_kwh)
     if interval.is_unlimited and not interval.network.has_local_losses:
         merit_order = MeritOrder(interval)
         plan = repaired(merit_order.plan(), rng)
-        return Choices(plan, merit_order if plan.unsold_kwh.any() else None, 0.0, plan.plant_kwh)
+        program = merit_order if plan.unsold_kwh.any() else None
+        return Choices(plan, program, 0.0, plan.weighted_plant_kwh)
     try:
         if len(interval.buyers) * len(interval.sellers) <= MOST_EXACT_PAIRS:
             return _exact_choices(_program_for(start), rng)
@@ -113,7 +114,7 @@ def _program_for(start: Plan) -> Program:
 
 def _exact_choices(program: Program, rng: Generator) -> Choices:
     interval, unserved_duals, plant_duals = program.interval, None, None
-    program.solve_as_it_stands(FRUGAL)
+    program.solve_as_it_stands(replace(FRUGAL, sent=FRUGAL.sent * interval.seller_weight))
     unserved_gap_kwh = program.prove(Costs(unserved=1.0)) if program.unserved_kwh else 0.0
     unserved_kwh = program.unserved_kwh
     if unserved_kwh:
@@ -156,7 +157,7 @@ def _clustered_choices(start: Plan, rng: Generator) -> Choices:
 
 
 def _shortfall(plan: Plan) -> tuple[float, float, float]:
-    return float(plan.unserved_kwh.sum()), plan.plant_kwh, float(plan.sent_kwh.sum())
+    return float(plan.unserved_kwh.sum()), plan.weighted_plant_kwh, float(plan.sent_kwh.sum())
 
 
 def _keep_local_first(program: Program, frugal: Plan) -> None:
@@ -174,15 +175,19 @@ def _keep_local_first(program: Program, frugal: Plan) -> None:
 
 
 def certificate(all_choices: Sequence[Choices]) -> Certificate:
-    least_plant_cost, unproven_count, pays_to_buy = 0.0, 0, False
-    for choices in all_choices:
-        interval, is_proven = choices.plan.interval, choices.is_proven
+    network = all_choices[0].plan.interval.network
+    least_plant_cost, unproven_count, pays_to_buy = float(network.outside_cost.sum()), 0, False
+    for choices, lowest in zip(all_choices, network.import_price.min(axis=0).tolist(), strict=True):
+        plan, interval, is_proven = choices.plan, choices.plan.interval, choices.is_proven
         unproven_count += not is_proven
-        if interval.plant_price < 0 and (interval.can_trade or not is_proven):
-            least_plant_cost += interval.plant_price * _most_plant_kwh(interval)
-            pays_to_buy = True
-        else:
+        is_fixed = is_proven and not interval.can_trade
+        if lowest > 0 or (is_fixed and lowest == interval.plant_price):
             least_plant_cost += interval.plant_price * choices.least_plant_kwh
+        elif is_fixed and not choices.least_unserved_kwh:
+            least_plant_cost += float((plan.sent_kwh * interval.plant_prices[plan.buyer]).sum())
+        else:
+            least_plant_cost += lowest * _most_plant_kwh(interval)
+            pays_to_buy |= lowest < interval.plant_price or lowest < 0
     notes = []
     if unproven_count:
         notes.append(
@@ -195,6 +200,7 @@ def certificate(all_choices: Sequence[Choices]) -> Certificate:
             "plant, which local first does not allow."
         )
     least_unserved_kwh = sum(choices.least_unserved_kwh for choices in all_choices)
+    least_unserved_kwh += network.outside_unserved_kwh()
     return Certificate(least_unserved_kwh, least_plant_cost, " ".join(notes) or None)
 
 

@@ -12,7 +12,7 @@ from matching.engine.plans import Plan
 from matching.engine.repair import repair
 from matching.engine.trading import Book
 
-SPLITS = 150  # of each side, after it is divided by feeder
+SPLITS = 150  # of each side, after it is divided by feeder and tariff
 MOST_CUTS_IN_A_ROW = 20  # a cut adds need on another feeder, which may be full too
 EDT_MARGIN = 0.01  # kept free at first, as the groups misjudge losses a little
 MOST_FEEDERS = 800  # with more, the groups ignore feeders, and only the repair keeps the EDTs
@@ -31,6 +31,7 @@ class Clusters:
         if is_limited.sum() > MOST_FEEDERS:
             is_limited[:] = False
         region = np.where(is_limited[network.feeder], network.feeder, -1)
+        region = region * len(network.import_price) + network.tariff
         place_km = np.column_stack([network.position_km, np.zeros(network.customer_count)])
         place_km[sellers, 2] = seller_depth_km
         self._members: dict[int, Ints] = {}

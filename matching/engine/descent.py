@@ -26,6 +26,7 @@ from matching.engine.alike import shared_equally
 from matching.engine.choices import Choices
 from matching.engine.network import DUST
 from matching.engine.plans import Plan
+from matching.engine.prices import STRETCH, span, stretches
 from matching.engine.programs import Costs, SolverError
 from matching.engine.repair import repaired
 from matching.engine.search import Search
@@ -53,7 +54,12 @@ def ask_adjoints(search: Search, solutions: Ints, weights: Floats) -> Floats:
     )
     offer_adjoint = np.zeros((len(solutions), len(pricing.malleability)))
     later = np.zeros(solutions.shape)
-    for interval in reversed(range(solutions.shape[1])):
+    if (horizon := _meeting_interval(search, solutions[0])) < solutions.shape[1]:
+        # From here on all share one offer, which no plan moves and every later price follows.
+        bid_weights, ask_share = pricing.bid_weights[horizon], pricing.ask_share[horizon]
+        holders = bid_weights + ask_share * (store.ask_weights[solutions[:, horizon]] - bid_weights)
+        offer_adjoint += price_adjoint[:, horizon:].sum(axis=1, keepdims=True) * holders
+    for interval in reversed(range(horizon)):
         pulled = offer_adjoint * pricing.pull[interval]
         ask_share, through_both = pricing.ask_share[interval], pulled.sum(axis=1)
         if pricing.rule == "market":
@@ -68,17 +74,31 @@ def ask_adjoints(search: Search, solutions: Ints, weights: Floats) -> Floats:
     return later
 
 
+def _meeting_interval(search: Search, solution: Ints) -> int:
+    """From which on the offers that count stay the same."""
+    pricing, horizon = search.pricing, 0
+    offers = pricing.first_offers(1)
+    for stretch in stretches(len(solution)):
+        if pricing.met_offer(stretch.start, offers) is None:
+            horizon = stretch.stop
+            for interval in stretch:
+                pricing.clear(interval, offers, search.store.ask_weights[solution[interval], None])
+    return horizon
+
+
 def leverage(search: Search, solution: Ints) -> Floats:
     """By interval, an estimate of the money that another plan could move.
 
     The ask can move across the sellers' offers as far as surplus is left, and losses can change.
     """
     pricing, store = search.pricing, search.store
-    offers, spread = pricing.first_offers(1), np.zeros(len(solution))
-    for interval in search.network.intervals:
-        if interval.can_trade:
-            spread[interval.index] = np.ptp(offers[0, interval.sellers])
-        pricing.clear(interval.index, offers, store.ask_weights[solution[interval.index], None])
+    held = np.empty(pricing.is_seller.shape)
+    pricing.bids_and_asks(
+        (1, len(solution)), lambda at: store.ask_weights[solution[at], None], held
+    )
+    lowest, highest = span(held, pricing.is_seller)
+    spread, trading = np.zeros(len(solution)), search.trading_intervals
+    spread[trading] = (highest - lowest)[trading]
     sent_kwh, surplus_kwh = store.totals.sent_kwh[solution], search.network.surplus_kwh.sum(axis=1)
     unsold_share = 1 - sent_kwh / np.where(surplus_kwh > 0, surplus_kwh, 1.0)
     ask_adjoint = ask_adjoints(search, solution[None], np.ones(1))[0]
@@ -121,7 +141,10 @@ class Descent:
         adjoints = ask_adjoints(self._search, solutions, weights)
         offers = self._pricing.first_offers(len(solutions))
         last = max((at for at, program in enumerate(self._programs) if program), default=-1)
+        have_met = False
         for interval, program in enumerate(self._programs[: last + 1]):
+            if interval % STRETCH == 0:
+                have_met = self._pricing.met_offer(interval, offers) is not None
             if program is not None:
                 stakes = _Stakes(self._search, interval, offers, weights, adjoints[:, interval])
                 self._look_for_plans(interval, stakes, min(steps, program.most_steps))
@@ -131,7 +154,9 @@ class Descent:
                 solutions[:, interval] = np.array(known)[objectives.argmin(axis=1)]
                 if not self._keeps_solvers:
                     program.release()
-            self._pricing.clear(interval, offers, self._store.ask_weights[solutions[:, interval]])
+            if not have_met:
+                ask_weights = self._store.ask_weights[solutions[:, interval]]
+                self._pricing.clear(interval, offers, ask_weights)
             yield interval
 
     def _look_for_plans(self, interval: int, stakes: "_Stakes", steps: int) -> None:
@@ -213,6 +238,7 @@ class _Stakes:
             self._price(self._bid[:, None], ask)
             * (weight * sent_kwh - (1 - weight) * totals.delivered_kwh[numbers])
             + weight * (totals.plant_cost[numbers] + self._fee * sent_kwh)
+            + (1 - weight) * totals.forgone_premium[numbers]
             + self._ask_adjoint[:, None] * ask
         )
 
@@ -233,9 +259,10 @@ class _Stakes:
         # Sizes only: a negative price must not make a program seek out losses.
         price, plant_price = abs(price), abs(plan.interval.plant_price)
         loss_cost = LEAST_LOSS_COST * (price or plant_price or 1.0)
+        premium = (1 - weight + LEAST_LOSS_COST) * plan.interval.export_premium[sellers]
         return Costs(
             plant=weight * plant_price + loss_cost,
-            sent=weight * (price + self._fee) + loss_cost + ask_adjoint * ask_per_kwh,
+            sent=weight * (price + self._fee) + loss_cost + ask_adjoint * ask_per_kwh + premium,
             delivered=-(1 - weight) * price,
         )
 

@@ -98,9 +98,10 @@ def _plan_long_scenario(search: Search) -> tuple[list[Choices], Ints]:
         done, end = PROVEN_IF_LONG * work[start] / work[-1], start + PLANNED_AT_ONCE
         search.report.progress(float(done), f"Matching interval {start + 1:,} of {len(work):,}")
         for interval in intervals[start:end]:
-            if plan := shortcuts.plan(interval):
+            if plan := shortcuts.plan(interval, interval.seller_weight):
                 plan = shared_equally(plan, search.rng)
-                all_choices.append(Choices(plan, None, 0.0, plan.plant_kwh, is_shortcut=True))
+                plant_kwh = plan.weighted_plant_kwh
+                all_choices.append(Choices(plan, None, 0.0, plant_kwh, is_shortcut=True))
             else:
                 choices = _fair_choices(search, nearest_first_plan(interval), keeps_solver=False)
                 all_choices.append(replace(choices, program=None))

@@ -36,9 +36,13 @@ def run(
     # The search's plans are gone before the outcomes take their place in memory.
     archive, details = _find_front(Search(neighbourhood, settings, seed, report, operation))
     network, points = Network(neighbourhood, operation), details["points"]
+    histories: dict[int, History] = {}  # small, and slow to work out again
 
     def build(index: int) -> Outcome:
-        return _outcome(network, settings, seed, unpack_point(archive, index))
+        point = unpack_point(archive, index)
+        if index not in histories:
+            histories[index] = _history(network, settings, seed, point)
+        return _outcome(network, point, histories[index])
 
     outcomes = OutcomesOnDemand(points, build)
     is_small = network.solution_cells <= MOST_CELLS_HELD
@@ -51,10 +55,10 @@ def open_point(
     point = unpack_point(archive, index)
     if is_from_release_1(archive):
         network = Network(neighbourhood, terms=Terms.without_band(neighbourhood))
-        outcome = _outcome(network, settings, seed, point)
+        outcome = _outcome(network, point, _history(network, settings, seed, point))
         return replace(outcome, details={**outcome.details, "rules": "1.0.0"})
     network = Network(neighbourhood, unpack_operation(neighbourhood, archive))
-    return _outcome(network, settings, seed, point)
+    return _outcome(network, point, _history(network, settings, seed, point))
 
 
 def _find_front(search: Search) -> tuple[bytes, Json]:
@@ -72,8 +76,8 @@ def _find_front(search: Search) -> tuple[bytes, Json]:
     return found
 
 
-def _outcome(network: Network, settings: MatchingSettings, seed: int, point: Point) -> Outcome:
-    prices, summary = _history(network, settings, seed, point)
+def _outcome(network: Network, point: Point, history: History) -> Outcome:
+    prices, summary = history
     settled = settle_contracts(network, point.deliveries, prices.market_price, prices.market_price)
     unserved_kwh = float(np.sum(settled.exchange.unserved_kwh))
     details = MatchingDetails(
@@ -92,6 +96,7 @@ def _outcome(network: Network, settings: MatchingSettings, seed: int, point: Poi
 
 def _history(network: Network, settings: MatchingSettings, seed: int, point: Point) -> History:
     pricing = Pricing(network, settings.price_rule, seed)
+    network.release()
     sold_kwh = point.deliveries.sold_kwh(network.customer_count)
     ask_weights = offer_weights(sold_kwh, pricing.malleability, pricing.is_seller)
     return pricing.history(ask_weights, point.tilt, settings.equilibrium_tolerance)
@@ -147,7 +152,11 @@ MATCHING = Mechanism(
     figures={
         "buyer_cost": Kpi("Buyer cost", "¤", "lower", "What buyers pay sellers and the plant."),
         "seller_benefit": Kpi(
-            "Seller benefit", "¤", "higher", "What sellers earn from their neighbours."
+            "Seller benefit",
+            "¤",
+            "higher",
+            "What sellers earn from their neighbours. Where tariffs differ, a seller's sales count "
+            "less by what its export would pay above the lowest export price among the sellers.",
         ),
         "plant_cost": Kpi("Plant cost", "¤", "lower", "What buyers pay the plant."),
         "cost_per_buyer": Kpi("Cost per buyer", "¤", "lower", "Over all who ever buy."),

@@ -5,14 +5,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from marketsite.market.alone import operate_alone
-from marketsite.market.arrays import Flags, Floats, Ints
+from marketsite.market.arrays import Flags, Floats, Ints, interval_blocks
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.operation import Operation
-from matching.engine.terms import LEAST_SHARE, Terms
+from matching.engine.terms import LEAST_SHARE, Terms, plant_weights
 
 PLANT = -1  # in place of a seller's index
 IDLE_KWH = 1e-12  # a smaller net is rounding
@@ -30,6 +31,26 @@ def order_by_name(names: Sequence[str]) -> Ints:
         return [int(part) if at % 2 else part for at, part in enumerate(parts)], names[row]
 
     return np.array(sorted(range(len(names)), key=key))
+
+
+class Sides(NamedTuple):
+    """Of some intervals, by interval and customer.
+
+    Those who are no members, or out of merit, stand outside the market. The plant serves them
+    first, and pro rata where that alone would exceed an EDT.
+    """
+
+    need_kwh: Floats  # within the market
+    surplus_kwh: Floats
+    outside_need_kwh: Floats
+    outside_sent_kwh: Floats
+
+
+class _Market(NamedTuple):
+    need_kwh: Floats
+    surplus_kwh: Floats
+    edt_kwh: Floats  # by interval and feeder, less what those outside the market take
+    outside_cost: Floats  # by interval: what they pay the plant
 
 
 class Network:
@@ -50,7 +71,7 @@ class Network:
     ) -> None:
         self.neighbourhood = neighbourhood
         self.operation = operation or operate_alone(neighbourhood)
-        self.terms = terms or Terms.of(neighbourhood)
+        self.terms = terms or Terms.of(neighbourhood, self.operation.net_kwh)
         self.rows, self._feeder_rows = (
             order_by_name(names) if by_name else np.arange(len(names))
             for names in (neighbourhood.names, neighbourhood.feeder_names)
@@ -63,31 +84,109 @@ class Network:
         self.position_km = neighbourhood.position_km[self.rows]
         self.has_local_losses = bool(self.loss_per_km and np.ptp(self.position_km, axis=0).any())
         self.plant_share = 1 - neighbourhood.plant_loss[self.rows]
-        net_kwh = np.ascontiguousarray(self.operation.net_kwh[self.rows].T)
-        self.need_kwh = np.where(net_kwh < -IDLE_KWH, -net_kwh, 0.0)
-        self.surplus_kwh = np.where(net_kwh > IDLE_KWH, net_kwh, 0.0)
-        self.ever_buyers = np.flatnonzero(self.need_kwh.any(axis=0))
-        self.ever_sellers = np.flatnonzero(self.surplus_kwh.any(axis=0))
+        self.tariff = neighbourhood.tariffs.of_customer[self.rows]
+        self.has_one_tariff = neighbourhood.tariffs.is_uniform
+        # These three are by tariff and interval.
+        self.import_price = neighbourhood.tariffs.import_price
+        self.plant_weight = plant_weights(self.import_price)
+        self.export_premium = self.terms.export_premium()
+        self.is_unlimited = np.isinf(neighbourhood.contract_limit_kwh.min(axis=0))  # by interval
         self.feeder_list: list[int] = self.feeder.tolist()
         self.position_list = [(x_km, y_km) for x_km, y_km in self.position_km.tolist()]
         self.plant_share_list: list[float] = self.plant_share.tolist()
         self._point_km = self.position_km[:, 0] + 1j * self.position_km[:, 1]
         self._neighbours: dict[int, list[int]] = {}
 
+    def blocks(self) -> list[slice]:
+        """Runs of intervals whose working arrays take little memory."""
+        return interval_blocks((self.customer_count, self.interval_count))
+
+    def sides(self, block: slice) -> Sides:
+        net_kwh = np.ascontiguousarray(self.operation.net_kwh[self.rows, block].T)
+        need_kwh = np.where(net_kwh < -IDLE_KWH, -net_kwh, 0.0)
+        surplus_kwh = np.where(net_kwh > IDLE_KWH, net_kwh, 0.0)
+        if self.terms.merit is None and self.neighbourhood.all_are_members:
+            nothing = np.broadcast_to(0.0, net_kwh.shape)
+            return Sides(need_kwh, surplus_kwh, nothing, nothing)
+        may_buy = may_sell = self.neighbourhood.is_member(block)[self.rows].T
+        if merit := self.terms.merit:
+            # Where nothing can be traded nobody is ranked, so that offers move as under one tariff.
+            has_both = (need_kwh * may_buy).any(axis=1) & (surplus_kwh * may_sell).any(axis=1)
+            is_unranked = ~(self.terms.is_open[block] & has_both)
+            may_buy = may_buy & (merit.buyers_are_in[self.tariff, block] | is_unranked).T
+            may_sell = may_sell & (merit.sellers_are_in[self.tariff, block] | is_unranked).T
+        outside_kwh = need_kwh * ~may_buy
+        sent_kwh = outside_kwh / self.plant_share
+        if not self.is_unlimited[block].all():
+            flow_kwh, edt_kwh = self._by_feeder(sent_kwh), self._edt_kwh(block)
+            share = np.divide(edt_kwh, flow_kwh, np.ones(edt_kwh.shape), where=flow_kwh > edt_kwh)
+            sent_kwh *= share[:, self.feeder]
+        return Sides(need_kwh * may_buy, surplus_kwh * may_sell, outside_kwh, sent_kwh)
+
+    def _by_feeder(self, kwh: Floats) -> Floats:
+        cell = np.arange(len(kwh))[:, None] * self.feeder_count + self.feeder
+        return sum_by(cell.ravel(), kwh.ravel(), len(kwh) * self.feeder_count).reshape(len(kwh), -1)
+
+    def _edt_kwh(self, block: slice) -> Floats:
+        return self.neighbourhood.contract_limit_kwh[self._feeder_rows, block].T
+
+    @cached_property
+    def _market(self) -> _Market:
+        shape = self.interval_count, self.customer_count
+        edt_kwh, outside_cost = self._edt_kwh(slice(None)).copy(), np.zeros(self.interval_count)
+        market = _Market(np.empty(shape), np.empty(shape), edt_kwh, outside_cost)
+        for block in self.blocks():
+            market.need_kwh[block], market.surplus_kwh[block], _, sent_kwh = self.sides(block)
+            if sent_kwh.any():
+                edt_kwh[block] = np.maximum(left_of(edt_kwh[block], self._by_feeder(sent_kwh)), 0)
+                outside_cost[block] = (sent_kwh * self.import_price[self.tariff, block].T).sum(1)
+        return market
+
+    @property
+    def need_kwh(self) -> Floats:
+        """Of those within the market, like `surplus_kwh`."""
+        return self._market.need_kwh
+
+    @property
+    def surplus_kwh(self) -> Floats:
+        return self._market.surplus_kwh
+
+    @property
+    def outside_cost(self) -> Floats:
+        """By interval, what those outside the market pay the plant. No plan changes it."""
+        return self._market.outside_cost
+
+    def outside_unserved_kwh(self) -> float:
+        if self.is_unlimited.all():
+            return 0.0
+        return sum(
+            float(left_of(each.outside_need_kwh, each.outside_sent_kwh * self.plant_share).sum())
+            for each in map(self.sides, self.blocks())
+        )
+
+    @cached_property
+    def ever_buyers(self) -> Ints:
+        return np.flatnonzero(self.need_kwh.any(axis=0))
+
+    @cached_property
+    def ever_sellers(self) -> Ints:
+        return np.flatnonzero(self.surplus_kwh.any(axis=0))
+
     @cached_property
     def intervals(self) -> list["Interval"]:
         columns = (
             self.need_kwh,
             self.surplus_kwh,
-            self.neighbourhood.contract_limit_kwh[self._feeder_rows].T,
-            self.neighbourhood.import_price.tolist(),
+            self._market.edt_kwh,
+            self.import_price.max(axis=0).tolist(),
             self.terms.least_share.tolist(),
         )
         return [Interval(self, index, *row) for index, row in enumerate(zip(*columns, strict=True))]
 
     def release(self) -> None:
-        """Let go of the intervals, whose references back would keep all arrays in memory."""
-        vars(self).pop("intervals", None)
+        """Let go of the large arrays, and of the intervals, whose references back keep them."""
+        for name in ("intervals", "_market"):
+            vars(self).pop(name, None)
 
     def opening_offers(self, seed: int) -> tuple[Floats, Floats]:
         """Each customer's first offer, within the range that offers have, and its malleability."""
@@ -166,16 +265,39 @@ class Interval:
     need_kwh: Floats
     surplus_kwh: Floats
     edt_kwh: Floats  # per feeder: the limit on its contracts, infinite under `net_flow`
-    plant_price: float
+    plant_price: float  # the highest of any tariff
     least_share: float = LEAST_SHARE  # that must arrive between a pair; 1 if the band is empty
 
     @cached_property
     def buyers(self) -> Ints:
-        return np.flatnonzero(self.need_kwh)
+        return self.need_kwh.nonzero()[0]
 
     @cached_property
     def sellers(self) -> Ints:
-        return np.flatnonzero(self.surplus_kwh)
+        return self.surplus_kwh.nonzero()[0]
+
+    @property
+    def plant_prices(self) -> Floats:
+        """Each customer's own."""
+        return self.network.import_price[:, self.index][self.network.tariff]
+
+    @property
+    def plant_weight(self) -> Floats:
+        """By customer; see `plant_weights`. All 1 with one tariff."""
+        return self.network.plant_weight[:, self.index][self.network.tariff]
+
+    @property
+    def export_premium(self) -> Floats:
+        """By customer; see `Terms.export_premium`. All 0 with one tariff."""
+        return self.network.export_premium[:, self.index][self.network.tariff]
+
+    @property
+    def seller_weight(self) -> Floats | float:
+        """For each seller, what a kWh sent costs all together, against the cheapest seller's."""
+        if self.network.has_one_tariff:
+            return 1.0
+        premium = self.export_premium[self.sellers]
+        return 1 + premium / (max(abs(self.plant_price), premium.max(initial=0)) or 1.0)
 
     @property
     def has_both_sides(self) -> bool:
@@ -187,7 +309,7 @@ class Interval:
 
     @property
     def is_unlimited(self) -> bool:
-        return bool(self.edt_kwh.min() == np.inf)
+        return bool(self.network.is_unlimited[self.index] or self.edt_kwh.min() == np.inf)
 
     def reaches_any(self, customers: Ints, partners: Ints) -> Flags:
         return self.network.reaches_any(customers, partners, self.least_share)

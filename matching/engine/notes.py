@@ -18,10 +18,11 @@ def front_note(search: Search, findings: Findings, front: Front) -> str | None:
 
 def _why(search: Search, findings: Findings) -> str:
     network, pricing, population = search.network, search.pricing, findings.population
+    are_members = network.neighbourhood.all_are_members
     if not network.surplus_kwh.any():
-        return "nobody has surplus to sell."
+        return "nobody has surplus to sell" + ("." if are_members else " while a member.")
     if not network.need_kwh.any():
-        return "nobody needs to buy."
+        return "nobody needs to buy" + ("." if are_members else " while a member.")
     if not any(interval.has_both_sides for interval in network.intervals):
         return "buyers and sellers never meet in the same interval."
     if not search.trading_intervals:

@@ -1,7 +1,8 @@
 """The contracts of one interval."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -54,6 +55,13 @@ class Plan:
         return float(self.sent_kwh[self.seller == PLANT].sum())
 
     @property
+    def weighted_plant_kwh(self) -> float:
+        """With each buyer's energy at its `plant_weight`."""
+        is_plant = self.seller == PLANT
+        weight = self.interval.plant_weight[self.buyer[is_plant]]
+        return float((self.sent_kwh[is_plant] * weight).sum())
+
+    @property
     def sold_kwh(self) -> Floats:
         """Per customer."""
         count = self.interval.network.customer_count
@@ -79,3 +87,48 @@ class Plan:
     def room_kwh(self) -> Floats:
         """Per feeder: what it could still carry."""
         return left_of(self.interval.edt_kwh, self.flow_kwh)
+
+
+class Totals(NamedTuple):
+    """One entry for each plan."""
+
+    sent_kwh: Floats  # by sellers
+    delivered_kwh: Floats  # of that
+    plant_cost: Floats  # at each buyer's own price, and with those outside the market
+    unserved_kwh: Floats
+    loss_kwh: Floats
+    forgone_premium: Floats  # the sellers' export premiums on what they send
+
+
+def summarise(plans: Sequence[Plan]) -> tuple[Floats, Totals]:
+    """What each customer sells in each plan, and the plans' totals."""
+    network = plans[0].interval.network
+    count, width = len(plans), network.customer_count
+    intervals = np.array([plan.interval.index for plan in plans])
+    row = np.repeat(np.arange(count), [len(plan.buyer) for plan in plans])
+    buyer = np.concatenate([plan.buyer for plan in plans])
+    seller = np.concatenate([plan.seller for plan in plans])
+    sent_kwh = np.concatenate([plan.sent_kwh for plan in plans])
+    delivered_kwh = sent_kwh * network.arriving_share(buyer, seller)
+    is_local = seller != PLANT
+
+    def by_customer(customer: Ints, kwh: Floats) -> Floats:
+        return sum_by(row * width + customer, kwh, count * width).reshape(count, width)
+
+    sold_kwh = by_customer(seller * is_local, sent_kwh * is_local)
+    unserved_kwh = left_of(network.need_kwh[intervals], by_customer(buyer, delivered_kwh))
+    if network.has_one_tariff:
+        plant_cost = sum_by(row, sent_kwh * ~is_local, count) * network.import_price[0, intervals]
+        premium = np.zeros(count)
+    else:
+        price = network.import_price[network.tariff[buyer], intervals[row]]
+        plant_cost = sum_by(row, sent_kwh * ~is_local * price, count)
+        premium = (sold_kwh * network.export_premium[:, intervals][network.tariff].T).sum(axis=1)
+    return sold_kwh, Totals(
+        sent_kwh=sold_kwh.sum(axis=1),
+        delivered_kwh=sum_by(row, delivered_kwh * is_local, count),
+        plant_cost=plant_cost + network.outside_cost[intervals],
+        unserved_kwh=unserved_kwh.sum(axis=1),
+        loss_kwh=sum_by(row, sent_kwh - delivered_kwh, count),
+        forgone_premium=premium,
+    )

@@ -9,28 +9,43 @@ from marketsite.market.arrays import Floats
 from marketsite.market.audit import TOLERANCE, audit_price_band, require_at_most
 from marketsite.market.errors import AuditError
 from marketsite.market.outcome import Outcome
-from matching.engine.audit import Books, audit_contracts, audit_money, audit_schedule, require_close
+from matching.engine.audit import (
+    Books,
+    audit_contracts,
+    audit_money,
+    audit_schedule,
+    audit_totals,
+    books_of,
+    require_close,
+)
 from matching.engine.settings import MatchingSettings
 from matching.engine.tables import MarketPrices, MatchingDetails
 from matching.engine.tariff_audit import Release1Tariff, Tariff
+
+MET = 1e-10  # of the largest offer: offers this close move no price by more than the tolerance
 
 
 def audit_matching(outcome: Outcome, settings: MatchingSettings, seed: int) -> None:
     neighbourhood, details = outcome.neighbourhood, outcome.details_as(MatchingDetails)
     is_from_release_1 = "rules" in details
-    tariff = Release1Tariff(neighbourhood) if is_from_release_1 else Tariff(neighbourhood)
-    books = Books(outcome, tariff)
+    net_kwh, market_price = outcome.operation.net_kwh, outcome.exchange.market_price
+    tariff = Release1Tariff(neighbourhood) if is_from_release_1 else Tariff(neighbourhood, net_kwh)
     audit_schedule(outcome, settings)
-    audit_contracts(books)
+    held, malleability = tariff.opening_offers(seed)
+    offers, money = np.empty((3, neighbourhood.interval_count)), []
+    for books in books_of(outcome, tariff):
+        audit_contracts(books)
+        offers[:, books.block] = _replay_offers(books, held, malleability, settings)
+        price = np.broadcast_to(market_price[books.block], books.need_kwh.shape)
+        money.append(audit_money(books, price))
 
     tilt, reported = details["price_tilt"], outcome.read(MarketPrices)
     discretion = neighbourhood.scenario.market.operator_discretion
     require_at_most(abs(tilt), discretion, "the tilt is beyond the operator's discretion")
-    offers = _replay_offers(books, settings, seed)
     bid, ask, price = tariff.settled(offers)
     tilted = price + tilt * (tariff.high - price if tilt >= 0 else price - tariff.low)
     series = {
-        "market price": (outcome.exchange.market_price, tilted),
+        "market price": (market_price, tilted),
         "charted price": (reported.market_price, tilted),
         "untilted price": (reported.untilted_price, price),
         "bid": (reported.bid, bid),
@@ -42,7 +57,7 @@ def audit_matching(outcome: Outcome, settings: MatchingSettings, seed: int) -> N
     _audit_equilibrium(
         details["prices"]["equilibrium_interval"], offers, settings.equilibrium_tolerance
     )
-    audit_money(books, np.broadcast_to(reported.market_price, books.need_kwh.shape))
+    audit_totals(outcome, tariff, money)
     if not is_from_release_1:
         audit_price_band(outcome)
 
@@ -57,9 +72,20 @@ def mean_offer(offers: Floats, energy_kwh: Floats, malleability: Floats) -> floa
     return float(offers.mean())
 
 
-def _replay_offers(books: Books, settings: MatchingSettings, seed: int) -> Floats:
-    """Rows of bid, ask and price, before they are settled and tilted."""
-    offers, malleability = books.tariff.opening_offers(seed)
+def offers_have_met(offers: Floats) -> bool:
+    return not len(offers) or bool(np.ptp(offers) <= MET * np.abs(offers).max())
+
+
+def _replay_offers(
+    books: Books, offers: Floats, malleability: Floats, settings: MatchingSettings
+) -> Floats:
+    """Rows of bid, ask and price, before they are settled and tilted. The offers move on."""
+    is_buyer, is_seller = books.need_kwh > 0, books.surplus_kwh > 0
+    has_bid, has_ask = is_buyer.any(axis=0), is_seller.any(axis=0)
+    traders = offers[is_buyer.any(axis=1) | is_seller.any(axis=1)]
+    if len(traders) and offers_have_met(traders):
+        price = np.where(has_bid | has_ask, traders.mean(), offers.mean())
+        return np.array([np.where(has_bid, price, np.nan), np.where(has_ask, price, np.nan), price])
     rows = []
     for need_kwh, surplus_kwh, sold_kwh in zip(
         books.need_kwh.T, books.surplus_kwh.T, books.sold_kwh.T, strict=True

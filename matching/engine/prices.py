@@ -5,6 +5,7 @@ Offers have a row for each solution, so that a whole population is priced at onc
 `einsum`, not BLAS, whose rounding depends on the number of threads.
 """
 
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from matching.engine.network import Network
 from matching.engine.tables import MarketPrices, PriceSummary
 
 PriceRule = Literal["market", "side"]
+
+STRETCH = 96  # intervals between two looks at whether the offers have met
+MET = 1e-11  # of the largest offer: offers this close move no price any more
 
 
 class History(NamedTuple):
@@ -47,7 +51,12 @@ class Pricing:
         self.ask_share = self.is_seller.sum(axis=1) / np.maximum(traders, 1)
         self.bid_weights = offer_weights(network.need_kwh, self.malleability, self.is_buyer)
         self.bid_weights[traders == 0] = 1 / network.customer_count  # the mean of all offers
-        self.pull = self.malleability * (self.is_buyer | self.is_seller)
+        is_trading = self.is_buyer | self.is_seller
+        self.pull = self.malleability * is_trading
+        is_trading[traders == 0] = True
+        self._is_in_stretch = np.logical_or.reduceat(
+            is_trading, np.arange(0, len(traders), STRETCH)
+        )
 
     def first_offers(self, solution_count: int) -> Floats:
         return np.tile(self.opening_offers, (solution_count, 1))
@@ -74,16 +83,40 @@ class Pricing:
         self.move_offers(interval, offers, bid, ask)
         return bid, ask
 
+    def met_offer(self, start: int, offers: Floats) -> Floats | None:
+        """Each row's one offer, if all who count in the stretch from `start` on have the same."""
+        if not start:
+            return None
+        counted = offers[:, self._is_in_stretch[start // STRETCH]]
+        return counted.mean(axis=1) if have_met(counted) else None
+
+    def bids_and_asks(
+        self,
+        shape: tuple[int, ...],
+        ask_weights: Callable[[int], Floats],
+        held: Floats | None = None,
+    ) -> tuple[Floats, Floats]:
+        """By solution and interval. `held` is filled with the first solution's offers."""
+        offers, bid, ask = self.first_offers(shape[0]), np.empty(shape), np.empty(shape)
+        for stretch in stretches(shape[1]):
+            if (met := self.met_offer(stretch.start, offers)) is not None:
+                now = slice(stretch.start, stretch.stop)
+                bid[:, now] = ask[:, now] = met[:, None]
+                if held is not None:
+                    held[now] = offers[0]
+                continue
+            for at in stretch:
+                if held is not None:
+                    held[at] = offers[0]
+                bid[:, at], ask[:, at] = self.clear(at, offers, ask_weights(at))
+        return bid, ask
+
     def history(self, ask_weights: Floats, tilt: float, equilibrium_tolerance: float) -> History:
         """How one solution's prices and offers move, over as many intervals as it has."""
         count, terms = len(ask_weights), self.terms
         is_buyer, is_seller = self.is_buyer[:count], self.is_seller[:count]
-        offers, held = self.first_offers(1), np.empty_like(ask_weights)
-        bid, ask = np.empty(count), np.empty(count)
-        for interval in range(count):
-            held[interval] = offers[0]
-            now = slice(interval, interval + 1)
-            bid[now], ask[now] = self.clear(interval, offers, ask_weights[now])
+        held = np.empty_like(ask_weights)
+        (bid,), (ask,) = self.bids_and_asks((1, count), lambda at: ask_weights[at : at + 1], held)
         price = bid + self.ask_share[:count] * (ask - bid)
         bid[~is_buyer.any(axis=1)] = np.nan
         ask[~is_seller.any(axis=1)] = np.nan
@@ -110,6 +143,15 @@ class Pricing:
         return History(prices, summary)
 
 
+def stretches(count: int) -> list[range]:
+    return [range(start, min(start + STRETCH, count)) for start in range(0, count, STRETCH)]
+
+
+def have_met(offers: Floats) -> bool:
+    """Whether the offers of each row are the same, but for rounding."""
+    return not offers.size or bool(np.ptp(offers, axis=-1).max() <= MET * np.abs(offers).max())
+
+
 def prices_chart(history: History, band: Json) -> Json:
     """A history in the shape that `result/1` gives it, with the band."""
     prices = history.prices
@@ -129,8 +171,9 @@ def prices_chart(history: History, band: Json) -> Json:
 
 def span(offers: Floats, is_on_side: Flags) -> Floats:
     """Rows of the side's lowest and highest offer in each interval, or NaN for nobody."""
-    offers = np.where(is_on_side, offers, np.nan)
-    return np.array([edge.reduce(offers, axis=1, initial=np.nan) for edge in (np.fmin, np.fmax)])
+    lowest = offers.min(axis=1, where=is_on_side, initial=np.inf)
+    highest = offers.max(axis=1, where=is_on_side, initial=-np.inf)
+    return np.where(is_on_side.any(axis=1), [lowest, highest], np.nan)
 
 
 def tilted(untilted: Floats, tilt: Floats | float, at_low: Floats, at_high: Floats) -> Floats:

@@ -33,7 +33,8 @@ def new_solver() -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Costs:
-    """Per kWh. `sent` is one number, or one for each of the interval's sellers."""
+    """Per kWh. `sent` is one number, or one for each of the interval's sellers. `plant` is for the
+    dearest tariff, and less for the others by their `plant_weight`."""
 
     unserved: float = 0.0
     plant: float = 0.0
@@ -85,6 +86,7 @@ class Program:
         self._buyer = np.tile(np.arange(len(buyers)), 2)
         self._seller = np.full(2 * len(buyers), PLANT)
         self._share = np.concatenate([np.ones(len(buyers)), network.plant_share[buyers]])
+        self._plant_weight = interval.plant_weight[buyers]
         self._is_allowed = np.ones(2 * len(buyers), dtype=bool)
         self._values = np.zeros(2 * len(buyers))
         self._highs: Any = None
@@ -109,7 +111,9 @@ class Program:
 
     @property
     def plant_kwh(self) -> float:
-        return float(self._values[self._plant_columns].sum()) * self._unit_kwh
+        """With each buyer's energy at its `plant_weight`."""
+        weighted = self._values[self._plant_columns] * self._plant_weight
+        return float(weighted.sum()) * self._unit_kwh
 
     def add_pairs(self, buyer: Ints, seller: Ints) -> int:
         """How many were added: those that are new and can trade."""
@@ -205,7 +209,8 @@ class Program:
 
     def _column_costs(self, costs: Costs) -> Floats:
         cost, sent, pairs = costs.delivered * self._share, costs.sent, self._pair_columns
-        cost[self._unserved_columns], cost[self._plant_columns] = costs.unserved, costs.plant
+        cost[self._unserved_columns] = costs.unserved
+        cost[self._plant_columns] = costs.plant - abs(costs.plant) * (1 - self._plant_weight)
         cost[pairs] += sent[self._seller[pairs]] if isinstance(sent, np.ndarray) else sent
         return cost
 

@@ -1,11 +1,13 @@
 """The best plan of an interval in which no EDT binds, without a program of its own.
 
 That is nearly every interval of a long scenario. Without sellers the plant serves everyone, and
-without losses the cheapest sellers do. Otherwise one program serves all intervals: only its bounds
+without losses the cheapest sellers do. Otherwise a compiled solver starts from the prices of the
+interval before. Where that cannot be used, one program serves all intervals: only its bounds
 change, so each solution starts a few steps from the next.
 """
 
 from functools import cached_property
+from importlib.util import find_spec
 
 import highspy
 import numpy as np
@@ -21,6 +23,10 @@ MOST_PAIRS = 10_000  # of all who ever buy and all who ever sell
 PLANT_COST = 100.0  # against at most 1 for a neighbour's kWh, so that neighbours come first
 DEVEX = 1  # for so few steps, exact edge weights cost more than they save
 GIFT_COST = 1e-4  # in place of a cost of 0, so that losses still count
+# Loading the compiled solver takes half a second, and its memory grows with customers squared.
+FEWEST_COMPILED_CELLS, MOST_COMPILED_CUSTOMERS = 80_000, 2_500
+LAST_RESORT = 1e8  # the plant's cost there, which works in logarithms and so can take any
+TIE_BREAK = 1e-11  # added at random to each pair's loss, as ties could make the simplex cycle
 
 
 class Shortcuts:
@@ -36,9 +42,11 @@ class Shortcuts:
         if not interval.can_trade:
             plan = _from_plant(interval)
             return plan if interval.is_unlimited or (plan.room_kwh >= 0).all() else None
-        cost = np.broadcast_to(seller_cost, len(interval.sellers))
+        cost = np.zeros(len(interval.sellers)) + seller_cost
         if not self._network.has_local_losses:
             plan = _by_merit_order(interval, cost)
+        elif self._transport and (solved := self._transport.solve(interval, cost)):
+            return solved if interval.is_unlimited or (solved.room_kwh >= 0).all() else None
         elif not self._program or not (solved := self._program.solve(interval, cost)):
             return None
         else:
@@ -46,6 +54,14 @@ class Shortcuts:
         # With no need for the plant, or no surplus left, no plan can do with less plant energy.
         is_proven = not plan.plant_kwh or not plan.unsold_kwh.any()
         return plan if is_proven and is_sound(plan) else None
+
+    @cached_property
+    def _transport(self) -> "_Transport | None":
+        network = self._network
+        is_worthwhile = network.solution_cells >= FEWEST_COMPILED_CELLS
+        fits = network.customer_count <= MOST_COMPILED_CUSTOMERS
+        # Numba has no wheels for Intel Macs.
+        return _Transport(network) if is_worthwhile and fits and find_spec("numba") else None
 
     @cached_property
     def _program(self) -> "StandingProgram | None":
@@ -61,9 +77,10 @@ def _from_plant(interval: Interval) -> Plan:
 
 
 def _by_merit_order(interval: Interval, seller_cost: Floats) -> Plan:
-    """The cheapest sellers serve first the buyers to whom the plant would lose most."""
+    """The cheapest sellers serve first the buyers to whom the plant's energy would cost most."""
     plant_share = interval.network.plant_share
-    buyers = interval.buyers[plant_share[interval.buyers].argsort(kind="stable")]
+    arriving = (plant_share / interval.plant_weight)[interval.buyers]
+    buyers = interval.buyers[arriving.argsort(kind="stable")]
     sellers = interval.sellers[seller_cost.argsort(kind="stable")]
     need_kwh, surplus_kwh = interval.need_kwh[buyers], interval.surplus_kwh[sellers]
     missing_kwh = float(need_kwh.sum() - surplus_kwh.sum())
@@ -83,7 +100,7 @@ class MeritOrder:
     most_steps = 8
 
     def __init__(self, interval: Interval) -> None:
-        self.interval, self._seller_cost = interval, np.zeros(len(interval.sellers))
+        self.interval, self._seller_cost = interval, interval.export_premium[interval.sellers]
         self.effort = 500 + len(interval.buyers) + len(interval.sellers)
 
     def deciding_costs(self, costs: Costs) -> Costs:
@@ -101,6 +118,52 @@ class MeritOrder:
 
     def release(self) -> None:
         """It holds no solver."""
+
+
+def _scaled(seller_cost: Floats) -> Floats:
+    cost = seller_cost / (np.abs(seller_cost).max() or 1.0)
+    cost[cost == 0] = GIFT_COST
+    return cost
+
+
+class _Transport:
+    """Hands intervals to the compiled solver, and keeps the sellers' prices for the next."""
+
+    def __init__(self, network: Network) -> None:
+        from matching.engine.transport import solve  # slow to import
+
+        everyone = np.arange(network.customer_count)
+        self._solve, self._shares = solve, network.arriving_share(everyone[:, None], everyone)
+        self._log_losses = TIE_BREAK * np.random.default_rng(0).random(self._shares.shape)
+        self._log_losses -= np.log(np.maximum(self._shares, DUST))
+        self._plant_floor = np.log(network.plant_share / LAST_RESORT)
+        self._scarcity = np.zeros(len(everyone))  # of each seller: its potential above its floor
+
+    def solve(self, interval: Interval, seller_cost: Floats) -> Plan | None:
+        """The optimum as if there were no EDTs. None at a cost below 0, or if the solver fails."""
+        network, buyers, sellers = interval.network, interval.buyers, interval.sellers
+        if seller_cost.min() < 0:
+            return None
+        buyer_floor, seller_floor = self._plant_floor[buyers], np.log(_scaled(seller_cost))
+        if not network.has_one_tariff:
+            buyer_floor -= np.log(interval.plant_weight[buyers])
+        floor = np.concatenate([buyer_floor, seller_floor])
+        potential = np.concatenate([buyer_floor, seller_floor + self._scarcity[sellers]])
+        customers = np.concatenate([buyers, sellers])
+        is_solved, buyer, seller, delivered_kwh = self._solve(
+            customers,
+            len(buyers),
+            (interval.need_kwh + interval.surplus_kwh)[customers],
+            floor,
+            potential,
+            self._shares,
+            self._log_losses,
+            interval.least_share,
+        )
+        if not is_solved:
+            return None
+        self._scarcity[sellers] = np.maximum(potential[len(buyers) :] - seller_floor, 0)
+        return Plan(interval, buyer, seller, delivered_kwh / network.arriving_share(buyer, seller))
 
 
 class StandingProgram:
@@ -122,6 +185,7 @@ class StandingProgram:
         self._columns = np.arange(len(self._buyer), dtype=np.int32)
         self._rows = np.arange(len(buyers) + len(sellers), dtype=np.int32)
         self._seller_cost = np.ones(network.customer_count)
+        self._plant_weight = np.ones(network.customer_count)
         self._is_in_reach = np.ones(len(self._columns), dtype=bool)
 
         rows = np.column_stack([buyer_at[is_kept], len(buyers) + seller_at[is_kept]])
@@ -165,14 +229,15 @@ class StandingProgram:
         return Plan(interval, self._buyer[used], self._seller[used], sent[used] * unit_kwh)
 
     def _set_costs(self, interval: Interval, seller_cost: Floats) -> None:
-        cost = seller_cost / (np.abs(seller_cost).max() or 1.0)
-        cost[cost == 0] = GIFT_COST
-        if np.abs(cost - self._seller_cost[interval.sellers]).max() > DUST:
-            self._seller_cost[interval.sellers] = cost
+        cost, plant_weight = _scaled(seller_cost), interval.plant_weight
+        is_changed = np.abs(cost - self._seller_cost[interval.sellers]).max() > DUST
+        if is_changed or (plant_weight != self._plant_weight).any():
+            self._seller_cost[interval.sellers], self._plant_weight = cost, plant_weight
             self._highs.changeColsCost(len(self._columns), self._columns, self._column_costs())
 
     def _column_costs(self) -> Floats:
-        return np.where(self._is_pair, self._seller_cost[self._seller], PLANT_COST)
+        plant_cost = PLANT_COST * self._plant_weight[self._buyer]
+        return np.where(self._is_pair, self._seller_cost[self._seller], plant_cost)
 
     def _set_reach(self, interval: Interval) -> None:
         is_in_reach = (self._share > interval.least_share) | ~self._is_pair

@@ -5,28 +5,18 @@ A solution is a row of plan numbers, one for each interval.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from marketsite.market.arrays import Flags, Floats, Ints
-from matching.engine.network import PLANT, Network, left_of, sum_by
-from matching.engine.plans import Plan
+from matching.engine.network import Network
+from matching.engine.plans import Plan, Totals, summarise
 from matching.engine.prices import Pricing, offer_weights
 
 CELLS_AT_ONCE = 500_000  # bounds the working memory of a step that handles many rows
 MOST_SPARE_PLANS = 4_000
 UNSERVED_TOLERANCE = 1e-9  # of all need: smaller differences are a solver's rounding
-
-
-class Totals(NamedTuple):
-    """One entry for each plan number."""
-
-    sent_kwh: Floats  # by sellers
-    delivered_kwh: Floats  # of that
-    plant_cost: Floats
-    unserved_kwh: Floats
-    loss_kwh: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +99,10 @@ class PlanStore:
 
     def market_prices(self, solutions: Ints) -> Floats:
         """Settled but untilted, by solution and interval."""
-        pricing = self.pricing
-        offers = pricing.first_offers(len(solutions))
-        bid, ask = np.empty(solutions.shape), np.empty(solutions.shape)
-        for interval, numbers in enumerate(solutions.T):
-            ask_weights = self.ask_weights.take(numbers, axis=0)
-            bid[:, interval], ask[:, interval] = pricing.clear(interval, offers, ask_weights)
+        pricing, numbers = self.pricing, solutions.T
+        bid, ask = pricing.bids_and_asks(
+            solutions.shape, lambda interval: self.ask_weights.take(numbers[interval], axis=0)
+        )
         return pricing.terms.settle(bid + pricing.ask_share * (ask - bid))
 
     def at_band_edges(self, solutions: Ints) -> tuple[Floats, Floats]:
@@ -123,7 +111,8 @@ class PlanStore:
         edges = np.array([terms.low, terms.high])
         return (
             np.einsum("et,st->es", edges + terms.fee, totals.sent_kwh[solutions]),
-            np.einsum("et,st->es", edges, totals.delivered_kwh[solutions]),
+            np.einsum("et,st->es", edges, totals.delivered_kwh[solutions])
+            - totals.forgone_premium[solutions].sum(axis=1),
         )
 
     def _evaluate(self, solutions: Ints) -> Population:
@@ -133,40 +122,28 @@ class PlanStore:
         return Population(
             solutions=solutions,
             local_cost=np.einsum("st,st->s", price + self.network.terms.fee, totals.sent_kwh),
-            seller_benefit=np.einsum("st,st->s", price, totals.delivered_kwh),
-            **sums._asdict(),
+            plant_cost=sums.plant_cost,
+            seller_benefit=np.einsum("st,st->s", price, totals.delivered_kwh)
+            - sums.forgone_premium,
+            sent_kwh=sums.sent_kwh,
+            delivered_kwh=sums.delivered_kwh,
+            unserved_kwh=sums.unserved_kwh,
+            loss_kwh=sums.loss_kwh,
         )
 
     def _make_room(self, count: int) -> None:
         if count > len(self._free):
             old = len(self.ask_weights)
             more = max(count - len(self._free), min(old // 2, MOST_SPARE_PLANS))
+            if old + more > MOST_SPARE_PLANS:  # a long scenario needs a plan for every interval
+                more = max(more, self.network.interval_count + MOST_SPARE_PLANS - old)
             self.ask_weights = np.pad(self.ask_weights, ((0, more), (0, 0)))
             self.totals = Totals(*np.pad(self.totals, ((0, 0), (0, more))))
             self._free[:0] = range(old + more - 1, old - 1, -1)
 
     def _summarise(self, numbers: Ints, plans: Sequence[Plan]) -> None:
-        network, pricing = self.network, self.pricing
-        count, width = len(plans), network.customer_count
-        intervals = [plan.interval.index for plan in plans]
-        row = np.repeat(np.arange(count), [len(plan.buyer) for plan in plans])
-        buyer = np.concatenate([plan.buyer for plan in plans])
-        seller = np.concatenate([plan.seller for plan in plans])
-        sent_kwh = np.concatenate([plan.sent_kwh for plan in plans])
-        delivered_kwh = sent_kwh * network.arriving_share(buyer, seller)
-        is_local = seller != PLANT
-
-        def by_customer(customer: Ints, kwh: Floats) -> Floats:
-            return sum_by(row * width + customer, kwh, count * width).reshape(count, width)
-
-        sold_kwh = by_customer(seller * is_local, sent_kwh * is_local)
-        unserved_kwh = left_of(network.need_kwh[intervals], by_customer(buyer, delivered_kwh))
-        plant_price = network.neighbourhood.import_price[intervals]
-        self.ask_weights[numbers] = offer_weights(
-            sold_kwh, pricing.malleability, pricing.is_seller[intervals]
-        )
-        self.totals.sent_kwh[numbers] = sold_kwh.sum(axis=1)
-        self.totals.delivered_kwh[numbers] = sum_by(row, delivered_kwh * is_local, count)
-        self.totals.plant_cost[numbers] = sum_by(row, sent_kwh * ~is_local, count) * plant_price
-        self.totals.unserved_kwh[numbers] = unserved_kwh.sum(axis=1)
-        self.totals.loss_kwh[numbers] = sum_by(row, sent_kwh - delivered_kwh, count)
+        sold_kwh, totals = summarise(plans)
+        is_seller = self.pricing.is_seller[[plan.interval.index for plan in plans]]
+        self.ask_weights[numbers] = offer_weights(sold_kwh, self.pricing.malleability, is_seller)
+        for column, values in zip(self.totals, totals, strict=True):
+            column[numbers] = values

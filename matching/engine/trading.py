@@ -97,6 +97,11 @@ class Book:
         need_kwh = self.need_kwh
         return [buyer for buyer in buyers if need_kwh[buyer] > 0]
 
+    def rank(self, buyers: list[int]) -> None:
+        """Those with the dearest tariff go first. Otherwise their order stays."""
+        if not self.network.has_one_tariff:
+            buyers.sort(key=self.interval.plant_prices.tolist().__getitem__, reverse=True)
+
 
 def _less(whole_kwh: float, kwh: float) -> float:
     left_kwh = whole_kwh - kwh
@@ -130,11 +135,13 @@ def serve_buyers(book: Book, rng: Generator) -> None:
     """
     buyers = book.unsatisfied(book.interval.buyers.tolist())
     rng.shuffle(buyers)
+    book.rank(buyers)
     _trade_inside_feeders(book, buyers, rng)
     buyers = book.unsatisfied(buyers)
     if len(buyers) > 1:
         turn, feeder = rng.random(book.network.feeder_count).tolist(), book.network.feeder_list
         buyers.sort(key=lambda buyer: turn[feeder[buyer]])
+        book.rank(buyers)
     _trade_between_feeders(book, buyers)
     for buyer in book.unsatisfied(buyers):
         book.buy_from_plant(buyer)

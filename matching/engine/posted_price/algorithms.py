@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import compress
 
 import numpy as np
 from numpy.random import Generator
@@ -114,9 +115,7 @@ class Search:
 
         for row in range(1, count):
             self._report.progress(sampled * row / count, f"Greedy solution {row + 1} of {count}")
-            for plan in self._offers.roll(choose):
-                if is_open[plan.interval.index]:
-                    days.put(row, plan)
+            days.put(row, *compress(self._offers.roll(choose), is_open))
         return days
 
     def _show(self, find_best: Callable[[], Solutions], history: Sequence[float] = ()) -> None:

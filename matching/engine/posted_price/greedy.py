@@ -33,11 +33,13 @@ def serve_greedily(book: Book, rng: Generator, offers: Floats) -> None:
     buyers = book.unsatisfied(book.interval.buyers.tolist())
     sellers = _able_to_send(book, book.interval.sellers.tolist())
     rng.shuffle(buyers)
+    book.rank(buyers)
     sellers_on = _by_feeder(book.network, sellers)
     for feeder, queue in _by_feeder(book.network, buyers).items():
         _buy_down_tables(book, queue, sellers_on[feeder], offers)
     buyers = book.unsatisfied(buyers)
     rng.shuffle(buyers)
+    book.rank(buyers)
     _buy_down_tables(book, buyers, sellers, offers)
     for buyer in book.unsatisfied(buyers):
         book.buy_from_plant(buyer)

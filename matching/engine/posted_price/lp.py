@@ -16,6 +16,7 @@ from matching.engine.trading import nearest_first_plan
 
 MOST_SOLVES = 20
 NO_GAIN = 1e-10  # of the cost
+TIE_BREAK = 1e-6  # of a seller's export premium
 
 
 def cheapest_plan(
@@ -23,15 +24,24 @@ def cheapest_plan(
 ) -> Plan:
     """The least unserved energy comes first, then local first, and then the cost."""
     offer = offers[interval.sellers]
-    plan = (shortcuts and shortcuts.plan(interval, offer)) or _solved(interval, offers, rng)
+    plan = (shortcuts and shortcuts.plan(interval, _untied(interval, offer))) or _solved(
+        interval, offers, rng
+    )
     return shared_equally(plan, rng, offer, is_price=True)
+
+
+def _untied(interval: Interval, offer: Floats) -> Floats:
+    """Of sellers who ask the same, those whose export pays least sell first."""
+    if interval.network.has_one_tariff:
+        return offer
+    return offer + TIE_BREAK * interval.export_premium[interval.sellers]
 
 
 def _solved(interval: Interval, offers: Floats, rng: Generator) -> Plan:
     choices = find_choices(nearest_first_plan(interval), rng)
     if choices.program is None:
         return choices.plan
-    offer = offers[interval.sellers]
+    offer = _untied(interval, offers[interval.sellers])
     size = max(float(np.abs(offer).max()), abs(interval.plant_price)) or 1.0
     costs = Costs(plant=interval.plant_price / size, sent=offer / size)
     best, least_cost = choices.plan, np.inf
@@ -50,5 +60,6 @@ def _solved(interval: Interval, offers: Floats, rng: Generator) -> Plan:
 
 
 def _cost(plan: Plan, offers: Floats) -> float:
-    price = np.where(plan.seller == PLANT, plan.interval.plant_price, offers[plan.seller])
+    plant_price = plan.interval.plant_prices[plan.buyer]
+    price = np.where(plan.seller == PLANT, plant_price, offers[plan.seller])
     return float((price * plan.sent_kwh).sum())

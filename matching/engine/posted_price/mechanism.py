@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from marketsite.market.arrays import Floats, Json, ratio
+from marketsite.market.arrays import VALUES_PER_BLOCK, Floats, Json, ratio
 from marketsite.market.kpis import NEGLIGIBLE_KWH, Kpi
 from marketsite.market.mechanism import SINGLE_LABEL, Mechanism, Report, Result
 from marketsite.market.neighbourhood import Neighbourhood
@@ -13,7 +13,7 @@ from marketsite.market.outcome import Outcome
 from marketsite.market.results.trades import Contracts
 from matching.engine.mechanism import MATCHING
 from matching.engine.memory import posted_price_mb
-from matching.engine.network import PLANT, Network
+from matching.engine.network import IDLE_KWH, PLANT, Network
 from matching.engine.outcomes import Deliveries, settle_contracts
 from matching.engine.posted_price.algorithms import Findings, Search
 from matching.engine.posted_price.audit import audit_posted_price
@@ -48,6 +48,8 @@ class _Found:
 
     deliveries: Deliveries
     offers: Floats  # settled, by customer and interval; NaN where there is nothing to sell
+    sent_kwh: Floats  # by interval, between neighbours
+    paid: Floats  # for that
     cost_by_interval: Floats
     asks: Asks
     largest_sellers: SellerOffers
@@ -71,21 +73,22 @@ def _search(network: Network, settings: PostedPriceSettings, seed: int, report: 
     report.chart("cost", lambda: cost_chart(cost_by_interval, history), final=True)
     report.chart("prices", lambda: prices_chart(best), final=True)
     report.progress(1.0, "Checking the contracts")
-    on_sale = np.where(offers.is_selling, best.posted()[0], np.nan)
+    on_sale = network.terms.shown(np.where(offers.is_selling, best.posted()[0], np.nan).T)
     settled = np.full((network.customer_count, network.interval_count), np.nan)
-    settled[network.rows[offers.sellers]] = network.terms.shown(on_sale.T)
+    settled[network.rows[offers.sellers]] = on_sale
+    sales = best.sold_kwh[0].sum(axis=1), np.nansum(on_sale * best.sold_kwh[0].T, axis=0)
     asks, largest = price_tables(best, network.interval_count)
+    deliveries = Deliveries.without_implied(list(best.plans[0]))
     network.release()
-    deliveries = Deliveries.of(list(best.plans[0]))
-    return _Found(deliveries, settled, cost_by_interval, asks, largest, _details(findings))
+    return _Found(deliveries, settled, *sales, cost_by_interval, asks, largest, _details(findings))
 
 
 def _outcome(network: Network, found: _Found) -> Outcome:
-    sold_kwh = found.deliveries.sold_kwh(network.customer_count).T
-    paid, sent_kwh = np.nansum(found.offers * sold_kwh, axis=0), sold_kwh.sum(axis=0)
+    interest, is_complete = interest_tables(network, found.offers)
+    network.release()
+    paid, sent_kwh = found.paid, found.sent_kwh
     market_price = paid / np.where(sent_kwh > 0, sent_kwh, np.nan)
     settled = settle_contracts(network, found.deliveries, market_price, found.offers)
-    interest, is_complete = interest_tables(network, found.offers)
     details: PostedPriceDetails = {
         **settled.details,
         "prices": {"sellers": [{"name": name} for name in found.largest_sellers.names]},
@@ -93,7 +96,7 @@ def _outcome(network: Network, found: _Found) -> Outcome:
         "dearer_than_plant_kwh": _dearer_than_plant_kwh(network, settled.contracts),
         "interest_tables_complete": is_complete,
     }
-    ever_sells = network.surplus_kwh.max(axis=0) > 0
+    ever_sells = network.operation.net_kwh.max(axis=1) > IDLE_KWH
     offer = [row if sells else None for row, sells in zip(found.offers, ever_sells, strict=True)]
     tables = (
         *settled.tables,
@@ -109,12 +112,16 @@ def _outcome(network: Network, found: _Found) -> Outcome:
 
 
 def _dearer_than_plant_kwh(network: Network, contracts: Contracts) -> float:
-    is_local = contracts.seller != PLANT
-    interval, delivered_kwh = contracts.interval[is_local], contracts.delivered_kwh[is_local]
-    from_plant = network.neighbourhood.import_price[interval] * delivered_kwh
-    from_plant /= network.plant_share[contracts.buyer[is_local]]
-    paid = (contracts.price[is_local] + network.terms.fee[interval]) * contracts.sent_kwh[is_local]
-    return float(delivered_kwh[paid - from_plant > ROUNDING * np.abs(from_plant)].sum())
+    dearer_kwh = 0.0
+    for first in range(0, len(contracts.seller), VALUES_PER_BLOCK):
+        local = first + np.flatnonzero(contracts.seller[first : first + VALUES_PER_BLOCK] != PLANT)
+        interval, buyer = contracts.interval[local], contracts.buyer[local]
+        delivered_kwh = contracts.delivered_kwh[local]
+        from_plant = network.import_price[network.tariff[buyer], interval] * delivered_kwh
+        from_plant /= network.plant_share[buyer]
+        paid = (contracts.price[local] + network.terms.fee[interval]) * contracts.sent_kwh[local]
+        dearer_kwh += float(delivered_kwh[paid - from_plant > ROUNDING * np.abs(from_plant)].sum())
+    return dearer_kwh
 
 
 def _details(findings: Findings) -> Json:

@@ -10,7 +10,7 @@ import numpy as np
 from marketsite.market.arrays import Floats
 from matching.engine.network import Interval, Network
 from matching.engine.plans import Plan
-from matching.engine.prices import offer_weights
+from matching.engine.prices import have_met, offer_weights, stretches
 
 
 class Offers:
@@ -20,10 +20,10 @@ class Offers:
         offers, malleability = network.opening_offers(seed)
         self.network = network
         self.sellers = network.ever_sellers
-        self.opening, self._malleability = offers[self.sellers], malleability[self.sellers]
+        self.opening, self.malleability = offers[self.sellers], malleability[self.sellers]
         self.is_selling = network.surplus_kwh[:, self.sellers] > 0  # by interval
         self._has_sellers: list[bool] = (self.is_selling.sum(axis=1) > 0).tolist()
-        self._pull = self._malleability * self.is_selling
+        self._pull = self.malleability * self.is_selling
 
     def by_customer(self, offers: Floats) -> Floats:
         """With a column for every customer; NaN for those who never sell."""
@@ -33,7 +33,7 @@ class Offers:
 
     def ask_weights(self, plan: Plan) -> Floats:
         sold_kwh, is_selling = plan.sold_kwh[self.sellers], self.is_selling[plan.interval.index]
-        return offer_weights(sold_kwh[None], self._malleability, is_selling[None])[0]
+        return offer_weights(sold_kwh[None], self.malleability, is_selling[None])[0]
 
     def to_buyers(self, interval: int, offers: Floats) -> Floats:
         """What a kWh sent by each customer costs its buyer: the settled offer and the fee."""
@@ -50,17 +50,29 @@ class Offers:
         """The unsettled offers of each interval. Both are by solution, interval and seller."""
         posted = np.empty_like(ask_weights)
         offers = np.tile(self.opening, (len(ask_weights), 1))
-        for interval in range(posted.shape[1]):
-            posted[:, interval] = offers
-            if self._has_sellers[interval]:
-                offers = self.moved(interval, offers, ask_weights[:, interval])
+        for stretch in stretches(posted.shape[1]):
+            if self._stand_still(stretch, offers):
+                posted[:, stretch.start : stretch.stop] = offers[:, None]
+                continue
+            for interval in stretch:
+                posted[:, interval] = offers
+                if self._has_sellers[interval]:
+                    offers = self.moved(interval, offers, ask_weights[:, interval])
         return posted
+
+    def _stand_still(self, stretch: range, offers: Floats) -> bool:
+        """Whether the offers of all who sell in these intervals have met."""
+        if not stretch.start:
+            return False
+        return have_met(offers[..., self.is_selling[stretch.start : stretch.stop].any(axis=0)])
 
     def roll(self, choose: Callable[[Interval, Floats, Sequence[Plan]], Plan]) -> list[Plan]:
         """Go through the day. `choose` sees the prices `to_buyers`, and the plans so far."""
         offers, plans = self.opening, list[Plan]()
-        for interval in self.network.intervals:
-            plans.append(choose(interval, self.to_buyers(interval.index, offers), plans))
-            if self._has_sellers[interval.index]:
-                offers = self.moved(interval.index, offers, self.ask_weights(plans[-1]))
+        for stretch in stretches(self.network.interval_count):
+            do_move = not self._stand_still(stretch, offers)
+            for interval in self.network.intervals[stretch.start : stretch.stop]:
+                plans.append(choose(interval, self.to_buyers(interval.index, offers), plans))
+                if do_move and self._has_sellers[interval.index]:
+                    offers = self.moved(interval.index, offers, self.ask_weights(plans[-1]))
         return plans

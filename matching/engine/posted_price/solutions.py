@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from marketsite.market.arrays import Floats, Ints
-from matching.engine.plans import Plan
+from marketsite.market.arrays import Floats, Ints, interval_blocks
+from matching.engine.plans import Plan, summarise
 from matching.engine.posted_price.offers import Offers
+from matching.engine.prices import offer_weights
 from matching.engine.store import UNSERVED_TOLERANCE
 
 
@@ -29,8 +30,8 @@ class Solutions:
         figures = map(np.empty, (by_seller, by_seller, shape, shape))
         solutions = cls(offers, np.empty(shape, dtype=object), *figures)
         for row, plans in enumerate(days):
-            for plan in plans:
-                solutions.put(row, plan)
+            for block in interval_blocks((offers.network.customer_count, len(plans))):
+                solutions.put(row, *plans[block])
         return solutions
 
     def __len__(self) -> int:
@@ -48,13 +49,16 @@ class Solutions:
     def _arrays(self) -> tuple[np.ndarray, ...]:
         return self.plans, self.sold_kwh, self.ask_weights, self.plant_cost, self.unserved_kwh
 
-    def put(self, row: int, plan: Plan) -> None:
-        place = row, plan.interval.index
-        self.plans[place] = plan
-        self.sold_kwh[place] = plan.sold_kwh[self.offers.sellers]
-        self.ask_weights[place] = self.offers.ask_weights(plan)
-        self.plant_cost[place] = plan.plant_kwh * plan.interval.plant_price
-        self.unserved_kwh[place] = plan.unserved_kwh.sum()
+    def put(self, row: int, *plans: Plan) -> None:
+        """Each in its interval. Many at once are much quicker than one at a time."""
+        offers, intervals = self.offers, [plan.interval.index for plan in plans]
+        sold_kwh, totals = summarise(plans)
+        sold_kwh, is_selling = sold_kwh.take(offers.sellers, axis=1), offers.is_selling[intervals]
+        self.plans[row, intervals] = plans
+        self.sold_kwh[row, intervals] = sold_kwh
+        self.ask_weights[row, intervals] = offer_weights(sold_kwh, offers.malleability, is_selling)
+        self.plant_cost[row, intervals] = totals.plant_cost
+        self.unserved_kwh[row, intervals] = totals.unserved_kwh
 
     def posted(self) -> Floats:
         return self.offers.posted(self.ask_weights)

@@ -1,15 +1,18 @@
 """Dates in a table's cells, as people and spreadsheets write them."""
 
 import re
-from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta
 
 from marketsite.market.errors import InputError, Problem
 from marketsite.scenarios.files.numbers import is_missing
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.records import Grid, Record
+from marketsite.scenarios.files.series.recipe import DateOrder
+from marketsite.scenarios.files.series.stamps import DATED, EPOCH, parse_day
 
-_WRITTEN = re.compile(r"(\d{1,4})([-./]) ?(\d\d?)\2 ?(\d{1,4})\.?(?:[ T]00:00(?::00)?)?", re.ASCII)
+_SERIAL = re.compile(r"[3-6]\d{4}", re.ASCII)  # a spreadsheet's date that has lost its format
+_SERIAL_ZERO = date(1899, 12, 30)
+_MIDNIGHT = re.compile(r"[ T,]*(?:0?0:00(?::00)?)?")
 
 
 def settle_days(grid: Grid, records: list[Record]) -> None:
@@ -36,18 +39,13 @@ def settle_days(grid: Grid, records: list[Record]) -> None:
 
 def _readings(text: str) -> dict[str, date]:
     """By the order in which it can be read."""
-    if not (found := _WRITTEN.fullmatch(text)):
+    if _SERIAL.fullmatch(text):
+        return {"plain": _SERIAL_ZERO + timedelta(days=int(text))}
+    if not ((found := DATED.match(text)) and _MIDNIGHT.fullmatch(found[2])):
         return {}
-    first, sign, second, third = found.groups()
-    if len(first) == 4:
-        orders = {"year first": (first, second, third)}
-    else:
-        year = f"20{third}" if len(third) == 2 else third
-        orders = {"with points" if sign == "." else "day first": (year, second, first)}
-        if sign != ".":
-            orders["month first"] = (year, first, second)
-    readings = {}
-    for order, numbers in orders.items():
-        with suppress(ValueError):
-            readings[order] = date(*map(int, numbers))
-    return readings
+    is_in_doubt = re.match(r"\d\d?[-/] ?\d", found[1])
+    orders: dict[str, DateOrder] = {"plain": "day-first"}
+    if is_in_doubt:
+        orders = {"day-first": "day-first", "month-first": "month-first"}
+    days = {name: parse_day(found[1], order) for name, order in orders.items()}
+    return {name: EPOCH + timedelta(days=day) for name, day in days.items() if day is not None}

@@ -1,6 +1,7 @@
 """Series for devices that no meter has recorded. docs/editing.md describes their shapes."""
 
 import calendar
+import unicodedata
 import zlib
 from datetime import UTC, timedelta
 from functools import cache, lru_cache
@@ -136,7 +137,8 @@ def with_load(customer: Json, load: Json, replacing: bool = False) -> Json:
 
 
 def _random(seed: int, owner: str, *stream: int) -> np.random.Generator:
-    return np.random.default_rng([seed, zlib.crc32(owner.encode()), *stream])
+    name = unicodedata.normalize("NFC", owner).encode()
+    return np.random.default_rng([seed, zlib.crc32(name), *stream])
 
 
 def _clock_with_backlog(timing: Timing) -> np.ndarray:

@@ -220,6 +220,8 @@ def test_a_table_gives_nodes_and_shares_and_a_node_gives_its_feeder(text):
         "A,Utility,grid,2026-03-01,2026-11-30,0.9,0-1",
         "Mitglied;Lieferant;Metering;Eintritt;Austritt;cos phi;Estimated\n"
         "A;utility;Grid;01.03.2026;30.11.26;0,9;0 to 1",
+        "name,retailer,metering,member from,member until,power factor,estimated\n"
+        "A,Utility,grid,1 Mar 2026,46356,0.9,0-1",
         "name,supplier,metering,joined,leaves,power factor,estimated\n"
         "A,Utility,grid,3/1/2026,11/30/2026,0.9,0-1",
     ],

@@ -91,6 +91,7 @@ def test_its_database_opens_whole(release, site):
     for run in site.api("runs/?decided=true")["results"]:
         route = f"runs/{run['id']}/outcomes/{run['decision']['point']}/"
         assert "Kept on record" in read(route)
+        assert "Kept on record" in read(f"{route}report/")
         bills = csv.DictReader(io.StringIO(read(f"api/v1/{route}bills.csv")))
         whole, summary = site.api(route), site.api(f"{route}?summary=true")
         assert [float(row["bill"]) for row in bills] == [c["bill"] for c in whole["customers"]]

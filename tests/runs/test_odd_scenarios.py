@@ -51,6 +51,7 @@ def test_it_runs_balances_and_is_shown(oddity, mechanism, finished_run, operator
     for path in (
         f"/runs/{run.pk}/",
         f"/runs/{run.pk}/outcomes/{label}/",
+        f"/runs/{run.pk}/outcomes/{label}/report/?names=no",
         f"/api/v1/runs/{run.pk}/outcomes/{label}/outcome.xlsx",
         f"/scenarios/{run.scenario_id}/",
         f"/scenarios/{run.scenario_id}/compare/",

@@ -289,5 +289,6 @@ def test_no_page_loads_a_whole_outcome_or_scenario(mechanism, finished_run, anal
     url, label = run.get_absolute_url(), result_of(run).default_label
     monkeypatch.delattr(results.StoredResult, "outcome")
     monkeypatch.delattr(snapshots, "neighbourhood_of")
-    for path in (url, f"{url}outcomes/{label}/", f"/scenarios/{run.scenario_id}/compare/"):
+    outcome = f"{url}outcomes/{label}/"
+    for path in (url, outcome, f"{outcome}report/", f"/scenarios/{run.scenario_id}/compare/"):
         assert analyst.get(path).status_code == 200

@@ -84,9 +84,8 @@ def _self_consume(batteries: Batteries, surplus_kwh: Floats, hours: float) -> tu
     the surplus within the battery's powers, after its losses.
     """
     wished_kwh = np.clip(surplus_kwh, -batteries.discharge_kw * hours, batteries.charge_kw * hours)
-    wished_kwh *= np.where(wished_kwh > 0, batteries.efficiency, 1 / batteries.efficiency)
     stored_kwh = np.empty((len(surplus_kwh) + 1, surplus_kwh.shape[1]))
-    stored_kwh[0], stored_kwh[1:] = batteries.initial_kwh, wished_kwh
+    stored_kwh[0], stored_kwh[1:] = batteries.initial_kwh, batteries.rise_kwh(wished_kwh)
     for before_kwh, after_kwh in pairwise(stored_kwh):
         after_kwh += before_kwh
         np.maximum(after_kwh, batteries.min_kwh, out=after_kwh)

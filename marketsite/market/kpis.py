@@ -209,7 +209,7 @@ def _money_figures(
     neighbourhood: Neighbourhood, operation: Operation, exchange: Exchange, settlement: Settlement
 ) -> Figures:
     corrections, lossless_gain = settlement.corrections, settlement.gain
-    if exchange.has_line_losses and _models_any_loss(neighbourhood):
+    if exchange.has_line_losses and neighbourhood.has_line_losses:
         served_kwh = operation.net_kwh
         if np.any(exchange.unserved_kwh):
             served_kwh = served_kwh + exchange.unserved_kwh
@@ -240,12 +240,6 @@ def _money_figures(
         "battery_wear": wear_costs(neighbourhood, operation).sum(),
         "extra_battery_wear": -corrections.wear,
     }
-
-
-def _models_any_loss(neighbourhood: Neighbourhood) -> bool:
-    is_spread_out = np.ptp(neighbourhood.position_km, axis=0).any()
-    has_market_loss = is_spread_out and neighbourhood.scenario.market.loss_per_km > 0
-    return bool(has_market_loss or neighbourhood.plant_loss.any())
 
 
 def _grid_figures(

@@ -73,10 +73,18 @@ class Batteries(_ReadOnlyArrays):
         usable_kwh = np.maximum(stored_kwh - self.min_kwh, 0)
         return np.minimum(self.discharge_kw, usable_kwh * self.efficiency / interval_hours)
 
+    def rise_kwh(self, intake_kwh: Floats) -> Floats:
+        """The change in level: η × intake, or intake / η for a discharge, which is negative. The
+        last axis runs over the batteries."""
+        return intake_kwh * np.where(intake_kwh > 0, self.efficiency, 1 / self.efficiency)
+
+    def intake_kwh(self, rise_kwh: Floats) -> Floats:
+        """The reverse."""
+        return np.where(rise_kwh > 0, rise_kwh / self.efficiency, rise_kwh * self.efficiency)
+
     def stored_after(self, stored_kwh: Floats, intake_kwh: Floats) -> Floats:
         """The level after taking `intake_kwh` from the home; negative discharges."""
-        factor = np.where(intake_kwh > 0, self.efficiency, 1 / self.efficiency)
-        return np.clip(stored_kwh + intake_kwh * factor, self.min_kwh, self.max_kwh)
+        return np.clip(stored_kwh + self.rise_kwh(intake_kwh), self.min_kwh, self.max_kwh)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,6 +169,13 @@ class NeighbourhoodFrame(_ReadOnlyArrays):
         """Per interval and in either direction; infinite without a transformer."""
         transformer = self.scenario.grid and self.scenario.grid.transformer
         return transformer.rating_kva * self.interval_hours if transformer else np.inf
+
+    @property
+    def has_line_losses(self) -> bool:
+        """Whether a market that models them finds any."""
+        is_spread_out = np.ptp(self.position_km, axis=0).any()
+        has_market_loss = is_spread_out and self.scenario.market.loss_per_km > 0
+        return bool(has_market_loss or self.plant_loss.any())
 
     @cached_property
     def tariffs(self) -> Tariffs:

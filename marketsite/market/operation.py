@@ -44,6 +44,7 @@ class Steering:
     binding_limits: list[BindingLimit] = field(default_factory=list)  # the longest first
     grid_limits_cost: float | None = None  # under `power_flow`: the gain given up against `flows`
     unsettled_intervals: int = 0  # where the rounds of correction or the power flow did not settle
+    saving: float | None = None  # under `forecast`: its gain, less that of `alone` in this market
 
 
 @dataclass(frozen=True, eq=False)

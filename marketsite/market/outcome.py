@@ -12,6 +12,7 @@ from marketsite.market.arrays import Json
 from marketsite.market.bill import Charges
 from marketsite.market.results import common
 from marketsite.market.results.axes import Axes
+from marketsite.market.results.devices import device_tables
 from marketsite.market.results.document import filled, outline
 from marketsite.market.results.placed import CustomerDetailsWithTables, DetailsWithTables
 from marketsite.market.results.record import AnyTable, Details, Record
@@ -52,6 +53,7 @@ class Outcome(Accounts):
         """All that is kept of it. `result/1` has none of the totals by month and day."""
         axes = axes or Axes.of(self.neighbourhood)
         tables: list[Table | Source] = [*self.tables, *common.tables_of(self)]
+        tables += device_tables(self.neighbourhood, self.operation)
         if self.customer_details:
             tables.append(_undeclared(self.customer_details, axes))
         if with_totals:

@@ -10,15 +10,15 @@ from marketsite.market.errors import InputError, Problem
 from marketsite.market.mechanism import Report, Result
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome
-from marketsite.market.steering import SteeringSettings, pack_schedule, steer, unpack_schedule
+from marketsite.market.steering import pack_schedule, steer, unpack_schedule
 from matching.engine.front import balanced_index
-from matching.sharing.members import participations
 from matching.sharing.outcomes import share
+from matching.sharing.rules import SharingRules
 from matching.sharing.settings import SharingSettings
 from matching.sharing.tables import FrontPoint, SharingHead
 
 MOST_POINTS, FEWEST_POINTS = 25, 5
-BATTERY_INTERVALS_IN_ALL = 150_000  # beyond it, a front has fewer points
+BATTERY_INTERVALS_IN_ALL = 150_000  # of all devices; beyond it, a front has fewer points
 SAME_BILLS, SAME_PEAK_KW = 1e-5, 1e-4
 
 
@@ -30,17 +30,16 @@ class Point:
 
 
 def run_front(neighbourhood: Neighbourhood, settings: SharingSettings, report: Report) -> Result:
-    size = max(int(neighbourhood.batteries.present.sum()), 1) * neighbourhood.interval_count
+    size = max(_device_count(neighbourhood), 1) * neighbourhood.interval_count
     count = min(max(BATTERY_INTERVALS_IN_ALL // size, FEWEST_POINTS), MOST_POINTS)
     found: list[Point] = []
+    rules = SharingRules(neighbourhood, settings)
 
-    def add(batteries: Literal["cheapest", "flattest"], peak_kw: float = 0.0) -> None:
-        steering = SteeringSettings(
-            batteries=batteries, curtail=settings.curtail, owner_share=settings.owner_share
-        )
+    def add(aim: Literal["cheapest", "flattest"], peak_kw: float = 0.0) -> None:
+        steering = settings.model_copy(update={"steering": aim})
         progress = (0.9 * len(found) / count, 0.9 * (len(found) + 1) / count)
         operation = steer(
-            neighbourhood, steering, report, progress=progress, enough_peak_kw=peak_kw
+            neighbourhood, steering, report, progress=progress, enough_peak_kw=peak_kw, rules=rules
         )
         outcome = share(neighbourhood, operation, settings)
         bills = float(outcome.settlement.bill.sum())
@@ -113,15 +112,18 @@ def _listed(front: list[Point]) -> list[FrontPoint]:
     return [FrontPoint(bills=each.bills, peak_kw=each.peak_kw) for each in front]
 
 
+def _device_count(neighbourhood: Neighbourhood) -> int:
+    return int(neighbourhood.batteries.present.sum()) + len(neighbourhood.flexible_loads)
+
+
 def _note(neighbourhood: Neighbourhood, settings: SharingSettings, size: int) -> str | None:
-    if not neighbourhood.batteries.present.any() and not settings.curtail:
-        return "There are no batteries to steer, so there is nothing to choose between."
+    if not _device_count(neighbourhood) and not settings.curtail:
+        return "There are no batteries or loads to steer, so there is nothing to choose between."
     if size == 1:
         return "The cheapest schedule is also the flattest, so A, B and C are the same."
-    shares_all = settings.key != "fixed" and participations(neighbourhood).min() == 1
-    if not shares_all or settings.margin_per_kwh:
+    if not SharingRules(neighbourhood, settings).is_exact or settings.margin_per_kwh:
         return (
-            "Each schedule is planned as if all energy were shared, with no margin. The bills "
-            "shown are those under your key, participation and margin."
+            "Each schedule is planned on an approximation of your terms, with no margin. The "
+            "bills shown are those under your key, participation and margin."
         )
     return None

@@ -1,12 +1,14 @@
-"""One linear program that turns a neighbourhood into an `Operation`. See docs/steering.md."""
+"""Planning and running a neighbourhood's devices. See docs/steering.md."""
 
 from marketsite.market.steering.potential import Yardsticks, quick_yardsticks, yardsticks
+from marketsite.market.steering.rules import TradingRules
 from marketsite.market.steering.schedule import pack_schedule, unpack_schedule
 from marketsite.market.steering.settings import SteeringSettings, with_settings
 from marketsite.market.steering.steering import steer
 
 __all__ = [
     "SteeringSettings",
+    "TradingRules",
     "Yardsticks",
     "pack_schedule",
     "quick_yardsticks",

@@ -1,133 +1,164 @@
-"""Solving windows in turn: the order of objectives, one direction at a time, and rolling."""
+"""The rolling loop: plan on a forecast, carry out the first steps, and go on from there."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Floats
-from marketsite.market.steering.pools import Pools
-from marketsite.market.steering.program import WarmStarts
-from marketsite.market.steering.task import Task
+from marketsite.market.steering.ac_grid import AcGrid
+from marketsite.market.steering.control import Controller
+from marketsite.market.steering.forecast import HORIZON_HOURS, REPLAN_HOURS, Forecaster
+from marketsite.market.steering.outlook import Outlook, Steps
+from marketsite.market.steering.problem import Carried, SteeringProblem
+from marketsite.market.steering.solving import (
+    FLATTEST,
+    LONG,
+    ONE_PLAN,
+    ROLLING,
+    Effort,
+    WindowSolver,
+)
 from marketsite.market.steering.window import Window
 
-CHEAPEST = ("overload", "cost", "peak", "roughness")
-FLATTEST = ("overload", "peak", "cost", "roughness")
 DAYS_PLANNED = 2  # of which the first is kept
-# How often directions are fixed only where needed, before they are fixed everywhere.
-CAREFUL_ROUNDS, CAREFUL_ROUNDS_ROLLING = 12, 3
-NEGLIGIBLE = 1e-7  # in kWh or in money
+LONG_DAYS = 28  # beyond them, each plan gets less effort
+# Devices × intervals up to which a month with a capacity charge is planned at once.
+WHOLE_MONTH_SIZE = 12_000
 
 OnProgress = Callable[[float], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    level_kwh: Floats  # by battery, at each interval's end
-    curtailed_kwh: Floats  # by zone
-    # By objective and window, how far it ended above the plain program's optimum.
-    gaps: dict[str, list[float]]
+class Schedule:
+    power_kwh: list[Floats]  # for each kind of device, by device and interval
+    planned_import_kwh: Floats
+    gaps: dict[str, list[float]]  # by objective and plan
+    is_rolling: bool
+    has_used_ac_rows: bool
+    unsettled_intervals: int
 
 
-def spans(task: Task) -> list[slice]:
-    """Each window is kept up to where the next begins."""
-    day, total = task.intervals_per_day, task.interval_count
-    starts = range(0, max(total - (DAYS_PLANNED - 1) * day, 1), day)
-    return [slice(start, min(start + DAYS_PLANNED * day, total)) for start in starts]
+def all_steps(problem: SteeringProblem) -> tuple[list[Steps], Effort]:
+    """Each plan is kept up to where the next begins."""
+    day, total = problem.intervals_per_day, problem.neighbourhood.interval_count
+    hour, ahead = day // 24, (DAYS_PLANNED - 1) * day
+    effort = LONG if total > LONG_DAYS * day else ROLLING
+    starts = [*range(0, max(total - ahead, 1), day)]
+    if not problem.scope.knows_the_future:
+        effort, ahead = LONG, (HORIZON_HOURS - REPLAN_HOURS) * hour
+        starts = [*range(0, total, REPLAN_HOURS * hour)]
+    elif problem.capacity_price.any():
+        device_count = sum(len(devices.owner) for devices in problem.devices)
+        if device_count * min(total, 31 * day) <= WHOLE_MONTH_SIZE:
+            months = problem.neighbourhood.months
+            starts = [0, *(month.start for month in months[1:] if month.start < total - ahead)]
+    if len(starts) == 1 and problem.scope.knows_the_future:
+        effort = ONE_PLAN
+    width = hour if effort.is_coarse_later else 1
+    return [
+        Steps.of(slice(start, min(stop + ahead, total)), stop - start, width)
+        for start, stop in zip(starts, [*starts[1:], total], strict=True)
+    ], effort
 
 
 def plan(
-    task: Task, order: Sequence[str], on_progress: OnProgress, free_peak_kwh: float = 0.0
-) -> Plan:
-    """The peak already reached is carried forward, so later days do not pay to undercut it."""
-    total, windows = task.interval_count, spans(task)
-    level_kwh = np.empty((len(task.fleet.owner), total))
-    curtailed_kwh = np.empty_like(task.zone_curtailable_kwh)
-    start_kwh, solver = task.fleet.start_kwh, _Solver(task, order, len(windows) > 1, on_progress)
-    if len(windows) > 1 and order == FLATTEST:
-        free_peak_kwh = max(free_peak_kwh, _unavoidable_peak_kwh(task, windows))
-    for span in windows:
-        count = span.stop - span.start if span.stop == total else task.intervals_per_day
-        kept = slice(span.start, span.start + count)
-        window = solver.solve(span, count, start_kwh, free_peak_kwh)
-        values = window.program.values
-        levels_kwh = window.pools.by_battery(values[window.level[:, :count]])
-        level_kwh[:, kept] = levels_kwh.clip(0, task.fleet.usable_kwh[:, None])
-        curtailed_kwh[:, kept] = values[window.curtailed[:, :count]]
-        start_kwh = level_kwh[:, kept.stop - 1]
-        free_peak_kwh = max(free_peak_kwh, np.abs(window.net_import_kwh[:count]).max())
-    return Plan(level_kwh, curtailed_kwh, solver.gaps)
+    problem: SteeringProblem,
+    order: Sequence[str],
+    on_progress: OnProgress,
+    free_peak_kwh: float = 0.0,
+    keeps_ac_limits: bool = False,
+) -> Schedule:
+    total, (plans, effort) = problem.neighbourhood.interval_count, all_steps(problem)
+    power_kwh = [np.empty((len(devices.owner), total)) for devices in problem.devices]
+    planned_import_kwh, unsettled = np.empty(total), 0
+    gaps: dict[str, list[float]] = {name: [] for name in order}
+    carried, progress = Carried.at_start(problem, free_peak_kwh), _Progress(on_progress, total)
+    grid = AcGrid(problem) if keeps_ac_limits else None
+    solver = WindowSolver(problem, order, effort, grid, progress.advance)
+    forecaster: Hindsight | Forecaster
+    if problem.scope.knows_the_future:
+        forecaster, controller = Hindsight(problem), None
+        if len(plans) > 1:
+            forecaster.note_unavoidable_peaks(plans, carried, order == FLATTEST)
+    else:
+        forecaster = Forecaster(problem, guards_peak=order == FLATTEST)
+        controller = Controller(problem, grid, keeps_peak=order == FLATTEST)
+    for steps in plans:
+        kept = steps.kept_span
+        progress.begin(kept)
+        solved = solver.solve(forecaster.outlook(steps, carried), carried)
+        done_kwh = [each[:, : steps.kept] for each in solved.power_kwh]
+        net_kwh = solved.window.fixed_kwh[:, : steps.kept] + problem.added_kwh(done_kwh)
+        planned_import_kwh[kept] = net_kwh.sum(axis=0)
+        if controller:
+            done_kwh, net_kwh = controller.carry_out(solved, carried)
+        else:
+            unsettled += solved.unsettled_steps
+        for kind, devices in enumerate(problem.devices):
+            power_kwh[kind][:, kept] = done_kwh[kind]
+            carried.level_kwh[kind] = devices.level_after(carried.level_kwh[kind], done_kwh[kind])
+        overlap_kwh = problem.actual_kwh(kept)[2] if problem.capacity_price.any() else 0.0
+        carried.note_peaks(problem, kept, net_kwh, overlap_kwh)
+        for name in order:
+            gaps[name].append(solved.gaps.get(name, 0.0))
+    is_rolling = len(plans) > 1 or controller is not None
+    unsettled += controller.unsettled_intervals if controller else 0
+    has_used_ac = solver.has_used_ac_rows or bool(controller and controller.has_used_ac_limits)
+    return Schedule(power_kwh, planned_import_kwh, gaps, is_rolling, has_used_ac, unsettled)
 
 
-class _Solver:
-    """Solves one window after another, and keeps what carries over: bases and gaps."""
+class Hindsight:
+    """The forecaster that is always right, so that a plan is carried out as it is."""
 
-    def __init__(
-        self, task: Task, order: Sequence[str], is_rolling: bool, on_progress: OnProgress
-    ) -> None:
-        self._task, self._order, self._is_rolling = task, order, is_rolling
-        self._on_progress = on_progress
-        self._done = self._step = 0.0  # in intervals
-        self._warm_starts: WarmStarts = {}
-        self.gaps: dict[str, list[float]] = {name: [] for name in order}
+    def __init__(self, problem: SteeringProblem) -> None:
+        self._problem, neighbourhood = problem, problem.neighbourhood
+        has_need = operate_alone(neighbourhood).net_kwh.min(axis=1) < 0
+        # A battery needs energy as soon as it is steered.
+        self._has_need = has_need | (neighbourhood.batteries.present & problem.scope.moves_energy)
 
-    def solve(
-        self, span: slice, kept_count: int, start_kwh: Floats, free_peak_kwh: float
-    ) -> Window:
-        """Loose pools are tried first. Only a rolling plan keeps them where they cost something."""
-        self._done, self._step = span.start, kept_count / 4
-        for loosely in (True, False):
-            pools = Pools.of(self._task, span, start_kwh, loosely)
-            window = Window(self._task, span, pools, free_peak_kwh, self._warm_starts)
-            bounds = {}
-            for name, lost in self._minimise_each(window):
-                if lost > NEGLIGIBLE and loosely and not self._is_rolling:
-                    break
-                bounds[name] = window.value_of(name) - lost
-            else:
-                break
-        self._settle_directions(window, kept_count)
-        for name, bound in bounds.items():
-            gap = window.value_of(name) - bound
-            self.gaps[name].append(gap if gap > NEGLIGIBLE else 0.0)
-        return window
+    def outlook(self, steps: Steps, carried: Carried) -> Outlook:
+        use_kwh, supply_kwh, overlap_kwh = self._problem.actual_kwh(steps.span)
+        if isinstance(overlap_kwh, np.ndarray):
+            overlap_kwh = steps.total(overlap_kwh)
+        return Outlook(
+            steps, steps.total(use_kwh), steps.total(supply_kwh), overlap_kwh, self._has_need
+        )
 
-    def _settle_directions(self, window: Window, kept_count: int) -> None:
-        rounds = CAREFUL_ROUNDS_ROLLING if self._is_rolling else CAREFUL_ROUNDS
-        rounds = 0 if window.program.is_large else rounds
-        for round_number in range(rounds + 2):
-            if "roughness" in self._order:
-                window.smooth(kept_count)
-            if round_number > rounds or not window.fix_directions(
-                everywhere=round_number == rounds
-            ):
-                return
-            for _ in self._minimise_each(window):
-                pass
-
-    def _minimise_each(self, window: Window) -> Iterator[tuple[str, float]]:
-        """After each objective, its name and the most that pooling may have cost it."""
-        for name in self._order:
-            if name != "roughness" and window.objectives[name]:
-                # How many solves a window takes is not known, so each counts for less.
-                self._on_progress(self._done / self._task.interval_count)
-                self._done, self._step = self._done + self._step, self._step * 3 / 4
-                window.program.minimise(name, window.objectives[name])
-                yield name, window.lost_by_pooling()
+    def note_unavoidable_peaks(self, plans: list[Steps], carried: Carried, of_street: bool) -> None:
+        """Without them, the mild days before the hardest would pay for a peak that cannot last."""
+        problem, signs = self._problem, []
+        if not of_street and not problem.capacity_price.any():
+            return
+        for steps in plans:
+            outlook = self.outlook(Steps.of(steps.span, steps.kept), carried)
+            net_kwh = outlook.use_kwh - outlook.supply_kwh + problem.known_use_kwh(steps.span)
+            need_kwh = net_kwh.sum(axis=0)
+            signs.append((-need_kwh.min(), need_kwh.max(), -need_kwh.mean(), need_kwh.mean()))
+            if problem.capacity_price.any():
+                least_kwh = [each.block(outlook, None, False).least_kwh for each in problem.devices]
+                before_kwh, net_kwh = carried.peak_kwh, net_kwh + problem.added_kwh(least_kwh)
+                carried.note_peaks(problem, steps.span, net_kwh, outlook.overlap_kwh)
+                carried.peak_kwh = before_kwh
+        for index in np.unique(np.argmax(signs, axis=0)) if of_street else ():
+            window = Window(
+                problem, self.outlook(plans[index], carried), carried, {}, any_start=True
+            )
+            window.program.minimise("peak")
+            carried.peak_kwh = window.program.value_of("peak")
 
 
-def _unavoidable_peak_kwh(task: Task, windows: list[slice]) -> float:
-    """The least peak of the hardest windows, with the batteries starting as suits them best.
+class _Progress:
+    """How many solves a plan takes is not known, so each counts for less than the last."""
 
-    Without it, the mild months before a year's hardest day would pay for a peak that cannot last.
-    """
-    need_kwh = task.zone_need_kwh.sum(axis=0)
-    days = [need_kwh[span] for span in windows]
-    signs = np.array([(-day.min(), day.max(), -day.mean(), day.mean()) for day in days])
-    peaks_kwh = []
-    for span in (windows[index] for index in np.unique(signs.argmax(axis=0))):
-        pools = Pools.of(task, span, task.fleet.start_kwh, loosely=True)
-        window = Window(task, span, pools, 0.0, {}, any_start=True)
-        window.program.minimise("peak", window.objectives["peak"])
-        peaks_kwh.append(window.value_of("peak"))
-    return max(peaks_kwh)
+    def __init__(self, on_progress: OnProgress, interval_count: int) -> None:
+        self._on_progress, self._interval_count = on_progress, interval_count
+        self._done = self._left = 0.0
+
+    def begin(self, kept: slice) -> None:
+        self._done, self._left = kept.start, kept.stop - kept.start
+
+    def advance(self) -> None:
+        self._on_progress(self._done / self._interval_count)
+        self._done, self._left = self._done + self._left / 3, self._left * 2 / 3

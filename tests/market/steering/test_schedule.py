@@ -180,7 +180,7 @@ def settled(owner_share, extra_costs=(0, 0, 0)):
         (0.5, (0, 0, 0), [-0.5, 1, -0.5], [0.5, 1, 0.5]),
         (0.0, (0, 0, 0), [0, 0, 0], [1, 0, 1]),
         (0.5, (-0.5, 0, 0.5), [-0.75, 1, -0.25], [0.75, 1, 0.25]),
-        (1.0, (0, 1, 2), [-1, 0.75, 0.25], [0, -0.25, -0.75]),  # too little to go round
+        (1.0, (0, 1, 2), [-1, 1, 0], [0, 0, -1]),  # too little, and none for a flat that loses
     ],
 )
 def test_owners_are_topped_up_to_their_share_of_what_steering_saves(

@@ -109,7 +109,7 @@ def test_rounds_is_the_limit_of_repeated_fixed_rounds(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_every_key_balances_serves_no_more_than_need_and_ignores_order(seed, monkeypatch):
     monkeypatch.setattr(arrays, "VALUES_PER_BLOCK", 21)
-    document, totals_kwh = street(seed), {}
+    document = street(seed)
     settings = {
         "price_rule": RULES[seed % 3],
         "local_price": 0.2,
@@ -136,10 +136,10 @@ def test_every_key_balances_serves_no_more_than_need_and_ignores_order(seed, mon
         rows = [other.neighbourhood.names.index(name) for name in outcome.neighbourhood.names]
         assert other.settlement.bill[rows] == pytest.approx(bill, abs=1e-9)
         assert bill[0] == pytest.approx(bill[-1])  # the twins
-        totals_kwh[key] = exchange.bought_kwh.sum(axis=0)
-    most_kwh = np.minimum(need_kwh.sum(axis=0), surplus_kwh.sum(axis=0))
-    assert totals_kwh["pro-rata"] == pytest.approx(most_kwh)
-    assert all((each <= most_kwh + 1e-9).all() for each in totals_kwh.values())
+        most_kwh = np.minimum(need_kwh.sum(axis=0), surplus_kwh.sum(axis=0))
+        unshared_kwh = most_kwh - exchange.bought_kwh.sum(axis=0)
+        assert (unshared_kwh >= -1e-9).all()
+        assert key != "pro-rata" or unshared_kwh == pytest.approx(0, abs=1e-9)
 
 
 def test_margin_fee_and_participation_reach_the_bills():

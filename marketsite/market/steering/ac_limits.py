@@ -13,6 +13,8 @@ from marketsite.market.steering.program import Program
 
 MOST_ROUNDS = 16
 FIRST_MARGIN, MARGIN_GROWTH = 1e-4, 1.5  # of a limit; it grows while the rounds do not settle
+# Without it, each round would jump to whichever devices its slopes favour by a trifle.
+FIRST_STEADINESS = 0.01
 CLOSE_ENOUGH = 1e-3  # between a row that binds and the power flow
 PROBES_PER_ROUND = 40_000  # power flows × nodes, for the slopes of single steps
 WORSE_THAN_ALONE_WEIGHT = 100.0
@@ -30,6 +32,7 @@ class AcRows:
     by_use: Floats
     excess_alone: Floats
     margin: float
+    steadiness: float  # how firmly the next solution keeps to the last
     traits: tuple[Any, ...]  # by customer, what keeps their devices out of one pool
 
     def expected(self, added_kwh: Floats, added_use_kwh: Floats) -> Floats:
@@ -69,7 +72,7 @@ class AcRounds:
         self, grid: AcGrid, steps: Steps, fixed_kwh: Floats, use_kwh: Floats, refining_rounds: int
     ) -> None:
         self._grid, self._steps, self._fixed_kwh, self._use_kwh = grid, steps, fixed_kwh, use_kwh
-        self._refining_rounds = refining_rounds
+        self._refining_rounds, self._free_rounds = refining_rounds, max(refining_rounds // 2, 1)
         self._limits: Ints = np.empty(0, dtype=np.int64)
         self._rows: AcRows | None = None
         self._alone: Floats | None = None
@@ -151,8 +154,12 @@ class AcRounds:
         by_net, by_use = chosen.transpose(2, 0, 3, 1) / width
         constant = excess - (by_net * added_kwh + by_use * added_use_kwh).sum(axis=1)
         margin = FIRST_MARGIN * MARGIN_GROWTH**self._round
+        later_rounds = self._round - self._free_rounds
+        steadiness = min(FIRST_STEADINESS * 3**later_rounds, 1.0) if later_rounds >= 0 else 0.0
         traits = grid.node, grid.kvar_per_kw
-        return AcRows(constant, by_net, by_use, self._excess_alone()[limits], margin, traits)
+        return AcRows(
+            constant, by_net, by_use, self._excess_alone()[limits], margin, steadiness, traits
+        )
 
     def _excess_alone(self) -> Floats:
         """Under a forecast it is not known, and that with idle devices stands in."""

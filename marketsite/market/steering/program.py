@@ -36,6 +36,7 @@ class Program:
         self._costs: dict[str, list[list[Any]]] = defaultdict(list)
         self._parts: list[_Part] | None = None
         self._is_narrowed = False
+        self._leaning: tuple[Ints, Floats] | None = None
         self.values: Floats = np.empty(0)
         self.reduced_costs: Floats = np.empty(0)
 
@@ -69,6 +70,13 @@ class Program:
     def value_of(self, objective: str) -> float:
         return float(sum(self.values[at] @ factors for at, factors in self._costs[objective]))
 
+    def lean_towards(self, variables: Ints, values: Floats, weight: float) -> None:
+        """Each of these that was at an end in `values` leaves it only for a gain of `weight` times
+        a typical coefficient, in every objective."""
+        lowest, highest = self._variable_ends[:, variables]
+        was = values[variables]
+        self._leaning = variables, weight * (1.0 * (was < lowest + 1e-7) - (was > highest - 1e-7))
+
     def forbid(self, variables: Ints) -> None:
         """Hold these at 0, and forget the objectives so far."""
         self._variable_ends[1, variables] = 0.0
@@ -94,6 +102,8 @@ class Program:
         saves minimising them first. It gives False if that cannot be done.
         """
         cost = self._cost(objective)
+        if self._leaning and cost.any():
+            cost[self._leaning[0]] += self._leaning[1] * np.quantile(np.abs(cost[cost != 0]), 0.4)
         scale = np.abs(cost).max() or 1.0
         is_first = not self._is_narrowed
         if is_first:

@@ -77,15 +77,19 @@ class WindowSolver:
             *(problem.added_kwh(tried[-1].power_kwh, only_use) for only_use in (False, True))
         ):
             self.has_used_ac_rows = True
-            tried.append(self._solve_program(outlook, carried, rows))
+            tried.append(self._solve_program(outlook, carried, rows, tried[-1].window))
         best = tried[rounds.best]
         return Solved(best.window, best.power_kwh, best.gaps, rounds.unsettled_steps)
 
-    def _solve_program(self, outlook: Outlook, carried: Carried, rows: AcRows | None) -> Solved:
+    def _solve_program(
+        self, outlook: Outlook, carried: Carried, rows: AcRows | None, last: Window | None = None
+    ) -> Solved:
         for loosely in (True, False):
             window = Window(
                 self._problem, outlook, carried, self._warm_starts, loosely=loosely, ac_rows=rows
             )
+            if rows and last and rows.steadiness:
+                window.lean_towards(last, rows.steadiness)
             bounds = {}
             for name, lost in self._minimise_each(window):
                 if lost > NEGLIGIBLE and loosely and not self._effort.keeps_loose_pools:

@@ -64,6 +64,7 @@ class Window:
             known_terms = len(net.terms)
             block.add(program, net, own_place[block.owner])
             use.terms += net.terms[known_terms:] * devices.is_use
+        self._powers = np.concatenate([[], *(each[1].ravel() for each in net.terms)]).astype(int)
         self._meters = meters = Meters(program, net, range_kwh, meter, terms.is_convex)
         street = network.add(program, net, meters, carried.peak_kwh) if network else None
         terms.add(program, meters, street)
@@ -76,6 +77,11 @@ class Window:
                 program.add_cost("roughness", variables, soon)
             for side in () if street else (meters.need, meters.surplus):
                 side.add_to_cost(program, "roughness", soon)
+
+    def lean_towards(self, other: "Window", weight: float) -> None:
+        """`other` is the same plan with other AC rows, and has been solved."""
+        if len(self._powers) == len(other._powers) and (self._powers == other._powers).all():
+            self.program.lean_towards(self._powers, other.program.values, weight)
 
     def power_kwh(self) -> list[Floats]:
         """For each kind of device."""

@@ -61,8 +61,9 @@ def _declared(kind: type[Part], prefix: str, mechanism: str = "") -> list[StudyV
 
 def _explained(schema: Json) -> str:
     """Values are typed, so the words that other forms show stand beside them."""
-    labels = (f"“{value}”: {words}." for value, words in schema.get("x-labels", {}).items())
-    return " ".join(labels) or schema.get("description", "")
+    labels = schema.get("x-labels", {})
+    meanings = (f"{value} = {labels[value]}." for value in _choices(schema) if value in labels)
+    return " ".join(meanings) or schema.get("description", "")
 
 
 def _choices(schema: Json) -> list[Value]:

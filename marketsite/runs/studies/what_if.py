@@ -60,9 +60,9 @@ class WhatIfRequest(Part):
         help="The market's. Here `steering` is `cheapest` unless you say otherwise.",
     )
     annual_yield_kwh_per_kwp: AnnualYield | None = field(
-        "Yield of new PV",
+        "PV yield",
         None,
-        unit="kWh per kWp and year",
+        unit="kWh/kWp a year",
         help="New PV then follows a typical year. Empty: it follows the PV whose generation is "
         "metered, or without any a typical year of 1,000 kWh per kWp.",
     )

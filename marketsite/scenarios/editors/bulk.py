@@ -175,9 +175,7 @@ class BulkChange(Part):
     participation: OneOrSeries[Share] | None = field("Participation", None, help="From 0 to 1.")
     car: TypicalCar | None = field("Car", None)
     heat_pump: TypicalHeatPump | None = field("Heat pump", None)
-    seed: Whole = field(
-        "Seed", 0, ge=0, le=limits.MAX_SEED, help="Draws each one's hours, with its name."
-    )
+    seed: Whole = field("Seed", 0, ge=0, le=limits.MAX_SEED, help="Another seed draws other hours.")
     replace_loads: StrictBool = field(
         "Replace those that they have", False, help="Otherwise those who have one keep it."
     )

@@ -87,6 +87,7 @@ class Editor:
             )
             for key, inner, is_list in (inner_parts(kind) if keys is None else ())
         ]
+        self.devices.sort(key=lambda each: each.key not in ("battery", "flexible_loads"))
 
     def _forms_by_path(self) -> dict[Path, EditorForm]:
         inner = (each for devices in self.devices for each in devices.forms_by_path())

@@ -18,6 +18,9 @@ from marketsite.web.forms import PartForm
 
 INTERVAL_UNIT = "interval"
 LONGEST_LINE = 1000
+CUSTOMER_KEYS_FIRST = (
+    "name", "retailer", "member_from", "member_until", "feeder", "node", "x_km", "y_km", "metering",
+)  # fmt: skip
 
 
 def inner_parts(kind: type[Part]) -> Iterator[tuple[str, type[Part], bool]]:
@@ -71,6 +74,8 @@ class EditorForm(PartForm):
             prefix=prefix,
             use_required_attribute=False,
         )
+        if self.is_customer:
+            self.order_fields(CUSTOMER_KEYS_FIRST)
 
     @property
     def frame(self) -> Frame:
@@ -96,10 +101,10 @@ class EditorForm(PartForm):
         if key == "timezone":
             zones = [(name, name) for name in sorted(known_timezones())]
             return forms.ChoiceField(choices=zones, widget=fields.LongSelect, **common)
-        if "x-labels" in schema:
-            return forms.ChoiceField(
-                choices=list(schema["x-labels"].items()), widget=forms.RadioSelect, **common
-            )
+        if labels := schema.get("x-labels"):
+            choices = [(value, labels[value]) for value in schema["enum"]]
+            widget = forms.Select if self.is_device else forms.RadioSelect
+            return forms.ChoiceField(choices=choices, widget=widget, **common)
         if schema.get("maxLength", 0) > LONGEST_LINE:
             return fields.ProseField(**common)
         if schema.get("type") == "number":

@@ -6,7 +6,6 @@ python -m benchmarks.operations [--profile one|many]
 import argparse
 import asyncio
 import json
-import random
 import sqlite3
 import tempfile
 import time
@@ -23,16 +22,15 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect as connect_and_wait
 
+from benchmarks.kills import KILLS, PROFILES, survive_kills
 from benchmarks.measure import Targets
 from benchmarks.services import many_machines
-from benchmarks.site import ENDED, Site, have_ended, reproducible_part, wait_for
+from benchmarks.site import ENDED, Site, have_ended, wait_for
 
 SOCKETS, CHURNED_SOCKETS, CHURN_ROUNDS = 200, 1000, 10
-RUNS, KILLS, SEEDS = 50, 12, 10
 WATCH_SECONDS = 15
 PAUSE_SECONDS, AFTER_PAUSE_SECONDS = 20, 15
 ENDLESS = {"algorithm": "rnsga2", "generations": 10_000, "population": 300}
-BRIEF = {"algorithm": "rnsga2", "generations": 200}
 
 
 @dataclass(frozen=True)
@@ -197,47 +195,19 @@ def revoke_token(running: Deployment, targets: Targets, name: str) -> None:
     site.api(f"runs/{run_id}/cancel/", {})
 
 
-def runs_under_kills(running: Deployment, targets: Targets, name: str) -> None:
-    site, chance = running.webs[0], random.Random(1)
-    scenario_id = site.scenario_id("ES4")
-
-    def start(count: int) -> list[int]:
-        return [site.start_run(scenario_id, settings=BRIEF, seed=n % SEEDS) for n in range(count)]
-
-    def result(run_id: int) -> object:
-        is_finished = site.wait_for_run(run_id, seconds=300)["status"] == "finished"
-        return is_finished and reproducible_part(site.api(f"runs/{run_id}/result/"))
-
-    undisturbed = [result(run_id) for run_id in start(SEEDS)]
-    run_ids, kills = start(RUNS), 0
-    for _ in range(KILLS):
-        time.sleep(chance.uniform(1.5, 3.5))
-        with suppress(psutil.NoSuchProcess, IndexError):
-            chance.choice(running.workers()).kill()
-            kills += 1
-        time.sleep(0.1)
-        running.revive_workers()
-    equal = sum(
-        result(run_id) == (undisturbed[n % SEEDS] or None) for n, run_id in enumerate(run_ids)
-    )
-    restarts = sum(site.api(f"runs/{run_id}/")["attempt"] - 1 for run_id in run_ids)
-    targets.at_least(f"{name}: random worker kills ({restarts} hit a run)", kills, 10)
-    targets.at_least(f"{name}: runs finished with the undisturbed result", equal, RUNS)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--profile", choices=["one", "many"], action="append")
     targets = Targets()
     for profile in parser.parse_args().profile or ["one", "many"]:
-        name = {"one": "SQLite", "many": "PostgreSQL and Redis"}[profile]
+        name = PROFILES[profile]
         with tempfile.TemporaryDirectory() as folder, deployment(profile, Path(folder)) as running:
             asyncio.run(churn_sockets(running.webs[0], targets, name))
             asyncio.run(watch_live_run(running.webs, targets, name))
             cancel_and_restart(running, targets, name)
             pause_database(running, targets, name)
             revoke_token(running, targets, name)
-            runs_under_kills(running, targets, name)
+        survive_kills(profile, name, KILLS, targets)
     targets.finish()
 
 

@@ -6,7 +6,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -81,6 +81,22 @@ class Postgres(Server):
             raise RuntimeError("initdb failed")
 
     @contextmanager
+    def database(self, folder: Path | None = None) -> Iterator[str]:
+        """The URL of a further, empty one. Its tables lie in `folder`, if that is given."""
+        name = f"d{secrets.token_hex(8)}"
+        with psycopg.connect(self.url, autocommit=True) as server:
+            if folder:
+                folder.mkdir(mode=0o700)
+                shutil.chown(folder, self.folder.owner())
+                server.execute(f"CREATE TABLESPACE {name} LOCATION '{folder}'")
+            server.execute(f"CREATE DATABASE {name} TABLESPACE {name if folder else 'pg_default'}")
+            try:
+                yield f"{self.url.removesuffix('postgres')}{name}"
+            finally:
+                server.execute(f"DROP DATABASE {name} WITH (FORCE)")
+                server.execute(f"DROP TABLESPACE IF EXISTS {name}")
+
+    @contextmanager
     def paused(self) -> Iterator[None]:
         """Frozen, as by a stalled disk or a failover: connections stay open and get no answer."""
         main = psutil.Process(self._process.pid)
@@ -139,11 +155,14 @@ class Cluster:
     def stop_workers(self) -> None:
         for worker in self.workers:
             worker.terminate()
+        for worker in self.workers:
             worker.wait(30)
 
 
 @contextmanager
-def many_machines(folder: Path, webs: int = 2, workers: int = 2) -> Iterator[Cluster]:
+def many_machines(
+    folder: Path, webs: int = 2, workers: int = 2, environment: Mapping[str, str] | None = None
+) -> Iterator[Cluster]:
     """Web processes and workers that each have a data folder of their own."""
     with ExitStack() as stack:
         postgres, queue = stack.enter_context(Postgres()), stack.enter_context(Redis())
@@ -151,10 +170,13 @@ def many_machines(folder: Path, webs: int = 2, workers: int = 2) -> Iterator[Clu
             "DATABASE_URL": postgres.url,
             "REDIS_URL": queue.url,
             "FEEDERMARKET_SECRET_KEY": secrets.token_urlsafe(48),
+            **(environment or {}),
         }
         hosts = [Site(folder / f"worker{number}", 0, shared) for number in range(workers)]
         cluster = Cluster(postgres, queue, [], hosts, [host.spawn("worker") for host in hosts])
         stack.callback(cluster.stop_workers)
         for number in range(webs):
-            cluster.webs.append(stack.enter_context(Site(folder / f"web{number}", 0, shared)))
+            web = Site(folder / f"web{number}", 0, shared)
+            web.token = cluster.webs[0].token if cluster.webs else ""
+            cluster.webs.append(stack.enter_context(web))
         yield cluster

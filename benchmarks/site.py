@@ -169,6 +169,10 @@ class Site:
         multipart = {"Content-Type": f"multipart/form-data; boundary={boundary}", **(headers or {})}
         return self.api("uploads/", body + f"--{boundary}--\r\n".encode(), headers=multipart)
 
+    def health(self) -> Any:
+        with _direct.open(f"{self.url}/healthz", timeout=30) as response:
+            return json.load(response)
+
     def scenario_id(self, part_of_name: str) -> int:
         return self.api(f"scenarios/?search={urllib.parse.quote(part_of_name)}")["results"][0]["id"]
 
@@ -207,8 +211,8 @@ class Site:
     def _is_up(self) -> bool:
         if self.process.poll() is not None:
             raise RuntimeError(f"serve ended:\n{self.log_path.read_text()}")
-        with suppress(OSError), _direct.open(f"{self.url}/healthz", timeout=30):
-            return True
+        with suppress(OSError):
+            return bool(self.health())
         return False
 
 

@@ -69,6 +69,18 @@ def finished_run(users):
     return finish
 
 
+@pytest.fixture(scope="session")
+def postgres():
+    """One server for the tests that need only a database of their own in it."""
+    from benchmarks.services import Postgres, postgres_folder
+    from tests.support import skip_unless_ci
+
+    if not postgres_folder():
+        skip_unless_ci("PostgreSQL must be installed")
+    with Postgres() as server:
+        yield server
+
+
 def pytest_collection_modifyitems(items):
     """The long files go first, so that parallel processes finish together."""
     items.sort(key=lambda item: item.path.parent.name not in ("browser", "services", "releases"))

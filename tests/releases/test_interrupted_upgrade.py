@@ -6,10 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.services import Postgres, missing_servers
 from marketsite.market.validation import parse_scenario
 from tests.builders import customer, scenario_document
-from tests.support import skip_unless_ci
 
 DOCUMENT = scenario_document(
     [customer("A", demand_kwh=[0.1 + 0.2, 1e7]), customer("B", wind_kwh=[5e-324, 1 / 3])],
@@ -26,10 +24,8 @@ def database(request):
     if request.param == "sqlite":
         yield {}
         return
-    if missing := missing_servers():
-        skip_unless_ci(f"{' and '.join(missing)} must be installed")
-    with Postgres() as postgres:
-        yield {"DATABASE_URL": postgres.url}
+    with request.getfixturevalue("postgres").database() as url:
+        yield {"DATABASE_URL": url}
 
 
 def test_an_upgrade_that_is_killed_half_way_loses_no_series(database, tmp_path):

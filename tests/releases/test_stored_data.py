@@ -4,25 +4,28 @@ import csv
 import gzip
 import io
 import json
+import sqlite3
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
+from uuid import UUID
 
 import pytest
 
-from benchmarks.services import Postgres, postgres_folder
-from benchmarks.site import Site
+from benchmarks.site import Site, wait_for
 from marketsite.market.json_input import read_json
 from marketsite.market.validation import parse_scenario
 from marketsite.runs.api_schema import Result
 from marketsite.scenarios.files.cells import read_tables
 from marketsite.scenarios.files.workbook import read_workbook
-from tests.support import skip_unless_ci
+from tests.services.runs import SHORT_LEASE
 
 FOLDER = Path(__file__).parent
 WORDING = {"label", "meaning"}  # of a figure; they are not stored, and may be improved
 RELEASES = sorted(FOLDER.glob("[0-9]*"))
+HIGHEST_ID = 9000
+TASKS = {"queued": UUID(int=1), "running": UUID(int=2)}
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -59,17 +62,33 @@ def test_its_result_files_fit_the_published_schema(release):
         assert_holds(Result.model_validate(result).model_dump(), result, path.name)
 
 
+def leave_work_under_way(sample):
+    """As if every table had lost its newest rows, and tasks were left queued and running."""
+    with closing(sqlite3.connect(sample)) as database, database:
+        database.execute("UPDATE sqlite_sequence SET seq = ?", [HIGHEST_ID])
+        if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'tasks_task'").fetchone():
+            return
+        arguments = json.dumps({"scenario_id": 1, "revision": 1, "extension": "json"})
+        for status, task_id in TASKS.items():
+            row = {"id": task_id.hex, "digest": status, "status": status, "arguments": arguments}
+            row |= {"function": "marketsite.scenarios.uploads.exports._write", "title": "A file"}
+            row |= {"subject": "scenarios.Scenario:1", "message": "", "progress": 0}
+            row |= {"size_bytes": 0, "attempt": int(status == "running"), "crashes": 0}
+            marks = ", ".join(f":{key}" for key in row)
+            database.execute(f"INSERT INTO tasks_task ({', '.join(row)}) VALUES ({marks})", row)
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
 def site(request, release, tmp_path):
     """On the release's database, whose upgrade has been killed at every step."""
     sample = tmp_path / ("feedermarket.sqlite3" if request.param == "sqlite" else "sample")
     sample.write_bytes(gzip.decompress((release / "feedermarket.sqlite3.gz").read_bytes()))
+    leave_work_under_way(sample)
     with ExitStack() as stack:
-        environment, command = {}, [sys.executable, "-m", "tests.releases.upgrading"]
+        environment, command = dict(SHORT_LEASE), [sys.executable, "-m", "tests.releases.upgrading"]
         if request.param == "postgresql":
-            if not postgres_folder():
-                skip_unless_ci("PostgreSQL must be installed")
-            environment["DATABASE_URL"] = stack.enter_context(Postgres()).url
+            database = request.getfixturevalue("postgres").database()
+            environment["DATABASE_URL"] = stack.enter_context(database)
             command.append(str(sample))
         site = Site(tmp_path, 0, environment)
         settings = site.environment | {"DJANGO_SETTINGS_MODULE": "marketsite.settings"}
@@ -102,7 +121,16 @@ def test_its_database_opens_whole(release, site):
     # A point that was never opened is built from the stored archive.
     point = site.api("runs/1/outcomes/7/")
     assert point["buyer_cost"] == answers["runs/1/result/"]["front"][7]["buyer_cost"]
-    if release.name == "1.0.0":
+    if "DATABASE_URL" not in site.environment:  # PostgreSQL alters tables in place
+        with closing(sqlite3.connect(site.folder / "feedermarket.sqlite3")) as database:
+            highest = dict(database.execute("SELECT name, seq FROM sqlite_sequence"))
+        for table in ("scenarios_scenario", "scenarios_customer", "runs_run", "runs_decision"):
+            assert highest[table] >= HIGHEST_ID, table
+        assert site.api("scenarios/generate/", {"homes": 4})["id"] > HIGHEST_ID
+    if release.name != "1.0.0":
+        for task_id in TASKS.values():
+            wait_for(lambda t=task_id: site.api(f"tasks/{t}/")["status"] == "finished", "a task")
+    else:
         # As that release itself opens them.
         for index, then in json.loads((FOLDER / "unopened-points.json").read_text()).items():
             assert_holds(site.api(f"runs/1/outcomes/{index}/"), then, index, tolerance=1e-12)

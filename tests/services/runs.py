@@ -2,6 +2,7 @@
 
 from benchmarks.site import reproducible_part
 
+SHORT_LEASE = {"FEEDERMARKET_LEASE_SECONDS": "5"}
 BRIEF = {"algorithm": "rnsga2", "generations": 400}
 ENDLESS = {"algorithm": "rnsga2", "generations": 10_000, "population": 1000}
 

@@ -6,12 +6,19 @@ from contextlib import ExitStack
 from urllib.error import HTTPError
 
 import numpy as np
+import pytest
 from websockets.sync.client import connect
 
-from benchmarks.site import wait_for
+from benchmarks.site import TASK_PROCESS, wait_for, with_argument
 from tests.builders import case_document, customer, scenario_document
-from tests.scenarios.uploads.files import series_csv
+from tests.scenarios.uploads.files import METERS, series_csv
 from tests.services.runs import ENDLESS
+
+
+def refusal(call):
+    with pytest.raises(HTTPError) as raised:
+        call()
+    return raised.value.code, raised.value.read().decode()
 
 
 def at_once(*calls):
@@ -112,17 +119,36 @@ def a_long_preview_is_made_beside_endless_runs_and_survives_its_process(sites, w
     pending = site.upload(files, {"Prefer": "respond-async"})
 
     def performing():
-        children = (child for worker in workers for child in worker.children())
-        return [child for child in children if "marketsite.tasks.child" in child.cmdline()]
+        return with_argument(TASK_PROCESS, [each for one in workers for each in one.children()])
 
     wait_for(performing, "the task to start")[0].kill()
     previewed = site.api(path := f"uploads/{pending['id']}/")
     assert [site.api(f"runs/{run_id}/cancel/", {})["attempt"] for run_id in runs] == [1] * len(runs)
-    scenario_id = site.api(f"{path}store/", {"fingerprint": previewed["fingerprint"]})["scenario"]
+    before, body = site.api("scenarios/")["count"], {"fingerprint": previewed["fingerprint"]}
+    site.api(f"{path}store/", body, headers={"Prefer": "respond-async"})
+    wait_for(lambda: site.api("scenarios/")["count"] > before, "the scenario")
+    for process in performing():
+        process.kill()
+    scenario_id = sites[-1].api(f"{path}store/", body)["scenario"]
+    assert site.api("scenarios/")["count"] == before + 1
     assert site.api(f"scenarios/{scenario_id}/")["customers"][59]["demand_kwh"] == [60, 0.5]
 
 
+def a_deleted_customer_takes_their_runs_along(sites):
+    scenario_id = sites[0].api("scenarios/", case_document("es1"))["id"]
+    run_id = sites[0].wait_for_run(sites[0].start_run(scenario_id, "sharing"))["id"]
+    sites[0].upload({"more.csv": METERS}, scenario=str(scenario_id))
+    customers = f"scenarios/{scenario_id}/customers/"
+    path = f"{customers}{sites[0].api(customers)['results'][0]['id']}/"
+    copies = sites[-1].api(f"{path}copies/")
+    assert (copies["runs"], len(copies["uploads"])) == ([run_id], 1)
+    sites[-1].api(f"{path}?with_copies=true", method="DELETE")
+    for gone in (path, f"runs/{run_id}/", f"uploads/{copies['uploads'][0]}/"):
+        assert refusal(lambda gone=gone: sites[0].api(gone))[0] == 404
+
+
 ALL = [
+    a_deleted_customer_takes_their_runs_along,
     only_one_of_two_decisions_at_once_is_stored,
     deleting_a_scenario_while_runs_start_on_it_leaves_none_and_fails_nobody,
     sockets_close_when_the_token_is_revoked_the_user_deactivated_or_the_run_deleted,

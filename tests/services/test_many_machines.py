@@ -11,7 +11,7 @@ import pytest
 from benchmarks.services import many_machines, missing_servers
 from tests.builders import case_document, customer
 from tests.services import scenes
-from tests.services.runs import BRIEF, result_of, start_computing, statuses
+from tests.services.runs import BRIEF, SHORT_LEASE, result_of, start_computing, statuses
 from tests.support import skip_unless_ci
 
 OUTAGE_SECONDS = 2
@@ -21,7 +21,7 @@ OUTAGE_SECONDS = 2
 def cluster(tmp_path_factory):
     if missing := missing_servers():
         skip_unless_ci(f"{' and '.join(missing)} must be installed")
-    with many_machines(tmp_path_factory.mktemp("cluster")) as cluster:
+    with many_machines(tmp_path_factory.mktemp("cluster"), environment=SHORT_LEASE) as cluster:
         yield cluster
         assert not list(cluster.webs[0].folder.parent.rglob("*.sqlite3"))
 

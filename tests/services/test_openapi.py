@@ -16,11 +16,6 @@ CONFIG = """
 [[operations]]
 include-method = "DELETE"
 parameters = { "path.id" = 2 }
-
-# POST tries every bound of the same bodies, through the same parser.
-[[operations]]
-include-method = "PUT"
-phases.coverage.enabled = false
 """
 # Generating the 50,000 homes that are allowed is a job of a minute.
 HOOKS = """

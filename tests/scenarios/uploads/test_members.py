@@ -54,14 +54,16 @@ def test_a_household_is_a_member_on_the_days_of_its_files():
     assert bob["demand_kwh"] == [0] * 24 + profile(2, 2)
     assert cem["demand_kwh"] == profile(3) + [0] * 48
     assert "estimated" not in bob
-    assert any("Bob, Cem" in note and "lacks" in note for note in plan.preview.notes)
+    assert plan.preview.households[1].remarks == ["A member from 2026-06-02."]
 
 
 def test_a_column_that_begins_late_is_a_member_from_then_on_the_scenarios_clock():
     columns = {"Ann (kWh)": profile(1, 3), "Bob (kWh)": [None] * 38 + [1, 2] * 17}
     data = series_csv(columns, "2026-06-01T00:00+12:00")
     assert asked(data).option == "fill"
-    bob = by_name(planned(data, span="members"))["Bob"]
+    plan = planned(data, span="members")
+    assert any("day is incomplete" in note and "Bob" in note for note in plan.preview.notes)
+    bob = by_name(plan)["Bob"]
     assert (dates(bob), bob["demand_kwh"]) == (("2026-06-02", None), [0] * 38 + [1, 2] * 17)
 
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 
 import numpy as np
 
@@ -129,6 +129,9 @@ def _set_membership(
     customer: Json, replaced: list[Values], cover: tuple[int, int], span: Span
 ) -> Iterator[str]:
     """Dates that were entered are only narrowed. Those of earlier files end with their zeros."""
+    moments = (datetime.fromtimestamp(each, span.start.tzinfo) for each in {*cover} - {*span.cover})
+    if any(each.time() != time() for each in moments):
+        yield "The first or last day is incomplete, and what it lacks counts as 0"
     per_day = timedelta(days=1) // timedelta(minutes=span.interval_minutes)
     ends = (
         ("member_from", slice(per_day), max, cover[0], span.cover[0]),

@@ -117,7 +117,8 @@ class SeriesUploadOptions(PartUploadOptions, Markup, SeriesOptions):
     span: SpanChoice | None = field(
         "Days to take",
         None,
-        help="Where households have different days. Empty: shared, or all the days of one file.",
+        help="Where households have different days. The time before a member joins is no gap. "
+        "Empty: shared, or all the days of one file.",
     )
     role: Role | None = field(
         "Use all series as", None, help="Empty: each as its name suggests, or else as demand."

@@ -46,11 +46,13 @@ def put_flexible_loads(customer: Json, readings: Readings, span: Span) -> list[s
         name, use_kwh, where = SUB_METER_ROLES[role], np.maximum(measured_kwh, 0), "on top of"
         can_include = is_demand_new or (name not in loads and "demand_kwh" in readings_of(customer))
         if can_include and (inside := _taken_out(customer, use_kwh, span)) is not None:
-            use_kwh, where = inside, "and is taken out of"
+            use_kwh, where = inside, "and are taken out of"
         loads[name] = loads.get(name, {"name": name, **FREEDOM[role]}) | {
             "use_kwh": Values(use_kwh)
         }
-        remarks.append(f"The {name.lower()} becomes a flexible load {where} the demand")
+        remarks.append(
+            f"The {name.lower()}'s {use_kwh.sum():,.1f} kWh become a flexible load {where} the demand"
+        )
     customer["flexible_loads"] = list(loads.values())
     return remarks
 

@@ -254,11 +254,6 @@ def _put_households(survey: Survey, document: Json, households: list[Metered], s
             Obstacle(place=problem.place, cause=cause, option=option, choices=first.choices)
         )
     stored_as = put_readings(document, readings, survey.options, span, preview.notes)
-    if short := [name for name in stored_as if readings[name].cover not in (None, span.cover)]:
-        preview.notes.append(
-            f"The files of {listed(short)} cover only a part of the time. Their series are 0 "
-            "outside it, so the grid's load then lacks these households."
-        )
     for household in (each for each in households if each.row.name in readings):
         row = household.row
         row.remarks = [f"{remark}." for remark in dict.fromkeys(readings[row.name].remarks)]

@@ -12,13 +12,17 @@ EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 DURATION = re.compile(r"PT(\d\d)H(\d\d)M(\d\d)(?:\.\d+)?S")
 
 
+def undoubted(number: str) -> str:
+    """One with a decimal point, written so that nobody takes that for a thousands point."""
+    return number + "0" if EITHER_WAY.fullmatch(number) else number
+
+
 def as_text(value: Any) -> str:
     if isinstance(value, str) and (found := DURATION.fullmatch(value)):
         return ":".join(found.groups())
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(value)
-        # A number cell is never in doubt, so it must not look like 1.234 with a thousands point.
-        return text + "0" if EITHER_WAY.fullmatch(text) else text
+        return undoubted(text)
     if isinstance(value, datetime):
         moment = (value + timedelta(seconds=0.5)).replace(microsecond=0)
         return "24:00:00" if moment == END_OF_DAY else moment.isoformat(" ")

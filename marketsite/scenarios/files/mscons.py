@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
 
 from marketsite.market.errors import InputError, Problem
+from marketsite.scenarios.files.cell_text import undoubted
 from marketsite.scenarios.files.questions import quoted
 
 Segment = list[list[str]]  # its elements' components, the first of which is the tag
@@ -82,12 +83,12 @@ def _quantities(text: str) -> Iterator[_Quantity]:
     location_times: dict[str, str] = {}
     line_times = times = location_times
     for number, ((tag, *_), *elements) in enumerate(_segments(text), 1):
-        first, second = ([*each, "", ""] for each in [*elements, [], []][:2])
+        first, second = ([*each, "", "", ""] for each in [*elements, [], []][:2])
         if tag == "UNH" and second[0] != "MSCONS":
             kind = quoted(second[0])
             raise InputError(f"the file is EDIFACT of the type {kind}; only MSCONS is read")
         if tag == "LOC" and first[0] == "172":
-            meter, times = second[0] or second[-3:][0], {}
+            meter, times = max(second, key=len), {}
             location_times = times
         elif tag == "LIN":
             line_times = times = dict(location_times)
@@ -100,7 +101,7 @@ def _quantities(text: str) -> Iterator[_Quantity]:
             is_power = re.search(r":\d+\.5\.", code)
             unit = UNITS.get(first[2].upper() or ("KWT" if is_power else "KWH"))
             times = {}
-            yield _Quantity(number, meter, code, value and f"{value}e0", unit, line_times, times)
+            yield _Quantity(number, meter, code, undoubted(value), unit, line_times, times)
     if tag not in ("UNT", "UNZ"):
         raise InputError("the MSCONS file is cut short: it does not end with UNT or UNZ")
 

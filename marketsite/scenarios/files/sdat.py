@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 from zoneinfo import ZoneInfo
 
 from marketsite.market.errors import InputError, Problem
+from marketsite.scenarios.files.cell_text import undoubted
 from marketsite.scenarios.files.xml_elements import elements, tag_of, texts_in
 
 HEADINGS = ["Meter", "Direction", "Start", "End", "Value", "Unit"]
@@ -56,4 +57,4 @@ def _rows(block: Element, observations: list[dict[str, str]], before: int) -> It
         except (KeyError, ValueError, OverflowError):
             cause = "SDAT needs a start, a resolution in minutes and a position for each value"
             raise InputError(Problem(f"observation {number}", cause)) from None
-        yield [meter, direction, *span, observation.get("Volume", ""), unit]
+        yield [meter, direction, *span, undoubted(observation.get("Volume", "")), unit]

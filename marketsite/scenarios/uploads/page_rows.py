@@ -95,7 +95,8 @@ def recipe_sheet(
     fields = [show_guess(each, table.recipe) for each in (*shared, *own)]
     usual = [each for each in fields if each.name in ("timezone", "stamps")]
     further = sorted((each for each in fields if each not in usual), key=lambda e: e.form is form)
-    is_open = "recipe" in asked or None in asked or any(each.errors for each in further)
+    has_times = any(row.time for row in table.rows)
+    is_asked = "recipe" in asked or "skip_unread_rows" in asked
     return {
         "table": table,
         "form": own,
@@ -103,7 +104,7 @@ def recipe_sheet(
         "menus": column_menus(table, uses),
         "fields": usual,
         "further_fields": further,
-        "is_open": is_open or "skip_unread_rows" in asked,
+        "is_open": is_asked or not has_times or any(each.errors for each in further),
     }
 
 

@@ -26,7 +26,7 @@ USE_GROUPS: dict[str, dict[Any, str]] = {
         "zone": "Time zone",
     },
     "Other": {
-        "values": "Values, by the rows' labels",
+        "values": "Values, role as suggested",
         "meter": "Meter or household",
         "channel": "Direction or register",
         "label": "Unit or other label",
@@ -82,7 +82,7 @@ def show_guess(field: Any, recipe: Recipe) -> Any:
     if value is not None and not field.value():
         widget = field.field.widget
         labels = {str(key): label for key, label in getattr(widget, "choices", ())}
-        text = f"{labels.get(str(value), value)} ({_basis(recipe, field.name)})"
+        text = f"{_basis(recipe, field.name)}: {labels.get(str(value), value)}"
         if labels:
             widget.choices = [("", text), *list(widget.choices)[1:]]
         else:
@@ -92,8 +92,8 @@ def show_guess(field: Any, recipe: Recipe) -> Any:
 
 def _basis(entries: Recipe | RecipeColumn, key: str) -> str:
     if entries.is_given(key):
-        return "as chosen" if isinstance(entries, RecipeColumn) else "from the recipe"
-    return "from the file" if key in entries.stated else "assumed"
+        return "Chosen" if isinstance(entries, RecipeColumn) else "Recipe"
+    return "File" if key in entries.stated else "Assumed"
 
 
 def column_menus(table: RawTable, uses: list[SeriesUse]) -> list[Json]:
@@ -109,11 +109,13 @@ def column_menus(table: RawTable, uses: list[SeriesUse]) -> list[Json]:
         for key, (_, labels) in MENUS.items():
             value, automatic = getattr(entry, key), "Automatic"
             if key == "use" and value == "values" and len({use.role for use in series}) == 1:
-                automatic = f"{labels[series[0].role]} ({'?' if series[0].question else 'auto'})"
+                automatic = (
+                    f"{'Unsure' if series[0].question else 'Suggested'}: {labels[series[0].role]}"
+                )
             elif key == "whose" and len(series) == 1 and series[0].customer:
-                automatic = f"{series[0].customer} (auto)"
+                automatic = f"Suggested: {series[0].customer}"
             elif value is not None:
-                automatic = f"{labels[value]} ({_basis(entry, key)})"
+                automatic = f"{_basis(entry, key)}: {labels[value]}"
             menu = {"number": number, "chosen": getattr(own, key)}
             menu["automatic"] = automatic if menu["chosen"] is None else "Automatic"
             menu["groups"] = USE_GROUPS if key == "use" else {"": labels}

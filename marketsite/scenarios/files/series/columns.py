@@ -123,7 +123,7 @@ def _kind(heading: str, sample: list[str]) -> Kind:
         return "clock"
     if _holds_zones(heading, sample):
         return "zone"
-    judged = sample[:JUDGED_CELLS]
+    judged = sample[:: len(sample) // JUDGED_CELLS + 1]
     for kind, test in TESTS.items():
         if 2 * sum(map(test, judged)) >= len(judged):
             return kind

@@ -7,12 +7,13 @@ from functools import cache
 from hashlib import sha256
 from importlib.resources import files
 
-from marketsite.market.errors import InputError, Problem
+from marketsite.market.errors import InputError
 from marketsite.scenarios.files import cells
 from marketsite.scenarios.files.numbers import is_number
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import units, vocabulary
 from marketsite.scenarios.files.series.meanings import FLOWS
+from marketsite.scenarios.files.series.options import ask
 from marketsite.scenarios.files.series.recipe import Recipe, RecipeColumn
 from marketsite.scenarios.files.series.reshaping import dated_head
 from marketsite.scenarios.files.series.result import Log
@@ -114,11 +115,19 @@ class RowKeys:
         """As `fitted`, for a recipe that was given for this file."""
         if fitted := self.fitted(recipe):
             return fitted
+        lines, width = [line for line, _ in self.rows], max(len(row) for _, row in self.rows)
+        for key, line in ("heading_row", recipe.heading_row), ("first_row", recipe.first_row):
+            if line and (line > lines[-1] or (key == "heading_row" and line not in lines)):
+                raise ask("recipe", f"recipe, {key}", f"the file has no cells in line {line}")
+        for at, each in enumerate(recipe.columns):
+            if (each.column or 0) > width and each.use not in (None, "ignore"):
+                cause = f"the file has only {width} columns"
+                raise ask("recipe", f"recipe, columns[{at}].column", cause)
         present = {_folded(cell) for _, row in self.rows for cell in row}
         named = [(at, each.heading) for at, each in enumerate(recipe.columns) if each.heading]
         for at, heading in sorted(named, key=lambda each: _folded(each[1]) in present)[:1]:
             cause = f"no row of the file has {quoted(heading)} beside the recipe's other headings"
-            raise InputError(Problem(f"recipe, columns[{at}].heading", cause))
+            raise ask("recipe", f"recipe, columns[{at}].heading", cause)
         return recipe
 
 

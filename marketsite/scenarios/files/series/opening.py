@@ -48,7 +48,7 @@ def open_table(
     top = (recipe.heading_row or recipe.first_row or 0) - MOST_HEADING_ROWS
     source, rows = opened(source, top if top > 100 else 0)
     keys = RowKeys(rows, source.name if len(tables) > 1 else "")
-    draft.rows = rows
+    draft.rows, draft.given = rows, recipe  # to be shown if the recipe does not fit
     if options.recipe:
         recipe = keys.required(recipe)
     elif recalled:

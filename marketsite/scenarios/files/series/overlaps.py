@@ -85,9 +85,9 @@ def drop_nets(suggestions: Sequence[Suggestion]) -> None:
             if not patterns.is_difference(net.series, more.series, less.series):
                 continue
             net.become("unused", f"It is {_names([more])} less {_names([less])}.")
-            owner = min((each.owner for each in (net, more, less)), key=len)
+            is_alone = len(in_use(few)) == 2 and more.owner != less.owner
             for each in (each for each in (more, less) if not each.is_owner_certain):
-                each.owner = owner
+                each.owner = "" if is_alone else min(net.owner, more.owner, less.owner, key=len)
             break
 
 

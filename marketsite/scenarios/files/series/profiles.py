@@ -91,7 +91,8 @@ def _first_day(draft: RecipeDraft, options: SeriesOptions, log: Log) -> date:
     }
     order = options.date_order or (len(titled) == 1 and find_date_order(titled, "", log))
     if len(titled) != 1 or (days := parse_day(min(titled), order or "day-first")) is None:
-        raise ask("first_day", "", "the file has no column of dates; choose the day that it is for")
+        cause = "the file has no column of dates; choose the day that it is for"
+        raise ask("first_day", "", f"{cause}, or give the recipe the format of its dates")
     day = EPOCH + timedelta(days=days)
     log.note(f"The file has no column of dates, and is placed on its title's, {day}.", "first_day")
     return day

@@ -13,7 +13,7 @@ from marketsite.scenarios.files.series.recipe import TIME_USES, Recipe, RecipeCo
 from marketsite.scenarios.files.series.roles import suggest_energy_roles, suggest_price_role
 
 # Proved by one file, these hold for the next, which may be too short to prove them.
-KEPT_IF_STATED = {"across", "time_format", "date_order", "decimal_mark", "stamps"}
+KEPT_IF_STATED = {"time_format", "date_order", "decimal_mark", "stamps"}
 HEADINGS_IN_NAME = 6
 
 
@@ -58,7 +58,7 @@ def recipe_to_remember(table: RawTable, roles: Sequence[SeriesRole]) -> Recipe:
     recipe, columns = table.recipe, {}
     for number, entry in _by_number(recipe).items():
         keys = {key for key in ("use", "unit", "cumulative", "whose") if entry.is_given(key)}
-        keys |= {"use"} if entry.use in (*TIME_USES, "values") and "use" in entry.stated else set()
+        keys |= {"use"} if entry.use in TIME_USES and "use" in entry.stated else set()
         columns[number] = RecipeColumn(**entry.model_dump(include=keys))
     channels = recipe.channels | _chosen_roles(roles, columns)
     if channels != recipe.channels:  # so its column names no household

@@ -47,7 +47,7 @@ def suggest_energy_roles(
     """`chosen` roles, by the series' name, and those of the recipe stay as they are."""
     flows = _flows(series, customers)
     suggestions = [_by_words(*each) for each in zip(series, flows, strict=True)]
-    _find_owners(suggestions, customers)
+    _find_owners(suggestions, customers, file_title)
     if not any(flows):
         _by_context(suggestions, file_title)
     for each in suggestions:
@@ -161,13 +161,19 @@ def _by_words(series: FileSeries, flow: Flow | None) -> Suggestion:
     return found
 
 
-def _find_owners(suggestions: list[Suggestion], customers: Names) -> None:
+def _find_owners(suggestions: list[Suggestion], customers: Names, file_title: str) -> None:
     """The customer of "House 3 PV (kWh)" is "House 3"."""
     stems = {each: without_role_words(each.name) for each in suggestions}
     sharers = Counter(stems.values())
     measured = {stem for each, stem in stems.items() if each.is_stated}
     meters = {each.series.wording.meter for each in suggestions}
-    is_one_meter = len(meters) == 1 and all(each.series.wording.has_meter_cell for each in stems)
+    # An unknown word names no household where the file's meter or its own name does.
+    title = without_role_words(file_title)
+    is_titled = customers.find(title) or _is_like_name(title) or meanings.flow_in(file_title, "")
+    is_one_meter = len(meters) == 1 and (
+        all(each.series.wording.has_meter_cell for each in stems)
+        or (len(sharers) == 1 and (meters != {""} or (is_titled and vocabulary.words(title))))
+    )
     for each, stem in stems.items():
         # "Load 1" and "Load 2" are names as they stand; "Load 1" and "PV 1" are one customer's.
         is_lone_number = stem.isdigit() and sharers[stem] == 1 and not customers.find(stem)
@@ -183,7 +189,9 @@ def _find_owners(suggestions: list[Suggestion], customers: Names) -> None:
             each.owner = wording.owner
         elif wording.whose == "heading":
             each.owner = stem or without_unit(each.name)
-        elif is_one_meter and not (customers.find(stem) or _is_like_name(stem, wording.meter)):
+        elif is_one_meter and not (
+            stem == wording.meter or customers.find(stem) or _is_like_name(stem)
+        ):
             each.owner = ""
         elif is_tariff or (not is_lone_number and (stem in measured or len(stems) == 1)):
             each.owner = stem
@@ -194,10 +202,9 @@ def _find_owners(suggestions: list[Suggestion], customers: Names) -> None:
         )
 
 
-def _is_like_name(stem: str, meter: str) -> bool:
-    return stem == meter or bool(
-        vocabulary.mentions(stem, vocabulary.METER) and re.search(r"\d", stem)
-    )
+def _is_like_name(text: str) -> bool:
+    """Such as "Flat 3" or "No. 3"."""
+    return vocabulary.mentions(text, vocabulary.LABEL) and bool(re.search(r"\d", text))
 
 
 def _by_context(suggestions: list[Suggestion], file_title: str) -> None:

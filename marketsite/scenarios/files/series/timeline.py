@@ -193,11 +193,14 @@ def _with_ends(frame: Frame, times: Times, columns: Sequence[Column]) -> Times:
     for column in used_as(columns, "end"):
         if column.kind == "date":
             split = split_stamps(frame, column)
-            ends = _as_times(split.clocks, split.rest_codes).seconds
+            ends, varies = _as_times(split.clocks, split.rest_codes), len(split.rests) > 1
         else:
-            ends = _read_clocks(frame, column).seconds
-        if len(stamps.distinct(ends)) > 1 or len(ends) == 1:  # not the end of the whole export
-            lengths = np.where(ends == UNKNOWN, UNKNOWN, (ends - times.seconds) % DAY)
+            ends, varies = _read_clocks(frame, column), len(column.sample) > 1
+        if varies or len(ends.seconds) == 1:  # not the end of the whole export
+            has_offsets = (ends.offsets != UNKNOWN) & (times.offsets != UNKNOWN)
+            change = np.where(has_offsets, ends.offsets - times.offsets, 0)
+            lengths = (ends.seconds - times.seconds - change) % DAY
+            lengths[ends.seconds == UNKNOWN] = UNKNOWN
             return replace(times, lengths=lengths)
     return times
 

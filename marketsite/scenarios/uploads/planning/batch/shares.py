@@ -11,6 +11,8 @@ from marketsite.market.errors import InputError, Problem
 from marketsite.scenarios.files.names import Names, listed
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import FileSeries, SeriesFile
+from marketsite.scenarios.files.series.remembering import SeriesRole, recipe_to_remember
+from marketsite.scenarios.files.series.roles import CHOSEN
 from marketsite.scenarios.uploads.planning.batch.file_names import FileName, file_names
 from marketsite.scenarios.uploads.planning.batch.households import Share, grouped
 from marketsite.scenarios.uploads.planning.batch.joining import Stretch, channel_of
@@ -116,6 +118,7 @@ def _columns(survey: Survey, entry: Entry, title: str, known: Names) -> list[Col
     chosen = survey.options.model_copy(update={"uses": said, "role": role})
     uses = suggest_uses(file.series, chosen, known, title, survey.currency, row.notes)
     _find_other_owners(uses, said, known, title)
+    _keep_recipe(survey, entry, uses)
     entry.content = file = replace(file, series=with_registers_in_turn(file.series, uses))
     columns = list(zip(uses, file.series, strict=True))
     for use, series in columns:
@@ -150,6 +153,18 @@ def _show(
         gaps = file.gaps(series, MAX_GAPS_LISTED - len(preview.gaps))
         filled = not np.isnan(series.values).any()
         preview.gaps += (SeriesGap(series=use.name, filled=filled, **vars(gap)) for gap in gaps)
+
+
+def _keep_recipe(survey: Survey, entry: Entry, uses: list[SeriesUse]) -> None:
+    """That of the first file with its key. What was said of one of several files is not kept."""
+    file, kept = entry.content, survey.preview.recipes
+    if file and file.table and (key := file.table.recipe.key) and key not in kept:
+        roles = []
+        for use, series in zip(uses, file.series, strict=True):
+            is_own = f"{entry.row.name}: {use.name}" in survey.options.uses
+            said = use.role, use.customer or "", use.reason == CHOSEN and not is_own
+            roles.append(SeriesRole(use.column, series.wording.channel, *said))
+        kept[key] = recipe_to_remember(file.table, roles)
 
 
 def _said_about(survey: Survey, entry: Entry, series: FileSeries) -> Use:

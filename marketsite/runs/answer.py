@@ -24,7 +24,7 @@ _AIMS = {
     "flattest": "Devices are steered together for the lowest peak",
 }
 _FORESIGHTS = {
-    "perfect": "with perfect foresight of demand and generation. A real controller achieves less",
+    "perfect": "with perfect foresight of demand and generation, which is the best case",
     "forecast": "on forecasts from past days. Prices, and what cars and heat pumps need, are known",
 }
 
@@ -44,7 +44,10 @@ def _gain_sentence(outcome: Record) -> str:
     span = duration(hours) if hours < 48 else f"{round(hours / 24, 1):,g} days"
     verb = "loses" if gain < 0 else "gains" if is_gain else "saves"
     change = f"{verb} {amount(gain)}" if abs(gain) >= NOTICEABLE_MONEY / 10 else "gains nothing"
-    sentence = f"Over {span}, the neighbourhood {change} against having no local market"
+    lacking = (
+        "no local market and no steering" if outcome.summary.get("steering") else "no local market"
+    )
+    sentence = f"Over {span}, the neighbourhood {change} against having {lacking}"
     if abs(own := kpis.get("gain_on_their_own") or 0.0) < NOTICEABLE_MONEY:
         return f"{sentence}."
     added = f"{'adds' if gain >= own else 'takes away'} {amount(gain - own)}"

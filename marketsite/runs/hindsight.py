@@ -39,7 +39,8 @@ def cost_of_not_knowing(outcome: StoredOutcome) -> Json:
     result, currency = result_of(run), outcome.axes.currency
     label = outcome.result.label_of(outcome.point)
     perfect = result.open(label or result.default_label)
-    real, best = _figures(outcome.summary, currency), _figures(perfect.summary, currency)
+    unsteered_gain = outcome.summary["kpis"]["gain"] - outcome.summary["steering"]["saving"]
+    real, best = (_figures(each.summary, unsteered_gain, currency) for each in (outcome, perfect))
     return {
         "run": run,
         "point": perfect.point,
@@ -53,11 +54,11 @@ def _in_hindsight(run: Run) -> Json:
     return run.settings | {"foresight": "perfect"}
 
 
-def _figures(summary: Json, currency: str) -> dict[str, str]:
+def _figures(summary: Json, unsteered_gain: float, currency: str) -> dict[str, str]:
     kpis, flow = summary["kpis"], summary["power_flow"]
     return {
         "Gain": money(kpis["gain"], currency),
-        "Of that, from steering": money((summary["steering"] or {}).get("saving"), currency),
+        "Of that, from steering": money(kpis["gain"] - unsteered_gain, currency),
         "Peak (kW)": number(peaks_kw(kpis)[0]),
         "Transformer overload by net flow (kWh)": number(kpis["transformer_overload_kwh"]),
         "Feeder overload (kWh)": number(kpis["net_overload_kwh"]),

@@ -16,6 +16,7 @@ from marketsite.market.results.common import (
     Prices,
     Totals,
 )
+from marketsite.market.results.devices import DeviceUse, PlannedFlow
 from marketsite.market.results.totals import Months
 from marketsite.market.thinning import Span
 from marketsite.runs.results import StoredOutcome, StoredResult
@@ -60,6 +61,35 @@ def battery_levels(outcome: StoredOutcome, span: Span, customer: int | None = No
         "alone_kwh": span.peaks(levels[1]),
         "most_kwh": float(capacity_kwh.sum() if customer is None else capacity_kwh[customer]),
     }
+
+
+def _device_use(outcome: StoredOutcome, span: Span) -> Json:
+    """Each kind's power over the span and on its average day, and the flow as it was planned."""
+    times = outcome.axes.times_of_day
+    slots, slot = np.unique(times.of_interval[span.slice], return_inverse=True)
+
+    def lines(kind: str, power_kw: Floats) -> Json:
+        power_kw = -power_kw if kind == "generation" else power_kw
+        day_kw = np.bincount(slot, power_kw) / np.bincount(slot)
+        return {"kw": span.peaks(power_kw), "day_kw": plain(day_kw)}
+
+    charts: Json = {"times": [times.names[each] for each in slots], "kinds": []}
+    if outcome.has(DeviceUse):
+        use = outcome.read(DeviceUse, intervals=span.slice)
+        charts["kinds"] = [
+            {"kind": kind, "steered": lines(kind, steered_kw), "alone": lines(kind, alone_kw)}
+            for kind, steered_kw, alone_kw in zip(
+                use.names, use.power_kw, use.power_alone_kw, strict=True
+            )
+        ]
+    if outcome.has(PlannedFlow):
+        flow = outcome.read(PlannedFlow, intervals=span.slice)
+        charts["flow"] = {
+            "planned_kwh": span.peaks(flow.planned_kwh),
+            "actual_kwh": span.peaks(flow.actual_kwh),
+            "limit_kw": _limit_kw(outcome, outcome.read(Totals, intervals=0)),
+        }
+    return charts
 
 
 def whole_span(outcome: StoredOutcome) -> Json:
@@ -133,6 +163,10 @@ def _battery_data(request: HttpRequest, result: StoredResult) -> Json:
     return battery_levels(*_asked(request, result), customer)
 
 
+def _device_data(request: HttpRequest, result: StoredResult) -> Json:
+    return _device_use(*_asked(request, result))
+
+
 def _whole_span_data(request: HttpRequest, result: StoredResult) -> Json:
     return whole_span(_asked(request, result)[0])
 
@@ -141,5 +175,6 @@ def _whole_span_data(request: HttpRequest, result: StoredResult) -> Json:
 OUTCOME_DATA = {
     "outcome-over-time": _over_time_data,
     "outcome-battery": _battery_data,
+    "outcome-devices": _device_data,
     "outcome-whole-span": _whole_span_data,
 }

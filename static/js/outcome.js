@@ -1,7 +1,7 @@
 // The charts that every mechanism's Outcome screen has.
 import {
-  COLORS, axis, currency, draw, drawFeeders, drawNetFlow, drawOverTime, escapeText, levelLine, priceUnit,
-  retailPriceLines, timeBand, timeLine,
+  COLORS, axis, currency, draw, drawFeeders, drawNetFlow, drawOverTime, escapeText, levelLine, limitLines,
+  priceUnit, retailPriceLines, timeBand, timeLine, toKw,
 } from "./charts.js";
 import { monthLabel, months } from "./clock.js";
 import { byId, pageData, runDataLoader, runDataUrl } from "./page.js";
@@ -51,6 +51,22 @@ function drawBattery({ stored_kwh, alone_kwh, most_kwh }) {
   drawOverTime("battery-chart", lines, "", { yaxis: axis("Stored (kWh)", { rangemode: "tozero" }) });
 }
 
+function drawDeviceUse({ times, kinds, flow }) {
+  for (const { kind, steered, alone } of kinds) {
+    const cases = [["With no local market", alone, COLORS.baseline, { dash: "dot" }], ["With this market", steered, COLORS.market, {}]];
+    drawOverTime(`${kind}-power-chart`, cases.map(([name, { kw }, color, line]) => timeLine(name, kw, color, line)), "Power (kW)");
+    if (!byId(`${kind}-day-chart`)) continue;
+    const days = cases.map(([name, { day_kw }, color, line]) => ({ type: "scatter", mode: "lines", name, x: times, y: day_kw, line: { color, ...line } }));
+    const xaxis = axis("Time of day", { type: "category", tick0: 0, dtick: Math.ceil(times.length / 4), tickangle: 0 });
+    draw(`${kind}-day-chart`, days, { xaxis, yaxis: axis("Mean power (kW)"), hovermode: "x unified" });
+  }
+  if (!flow) return;
+  const [planned, actual] = [flow.planned_kwh, flow.actual_kwh].map(toKw);
+  const limits = flow.limit_kw ? limitLines("Transformer's limit", flow.limit_kw, [planned, actual]) : [];
+  const lines = [timeLine("Planned", planned, COLORS.buyers, { dash: "dot" }), timeLine("Actual", actual, COLORS.market)];
+  drawOverTime("planned-chart", [...lines, ...limits], "Net import (kW)");
+}
+
 function drawLoadShapes({ carpet, duration, duration_alone, limit_kw }) {
   if (byId("carpet-chart")) drawCarpet("carpet-chart", carpet);
   const curves = [
@@ -73,6 +89,7 @@ whenOpened("months-chart", () => runDataLoader("outcome-whole-span", drawCashByM
 whenOpened("feeder-chart", () => follow("outcome-over-time", drawFeederLoads, byId("contract-flow-chart") ? { contracts: 1 } : {}));
 whenOpened("duration-chart", () => runDataLoader("outcome-whole-span", drawLoadShapes)({ point }));
 whenOpened("price-chart", () => follow("outcome-over-time", drawPrices));
+whenOpened("device-use", () => follow("outcome-devices", drawDeviceUse));
 whenOpened("battery-chart", () => {
   const load = follow("outcome-battery", drawBattery);
   byId("battery-choice").addEventListener("change", ({ target }) => load({ point, customer: target.value }));

@@ -103,3 +103,15 @@ def test_an_address_opens_just_its_tab(finished_run, client_of):
     for tab, end in (("summary", ""), *((name, f"{name}/") for name in TABS)):
         page = client_of("reader").get(address + end).text
         assert re.findall(r'id="(\w+)-tab" aria-label="\w+">', page) == [tab]
+
+
+def test_the_gain_is_split_into_the_homes_own_part_and_the_markets(finished_run, analyst):
+    run = finished_run(CHEAP_NIGHT, "sharing", {"steering": "cheapest"})
+    page = analyst.get(f"/runs/{run.pk}/outcomes/result/money/").text
+    split = "the homes would gain 1.60 EUR by steering on their own, and the market adds 2.40 EUR."
+    assert split in text_of(page, "answer")
+    assert re.findall(r"[\d.]+ EUR", text_of(page, "gain-parts")) == [
+        "1.60 EUR",
+        "2.40 EUR",
+        "4.00 EUR",
+    ]

@@ -32,8 +32,6 @@ def test_one_click_starts_the_street_with_cars_in_all_four_ways(analyst):
     answer = analyst.submit("/runs/example/", {"example": "simbench-rural3-cars"})
     runs = Run.objects.order_by("pk")
     assert [run.settings["steering"] for run in runs] == ["alone", "own", "cheapest", "flattest"]
-    assert {(run.mechanism, run.settings["grid_limits"]) for run in runs} == {
-        ("sharing", "power_flow")
-    }
+    assert [run.settings["grid_limits"] for run in runs] == ["flows"] * 2 + ["power_flow"] * 2
     assert answer.url.endswith("/compare/?" + "&".join(f"run={run.pk}" for run in runs))
     assert "Open Database License" in runs[0].scenario.description

@@ -41,6 +41,7 @@ def report_contents(outcome: StoredOutcome, has_names: bool) -> Json:
         "caveats": [shown(each) for each in answer.caveats(outcome)] + result.rule_changes,
         "tiles": headline.outcome_tiles(summary, axes.currency),
         "charts": list(report_charts(outcome)),
+        "has_power_flow": bool(summary.get("power_flow")),
         "grid": _grid(outcome, has_names),
         "assumptions": list(answer.assumptions(outcome)),
         "description": shown(frame.scenario.description),

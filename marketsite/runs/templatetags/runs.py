@@ -40,11 +40,11 @@ def point_title(point: str | int) -> str:
 
 
 @register.inclusion_tag("runs/_answer.html")
-def answer(outcome: StoredOutcome, names_its_point: bool = False) -> dict[str, Any]:
+def answer(outcome: StoredOutcome, on_run_page: bool = False) -> dict[str, Any]:
     """What a page about an outcome opens with."""
     return {
         "outcome": outcome,
-        "names_its_point": names_its_point and len(outcome.result.labels) > 1,
+        "on_run_page": on_run_page,
         "sentences": answer_sentences(outcome),
         "caveats": caveats(outcome),
         "assumptions": list(assumptions(outcome)),

@@ -1,7 +1,5 @@
 """Starting a run from the browser."""
 
-from typing import get_args
-
 from django.http import Http404, HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import get_object_or_404, redirect, render
 from django.views.decorators.http import require_POST
@@ -9,7 +7,7 @@ from django.views.decorators.http import require_POST
 from marketsite.accounts.roles import Right, requires, user_of
 from marketsite.market.errors import InputError
 from marketsite.market.fields import parse_part
-from marketsite.market.steering.settings import Aim, with_settings
+from marketsite.market.steering.settings import with_settings
 from marketsite.market.timeline import days_text
 from marketsite.runs.api_schema import RunRequest
 from marketsite.runs.comparison.views import comparison_url
@@ -85,10 +83,17 @@ def run_each_steering(request: HttpRequest, scenario_id: int) -> HttpResponse:
 
 
 def _compare_steering(request: HttpRequest, scenario: Scenario, mechanism: str) -> HttpResponse:
-    common = preselected_settings(scenario).get(mechanism, {})
+    together = preselected_settings(scenario).get(mechanism, {})
+    blind = together | {"grid_limits": "flows"}  # these two keep no limits
+    ways = {
+        "alone": blind | {"foresight": "perfect"},
+        "own": blind,
+        "cheapest": together,
+        "flattest": together,
+    }
     drafts = [
-        draft_run(user_of(request), mechanism, with_settings(common, {"steering": aim}))
-        for aim in get_args(Aim)
+        draft_run(user_of(request), mechanism, with_settings(settings, {"steering": aim}))
+        for aim, settings in ways.items()
     ]
     return redirect(comparison_url(scenario.pk, [run.pk for run in start_runs(scenario, drafts)]))
 

@@ -9,7 +9,7 @@ from django.views.decorators.http import require_safe
 
 from marketsite.market.arrays import Json
 from marketsite.market.kpis import WORSE_OFF_TOLERANCE
-from marketsite.market.results.common import Bills, Customers
+from marketsite.market.results.common import Bills
 from marketsite.market.results.statements import Statements
 from marketsite.market.results.totals import Months
 from marketsite.market.results.trades import Contracts
@@ -17,14 +17,13 @@ from marketsite.market.thinning import LONGEST_LIST
 from marketsite.runs import headline, outcome_charts
 from marketsite.runs.exports import exports_of
 from marketsite.runs.grid.verdict import LIMIT_NAMES
-from marketsite.runs.hindsight import cost_of_not_knowing
 from marketsite.runs.models import Run
 from marketsite.runs.registry import SCREENS, result_of
 from marketsite.runs.results import StoredOutcome
+from marketsite.runs.views.devices import devices_context
 from marketsite.runs.views.run import joined, run_context
 from marketsite.web.pages import page_of, search_text
 
-BATTERIES_LISTED = 500
 # Beside the summary, by the end of their addresses. `grid/` is the power flow's own page.
 TABS = {
     "money": "Money",
@@ -77,9 +76,8 @@ def _common_context(request: HttpRequest, outcome: StoredOutcome) -> Json:
         "added_by_market": _added_by_market(outcome.kpis),
         "has_fee": setting.local_fee.any(),
         "bills": _bills_page(request, outcome, found, "bills"),
-        "batteries": _batteries(outcome),
         "foresight_note": headline.FORESIGHT_NOTES.get(foresight or ""),
-        "hindsight": cost_of_not_knowing(outcome) if foresight == "forecast" else None,
+        **devices_context(request, outcome),
         "flexibility": _flexibility(request, outcome),
         "tables": exports_of(outcome),
         "page_data": {
@@ -125,16 +123,6 @@ def _bills_page(request: HttpRequest, outcome: StoredOutcome, rows: list[int], k
         for row in page.object_list
     ]
     return page
-
-
-def _batteries(outcome: StoredOutcome) -> list[Json]:
-    """The largest first."""
-    capacity_kwh = outcome.read(Customers).battery_capacity_kwh
-    rows = np.argsort(-capacity_kwh, kind="stable")[: np.count_nonzero(capacity_kwh)]
-    return [
-        {"index": row, "name": outcome.axes.customers[row], "kwh": float(capacity_kwh[row])}
-        for row in rows[:BATTERIES_LISTED].tolist()
-    ]
 
 
 def _flexibility(request: HttpRequest, outcome: StoredOutcome) -> Json | None:

@@ -51,7 +51,7 @@ def put_flexible_loads(customer: Json, readings: Readings, span: Span) -> list[s
             "use_kwh": Values(use_kwh)
         }
         remarks.append(
-            f"The {name.lower()}'s {use_kwh.sum():,.1f} kWh become a flexible load {where} the demand"
+            f"The {name.lower()}'s {use_kwh.sum():,.1f} kWh are a flexible load {where} the demand"
         )
     customer["flexible_loads"] = list(loads.values())
     return remarks

@@ -36,6 +36,10 @@ from marketsite.market.scenario import Scenario
 from marketsite.market.validation import parse_scenario
 from marketsite.market.warnings import scenario_warnings
 from marketsite.runs import plots
+from marketsite.runs.hosting.findings import hosting_notes
+from marketsite.runs.hosting.question import HostingQuestion
+from marketsite.runs.hosting.search import CapacitySearch, FoundCapacity
+from marketsite.runs.hosting.street import GrowingStreet
 from marketsite.scenarios.files import frames, series, simbench
 from marketsite.scenarios.files.whole_scenario import scenario_in
 from matching.engine.mechanism import MATCHING
@@ -46,6 +50,7 @@ from negotiation.equilibrium.mechanism import EQUILIBRIUM
 
 __all__ = [
     "AuditError",
+    "HostingCapacity",
     "InputError",
     "Outcome",
     "Result",
@@ -53,6 +58,7 @@ __all__ = [
     "SolverError",
     "__version__",
     "build_scenario",
+    "hosting_capacity",
     "mechanisms",
     "read_scenario",
     "read_series",
@@ -163,6 +169,52 @@ def simulate(
     report = _Callback(progress) if progress else None
     ran = simulation.simulate(mechanism, neighbourhood, settings, _unwrapped(seed), report)
     return Result(mechanism, neighbourhood, ran)
+
+
+def hosting_capacity(
+    scenario: Scenario | FilePath | Mapping[str, Any],
+    add: str = "pv",
+    steering: str = "alone",
+    progress: Progress | None = None,
+    **options: Any,
+) -> "HostingCapacity":
+    """How many more PV roofs, cars or heat pumps fit before a limit of the grid is exceeded.
+
+    `add` is "pv", "car" or "heat_pump". docs/hosting.md has the options, such as `curtail`.
+    """
+    given = {key: _unwrapped(value) for key, value in options.items()}
+    question = parse_part(HostingQuestion, {"add": add, "steering": steering, **given})
+    checked = scenario if isinstance(scenario, Scenario) else read_scenario(scenario)
+    question.check_scenario(checked)
+    _warn(hosting_notes(checked))
+    street = GrowingStreet(checked, question)
+    settings = question.steering_settings(checked, question.steering or "alone")
+    report = _Callback(progress) if progress else Report()
+    found = CapacitySearch(street, settings, report).find()
+    report.progress(1, "Found")
+    return HostingCapacity(street, found)
+
+
+class HostingCapacity:
+    """`capacity` is how many additions fit with the least favourable `seed`."""
+
+    def __init__(self, street: GrowingStreet, found: FoundCapacity) -> None:
+        self._street, self._found = street, found
+        self.capacity, self.seed = found.capacity, found.seed
+        self.by_seed = {each.seed: each.capacity for each in found.by_seed}
+        self.first_violation, self.settings = found.first_violation, found.settings
+
+    @property
+    def curve(self) -> pa.Table:
+        """The worst loads and voltages on the hardest days, against the count."""
+        return pa.Table.from_pylist([point.model_dump() for point in self._found.curve])
+
+    def scenario(self, count: int) -> Scenario:
+        """With that many additions, in that seed's order."""
+        return self._street.scenario(self._street.units(count, self.seed))
+
+    def to_document(self) -> Json:
+        return self._found.model_dump()
 
 
 class Outcome:

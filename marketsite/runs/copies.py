@@ -37,7 +37,8 @@ def _find(scenario: Scenario, customers: Sequence[Customer], copies: Copies, **m
     for study in scenario.studies.all():
         runs = deletion.runs_of(study)
         in_studies.update(runs.values_list("pk", flat=True))
-        if any(map(holds_one, runs.values_list("snapshot", flat=True))):
+        snapshot_ids = [*runs.values_list("snapshot", flat=True), *deletion.own_snapshots(study)]
+        if any(map(holds_one, snapshot_ids)):
             copies.studies.append(study)
             copies.has_decisions |= deletion.decided(runs).exists()
     for run in scenario.runs.prefetch_related("decisions"):

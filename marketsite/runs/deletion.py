@@ -11,7 +11,7 @@ from django.shortcuts import get_object_or_404
 from marketsite import database
 from marketsite.accounts.roles import ADMIN, roles_of
 from marketsite.runs.models import Decision, DeletedRun, Run, Snapshot, Status
-from marketsite.runs.studies.models import Study, StudyTrial
+from marketsite.runs.studies.models import HostingStudy, Study, StudyTrial
 from marketsite.scenarios.files.names import listed
 from marketsite.scenarios.models import Scenario
 from marketsite.web.refusals import RefusalError
@@ -32,7 +32,7 @@ def delete_run(user: User, run_id: int) -> None:
 def delete_study(user: User, study_id: int) -> None:
     study = get_object_or_404(Study.objects.select_for_update(), pk=study_id)
     _delete_runs(user, runs_of(study))
-    study.delete()
+    _delete_bare(study)
 
 
 def delete_runs_of_scenario(user: User, scenario: Scenario) -> None:
@@ -40,7 +40,19 @@ def delete_runs_of_scenario(user: User, scenario: Scenario) -> None:
     studies = list(Study.objects.filter(scenario=scenario).select_for_update())
     _delete_runs(user, scenario.runs.all())
     for study in studies:
-        study.delete()
+        _delete_bare(study)
+
+
+def _delete_bare(study: Study) -> None:
+    """Once its runs are gone."""
+    snapshot_ids = own_snapshots(study)
+    study.delete()
+    delete_snapshots_if_unused(snapshot_ids)
+
+
+def own_snapshots(study: Study) -> list[int]:
+    """A hosting study holds one until it has finished."""
+    return list(Snapshot.objects.filter(hosting_studies=study.pk).values_list("pk", flat=True))
 
 
 def study_of(run: Run) -> Study | None:
@@ -87,7 +99,8 @@ def _delete_runs(user: User, runs: QuerySet[Run]) -> None:
 
 
 def unused_snapshots() -> QuerySet[Snapshot]:
-    return Snapshot.objects.exclude(Exists(Run.objects.filter(snapshot=OuterRef("pk")))).only("pk")
+    runs, hosting = (kind.objects.filter(snapshot=OuterRef("pk")) for kind in (Run, HostingStudy))
+    return Snapshot.objects.exclude(Exists(runs)).exclude(Exists(hosting)).only("pk")
 
 
 @transaction.atomic

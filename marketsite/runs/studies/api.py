@@ -19,6 +19,7 @@ from marketsite.accounts.roles import Right, user_of, writing_requires
 from marketsite.market.arrays import Json
 from marketsite.market.fields import Part, Whole, field, parse_part
 from marketsite.runs import deletion
+from marketsite.runs.hosting.lifecycle import HostingRequest, start_hosting_study
 from marketsite.runs.models import Status
 from marketsite.runs.studies import limits, starting
 from marketsite.runs.studies.design import Value
@@ -76,13 +77,14 @@ class StudySerializer(serializers.ModelSerializer[Study]):
     status = serializers.ChoiceField(Status.choices)
     progress = serializers.FloatField(help_text="The share of its runs that have ended.")
     counts = serializers.DictField(child=serializers.IntegerField(), help_text="Runs by status.")
+    reason = serializers.SerializerMethodField(help_text="Why a hosting study did not finish.")
 
     class Meta:
         model = Study
         fields = (
             "id", "name", "scenario", "scenario_name", "experiment", "currency", "mechanism",
             "settings", "vary", "seeds", "what_if", "status", "progress", "counts", "created_by",
-            "created_at",
+            "created_at", "reason",
         )  # fmt: skip
 
     @extend_schema_field(StudyAxes)  # type: ignore[arg-type]
@@ -92,6 +94,9 @@ class StudySerializer(serializers.ModelSerializer[Study]):
     @extend_schema_field(Addition)  # type: ignore[arg-type]
     def get_what_if(self, study: Study) -> Any:
         return study.what_if
+
+    def get_reason(self, study: Study) -> str:
+        return study.hosting.reason if study.is_hosting else ""
 
 
 class StudyFilter(django_filters.FilterSet):  # type: ignore[misc]
@@ -134,6 +139,13 @@ class StudyViewSet(viewsets.ReadOnlyModelViewSet[Study]):
         study = starting.start_what_if(user_of(request), request.data)
         return Response(StudySerializer(study).data, status=201)
 
+    @extend_schema(request=HostingRequest, responses={201: StudySerializer})
+    @action(["post"], detail=False)
+    def hosting(self, request: Request) -> Response:
+        """How many more PV roofs, cars or heat pumps fit. Its results have `hosting`."""
+        study = start_hosting_study(user_of(request), request.data)
+        return Response(StudySerializer(study).data, status=201)
+
     @extend_schema(responses=StudyVariables)
     @action(detail=False)
     def variables(self, request: Request) -> Response:
@@ -158,6 +170,9 @@ class StudyViewSet(viewsets.ReadOnlyModelViewSet[Study]):
     @action(detail=True)
     def results(self, request: Request, pk: int) -> Response:
         """Mean and spread of every figure in every cell, from the runs finished so far."""
+        if (study := self.get_object()).is_hosting:
+            head = {"study": study.pk, "status": study.status, "point": None, "what_if": None}
+            return Response(head | {"figures": {}, "cells": [], "hosting": study.hosting.found})
         return Response(self._findings().document())
 
     @extend_schema(
@@ -169,6 +184,8 @@ class StudyViewSet(viewsets.ReadOnlyModelViewSet[Study]):
         """`summary` or `runs` as `csv` or `xlsx`; `study.xlsx` has both."""
         if (table, extension) == (WHOLE_STUDY, "csv"):
             raise exceptions.NotFound("A CSV file holds one table: summary.csv or runs.csv.")
+        if self.get_object().is_hosting:
+            raise exceptions.NotFound("A hosting study has no tables; its results/ have it all.")
         title = f"study {pk}" if table == WHOLE_STUDY else f"study {pk} {table}"
         return download(export(self._findings(), table, extension), title, extension)
 

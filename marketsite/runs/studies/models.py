@@ -8,9 +8,13 @@ from django.db import models
 from django.urls import reverse
 
 from marketsite.market import limits
-from marketsite.runs.models import ACTIVE_STATUSES, Run, Status
+from marketsite.runs.hosting.findings import HostingFindings
+from marketsite.runs.models import ACTIVE_STATUSES, Run, Snapshot, Status
 from marketsite.runs.studies.design import MECHANISM, Axis, Cell, cells_of
 from marketsite.scenarios.models import Scenario
+from marketsite.tasks.failures import error_of
+from marketsite.tasks.lifecycle import forget_on_delete, subject_of
+from marketsite.tasks.models import Task, TaskStatus
 
 
 class StudyQuerySet(models.QuerySet["Study"]):
@@ -20,7 +24,7 @@ class StudyQuerySet(models.QuerySet["Study"]):
             f"{status}_count": models.Count("trials", filter=models.Q(trials__run__status=status))
             for status in Status.values
         }
-        return self.select_related("created_by").annotate(**counts).order_by("-pk")
+        return self.select_related("created_by", "hosting").annotate(**counts).order_by("-pk")
 
 
 class Study(models.Model):
@@ -64,7 +68,14 @@ class Study(models.Model):
         return list(dict.fromkeys(names))
 
     @property
+    def is_hosting(self) -> bool:
+        return hasattr(self, "hosting")
+
+    @property
     def counts(self) -> dict[str, int]:
+        """A hosting study counts as one run."""
+        if self.is_hosting:
+            return {status: int(status == self.hosting.status) for status in Status.values}
         return {status: getattr(self, f"{status}_count") for status in Status.values}
 
     @property
@@ -78,6 +89,8 @@ class Study(models.Model):
     @property
     def progress(self) -> float:
         """The share of its runs that have ended."""
+        if self.is_hosting and self.active_count:
+            return self.hosting.progress
         return 1 - self.active_count / self.run_count
 
     @property
@@ -103,3 +116,57 @@ class StudyTrial(models.Model):
 
     def __str__(self) -> str:
         return f"Cell {self.cell} of study {self.study_id}"
+
+
+class HostingStudy(models.Model):
+    """A study of hosting capacity has no runs. A chain of tasks computes it, one part each."""
+
+    study = models.OneToOneField(Study, models.CASCADE, primary_key=True, related_name="hosting")
+    # Null once all is found, as nothing then needs the meter data.
+    snapshot = models.ForeignKey(
+        Snapshot, models.PROTECT, null=True, related_name="hosting_studies"
+    )
+    found = models.JSONField()  # HostingFindings, so far
+    cancelled_by = models.CharField(max_length=150, blank=True)
+
+    class Meta:
+        verbose_name_plural = "hosting studies"
+
+    def __str__(self) -> str:
+        return f"Hosting capacity of study {self.pk}"
+
+    @cached_property
+    def findings(self) -> HostingFindings:
+        return HostingFindings.model_validate(self.found)
+
+    @cached_property
+    def task(self) -> Task | None:
+        """That of the part that is being found."""
+        tasks = Task.objects.filter(subject=subject_of(self))
+        return tasks.exclude(status=TaskStatus.FINISHED).last()
+
+    @property
+    def status(self) -> Status:
+        if self.snapshot_id is None:
+            return Status.FINISHED
+        if self.cancelled_by:
+            return Status.CANCELLED
+        if self.task and self.task.status == TaskStatus.FAILED:
+            return Status.FAILED
+        is_queued = self.task and self.task.status == TaskStatus.QUEUED
+        return Status.QUEUED if is_queued and not self.findings.parts_done else Status.RUNNING
+
+    @property
+    def progress(self) -> float:
+        begun = self.task.progress if self.task else 0.0
+        return (self.findings.parts_done + begun) / self.findings.part_count
+
+    @property
+    def reason(self) -> str:
+        """Why it failed or was cancelled."""
+        if self.cancelled_by:
+            return f"Cancelled by {self.cancelled_by}."
+        return str(error_of(self.task.failure)) if self.task and self.task.failure else ""
+
+
+forget_on_delete(HostingStudy)

@@ -14,6 +14,7 @@ from marketsite.market.mechanism import SINGLE_LABEL
 from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES, VIOLATION_HOURS
 from marketsite.runs.comparison.caveats import HANG_ON_CONGESTION, HANG_ON_LOSSES
 from marketsite.runs.comparison.ranking import best_by_gain, best_places
+from marketsite.runs.hosting.findings import HostingFindings
 from marketsite.runs.models import Run, RunOutcome, RunResult, Status
 from marketsite.runs.registry import SCREENS
 from marketsite.runs.studies.design import MECHANISM, Value
@@ -60,6 +61,9 @@ class StudyResults(BaseModel):
     cells: list[StudyCell] = Field(description="The last varied input changes fastest.")
     what_if: list[SizeFigures] | None = Field(
         default=None, description="For a what-if study, by case."
+    )
+    hosting: HostingFindings | None = Field(
+        default=None, description="For a hosting study, which has no figures and no cells."
     )
 
 

@@ -15,6 +15,7 @@ from marketsite.market.fields import parse_part
 from marketsite.market.limits import MAX_NAME_LENGTH
 from marketsite.market.validation import parse_scenario
 from marketsite.runs import lifecycle, snapshots
+from marketsite.runs.hosting.lifecycle import cancel_hosting_study, resume_hosting_study
 from marketsite.runs.models import ACTIVE_STATUSES, Run, Status
 from marketsite.runs.starting import (
     cleaning_up,
@@ -73,6 +74,9 @@ def start_experiment(user: User, experiment: Experiment, seed_count: int | None 
 @transaction.atomic
 def cancel_study(user: User, study: Study) -> None:
     """Finished runs keep their results."""
+    if study.is_hosting:
+        cancel_hosting_study(user, study.pk)
+        return
     active = study.trials.filter(run__status__in=ACTIVE_STATUSES).values_list("run", flat=True)
     cancelled = [lifecycle.cancel(run_id, user.username) for run_id in active]
     if not (any(cancelled) or study.trials.filter(run__status=Status.CANCELLED).exists()):
@@ -82,6 +86,9 @@ def cancel_study(user: User, study: Study) -> None:
 @transaction.atomic
 def retry_study(user: User, study: Study) -> None:
     """New runs, on the same frozen inputs, for those that failed or were cancelled."""
+    if study.is_hosting:
+        resume_hosting_study(user, study.pk)
+        return
     Study.objects.select_for_update().get(pk=study.pk)  # so that two retries do not both start
     ended = study.trials.filter(run__status__in=(Status.FAILED, Status.CANCELLED))
     trials = list(ended.select_related("run"))

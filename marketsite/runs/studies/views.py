@@ -14,6 +14,7 @@ from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
 from marketsite.runs.comparison.terms import like_for_like_settings
 from marketsite.runs.comparison.wording import written
+from marketsite.runs.hosting.views import hosting_page
 from marketsite.runs.preselection import preselected_settings
 from marketsite.runs.registry import SCREENS, mechanisms
 from marketsite.runs.studies import display, starting
@@ -100,6 +101,8 @@ def start_experiment(request: HttpRequest, key: str) -> HttpResponse:
 @require_safe
 def study_detail(request: HttpRequest, study_id: int) -> HttpResponse:
     study = get_object_or_404(Study.objects.with_counts(), pk=study_id)
+    if study.is_hosting:
+        return hosting_page(request, study)
     experiment = EXPERIMENTS.get(study.experiment)
     measure = experiment.measures[0] if experiment else None
     findings = Findings(study, request.GET.get("point") or (measure.point if measure else ""))

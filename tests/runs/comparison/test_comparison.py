@@ -1,4 +1,5 @@
 import pytest
+from django.utils.html import escape
 
 from marketsite.runs.comparison.ranking import best_as_written, best_by_gain, best_places
 from marketsite.runs.decisions import decide
@@ -314,6 +315,10 @@ def test_all_markets_may_curtail_where_equilibrium_does(analyst, db):
     for mechanism in ("matching", "posted-price", "sharing", "equilibrium"):
         assert gains[mechanism] == pytest.approx(1.60), mechanism
     assert "gain the same: 1.60 EUR" in page.context["verdict"]
+    rows = {row["kpi"].label: row["cells"] for row in page.context["kpi_groups"]["Gain"]}
+    sharing = list(gains).index("sharing")
+    assert rows["Gain on their own"][sharing][0] == "1.00 EUR"  # 10 kWh not exported at −0.10
+    assert rows["What the market adds"][sharing][0] == "0.600 EUR"
 
 
 def test_a_market_that_may_not_curtail_does_not_lose_to_one_that_does(analyst, run_on):
@@ -363,6 +368,23 @@ def test_the_power_flow_leads_and_ways_of_steering_name_the_columns(analyst, run
     assert f"/runs/{runs[1]}/outcomes/result/grid/" in page.text
     assert page.context["page_data"]["net_flows"] == {"kw": [[0, 25], [25, 0]], "limit_kw": 100}
     assert "gains most" not in page.text
+
+
+def test_a_market_that_refuses_the_scenario_says_why_in_its_column(analyst, db):
+    load = {"name": "Car", "use_kwh": [2, 0], "later_hours": 1}
+    retailers = [
+        {"name": name, "import_price": price, "export_price": 0.1}
+        for name, price in (("Cheap", 0.2), ("Dear", 0.4))
+    ]
+    homes = [
+        customer("Ann", generation_kwh=[1, 1], retailer="Cheap"),
+        customer("Bob", demand_kwh=[1, 1], retailer="Dear", flexible_loads=[load]),
+    ]
+    page = run_all(analyst, store.create(scenario_document(homes, retailers=retailers)))
+    refused = page.context["failed"]
+    assert [run.mechanism for run in refused] == ["negotiation", "equilibrium"]
+    header = page.text.partition('aria-label="Key figures"')[2].partition("</thead>")[0]
+    assert all(escape(run.reason) in header and "tariff" in run.reason for run in refused)
 
 
 def test_it_says_which_markets_move_no_flexible_loads(analyst, run_on):

@@ -117,7 +117,7 @@ class Retiming:
         """The new intervals that draw on any of those in `ranges`."""
         steps = mask_of(ranges, self.old.count)[self._source]
         steps = steps if self.repeats else steps & self._is_covered
-        return ranges_of(steps.reshape(self.new.count, -1).any(axis=1))
+        return ranges_of(steps.reshape(self.new.count, -1).sum(axis=1) > 0)
 
     def _as_energy(self, steps_kwh: Floats) -> Floats:
         return _means(steps_kwh * (self.new.minutes / self.old.minutes), self.new.count)

@@ -32,8 +32,8 @@ YEAR_INVITATION = (
     "energy community does. See what each saves, and how long the transformer is overloaded."
 )
 CARS_INVITATION = (
-    "A dynamic tariff makes 59 cars charge at once, and overloads a transformer that had room. "
-    "See the four ways to run them side by side, and what it costs to keep the limit."
+    "A dynamic tariff makes 59 cars charge at once, far above the transformer's rating. See the "
+    "four ways to run them side by side, and what it costs to keep the limit."
 )
 
 

@@ -146,7 +146,8 @@ class _Transport:
             return None
         buyer_floor, seller_floor = self._plant_floor[buyers], np.log(_scaled(seller_cost))
         if not network.has_one_tariff:
-            buyer_floor -= np.log(interval.plant_weight[buyers])
+            weight = interval.plant_weight[buyers]
+            buyer_floor -= np.log(weight / weight.min())
         floor = np.concatenate([buyer_floor, seller_floor])
         potential = np.concatenate([buyer_floor, seller_floor + self._scarcity[sellers]])
         customers = np.concatenate([buyers, sellers])

@@ -100,8 +100,10 @@ def _audit_losses(outcome: Outcome) -> None:
     names = neighbourhood.names
     require_at_most(exchange.market_loss_kwh, exchange.bought_kwh, "more is lost than sent", names)
     plant_loss = neighbourhood.plant_loss[:, None] * exchange.has_line_losses
-    expected_kwh = exchange.import_kwh * plant_loss if plant_loss.any() else 0.0
-    require_equal(exchange.plant_loss_kwh, expected_kwh, "wrong loss from the plant", names)
+    lost_kwh = np.broadcast_to(exchange.plant_loss_kwh, exchange.import_kwh.shape)
+    for block in interval_blocks(lost_kwh.shape):
+        expected_kwh, what = exchange.import_kwh[:, block] * plant_loss, "wrong loss from the plant"
+        require_equal(lost_kwh[:, block], expected_kwh, what, names, first=block.start)
 
 
 def _audit_flows(outcome: Outcome) -> None:

@@ -31,12 +31,14 @@ def audit_bills(outcome: Accounts) -> None:
         net_kwh = _net_alone_kwh(neighbourhood, row, customer)
         surplus_kwh = np.maximum(net_kwh, 0)
         arriving = 1 - neighbourhood.plant_loss[row] * exchange.has_line_losses
-        bill_alone[row] = (surplus_kwh - net_kwh) @ dear / arriving - surplus_kwh @ cheap
+        bill_alone[row] = _worth(surplus_kwh - net_kwh, dear) / arriving - _worth(
+            surplus_kwh, cheap
+        )
         bill_alone[row] += for_overlap + capacity.of(customer, net_kwh, overlap_kwh)
 
         net_kwh, bought_kwh = outcome.operation.net_kwh[row], exchange.bought_kwh[row]
-        bill[row] = exchange.import_kwh[row] @ dear - exchange.export_kwh[row] @ cheap
-        bill[row] += exchange.market_payment[row].sum() + bought_kwh @ fee
+        bill[row] = _worth(exchange.import_kwh[row], dear) - _worth(exchange.export_kwh[row], cheap)
+        bill[row] += exchange.market_payment[row].sum() + _worth(bought_kwh, fee)
         bill[row] += capacity.of(customer, net_kwh, overlap_kwh)
         if exchange.has_overlap:
             drawn_kwh = np.maximum(-net_kwh, 0) + overlap_kwh
@@ -59,6 +61,11 @@ def audit_bills(outcome: Accounts) -> None:
         for other, fault in ((found, what), (months, "the months do not add up to the bill")):
             is_rounding = np.abs(stated - other) <= _rounding(itemised)
             require_equal(stated, np.where(is_rounding, stated, other), fault, names)
+
+
+def _worth(energy_kwh: Floats, price: Floats) -> float:
+    """Not by BLAS, which would wake all its threads for each customer."""
+    return float(np.einsum("t,t->", energy_kwh, price))
 
 
 def audit_ledger(outcome: Accounts) -> None:

@@ -25,6 +25,8 @@ def require_at_most(
     """
     value, limit = np.broadcast_arrays(np.asarray(value, float), np.asarray(limit, float))
     is_above = ~(value <= limit)  # few are, so the tolerance takes little memory
+    if not is_above.any():
+        return
     edge = limit[is_above]
     is_bad = ~(value[is_above] <= edge + tolerance * np.maximum(1, np.abs(edge)))
     if is_bad.any():
@@ -43,5 +45,9 @@ def require_equal(
     tolerance: float = TOLERANCE,
     first: int = 0,
 ) -> None:
+    with np.errstate(invalid="ignore"):  # infinite values are left to the full check
+        difference = np.subtract(value, expected, dtype=float)
+    if -tolerance <= difference.min(initial=0) and difference.max(initial=0) <= tolerance:
+        return
     require_at_most(value, expected, what, names, tolerance, first)
     require_at_most(expected, value, what, names, tolerance, first)

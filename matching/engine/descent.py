@@ -35,11 +35,11 @@ SAME_COSTS = 0.01  # a program is not solved again for scaled costs this close t
 LEAST_GAIN = 0.02  # of what the steps before it gained in the same interval
 LEAST_LOSS_COST = 1e-4  # of the interval's prices, so that losses count at every weight
 TIE = 1e-9  # of an interval's objective: for less, the first plan, which favours nobody, stays
-MOST_SOLVERS, MOST_SOLVER_CELLS = 500, 50_000  # either takes some hundred MB
+MOST_SOLVERS, MOST_SOLVER_CELLS = 100, 30_000  # either takes about a hundred MB
 
 
 def keeps_solvers(search: Search, count: int | None = None) -> bool:
-    """Whether there is memory for so many solvers, whose warm starts save most time."""
+    """Whether there is memory for so many solvers, which saves setting them up again."""
     count = search.network.interval_count if count is None else count
     cells = count * search.network.solution_cells / search.network.interval_count
     return count <= MOST_SOLVERS and cells <= MOST_SOLVER_CELLS

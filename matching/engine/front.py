@@ -58,7 +58,9 @@ def front_of(store: PlanStore, population: Population, most_points: int = MOST_P
     kept = non_dominated(cost, benefit)
     kept = kept[evenly_spread(cost[kept], benefit[kept], most_points)]
     tilt_index, row = np.divmod(kept, len(best))
-    return Front(best.solutions[row], cost[kept], benefit[kept], tilt[tilt_index, 0])
+    return Front(
+        best.solutions.astype(np.int32)[row], cost[kept], benefit[kept], tilt[tilt_index, 0]
+    )
 
 
 def non_dominated(cost: Floats, benefit: Floats) -> Ints:

@@ -12,6 +12,7 @@ from marketsite.market.outcome import Outcome
 from matching.engine.algorithms import ALGORITHMS
 from matching.engine.archive import Point, is_from_release_1, pack, unpack_operation, unpack_point
 from matching.engine.front import MOST_POINTS, Front, front_of
+from matching.engine.heap import release_memory_after
 from matching.engine.memory import matching_mb
 from matching.engine.network import Network
 from matching.engine.notes import front_note
@@ -35,6 +36,7 @@ def run(
     operation, report = schedule(neighbourhood, settings, report)
     # The search's plans are gone before the outcomes take their place in memory.
     archive, details = _find_front(Search(neighbourhood, settings, seed, report, operation))
+    release_memory_after(neighbourhood)
     network, points = Network(neighbourhood, operation), details["points"]
     histories: dict[int, History] = {}  # small, and slow to work out again
 

@@ -90,6 +90,7 @@ class Program:
         self._is_allowed = np.ones(2 * len(buyers), dtype=bool)
         self._values = np.zeros(2 * len(buyers))
         self._highs: Any = None
+        self._basis: Any = None  # of a solver that was released
         self._costs = Costs()
         self.kept_optima: list[Duals] = []
         if pairs is None:
@@ -148,7 +149,7 @@ class Program:
 
     def solve_as_it_stands(self, costs: Costs) -> None:
         """The optimum over the pairs held now. Each solution starts from the one before."""
-        is_cold = self._highs is None
+        is_cold = self._highs is None and self._basis is None
         highs = self._solver()
         self._costs = costs
         cost = self._column_costs(costs)
@@ -204,7 +205,9 @@ class Program:
         return costs.deciding(self._is_tight[self._surplus_rows], is_all_local)
 
     def release(self) -> None:
-        """Free the solver's memory. The next solution starts from nothing."""
+        """Free the solver's memory. The next solution still starts from the last one."""
+        if self._highs is not None:
+            self._basis = self._highs.getBasis()
         self._highs = None
 
     def _column_costs(self, costs: Costs) -> Floats:
@@ -227,6 +230,8 @@ class Program:
                 count, self._row_lower(), self._row_upper, 0, nothing, nothing, np.zeros(0)
             )
             self._pass_columns(0)
+            if self._basis is not None:
+                highs.setBasis(self._basis)  # refused if pairs were added since
         return self._highs
 
     def _row_lower(self) -> Floats:

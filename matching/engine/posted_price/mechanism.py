@@ -11,6 +11,7 @@ from marketsite.market.mechanism import SINGLE_LABEL, Mechanism, Report, Result
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome
 from marketsite.market.results.trades import Contracts
+from matching.engine.heap import release_memory_after
 from matching.engine.mechanism import MATCHING
 from matching.engine.memory import posted_price_mb
 from matching.engine.network import IDLE_KWH, PLANT, Network
@@ -61,6 +62,7 @@ def run(
 ) -> Result:
     operation, report = schedule(neighbourhood, settings, report)
     found = _search(Network(neighbourhood, operation, by_name=True), settings, seed, report)
+    release_memory_after(neighbourhood)
     outcome = _outcome(Network(neighbourhood, operation), found)
     return Result({SINGLE_LABEL: outcome}, found.details)
 

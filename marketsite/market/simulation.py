@@ -89,14 +89,17 @@ def simulate(
     parsed.check_scenario(neighbourhood.scenario)
     began = time.perf_counter()
     result = mechanism.run(neighbourhood, parsed, seed, report or Report())
+    seconds = time.perf_counter() - began
+    yardsticks = quick_yardsticks(neighbourhood)  # while no outcome that is built on demand is held
+    began = time.perf_counter()
     for_each_outcome(result.outcomes, lambda outcome: _audit(mechanism, outcome, parsed, seed))
     summary = {
         "format": RESULT_FORMAT,
         "mechanism": mechanism.name,
         "settings": parsed.model_dump(mode="json"),
         "seed": seed,
-        "seconds": time.perf_counter() - began,
-        "yardsticks": quick_yardsticks(neighbourhood),
+        "seconds": seconds + time.perf_counter() - began,
+        "yardsticks": yardsticks,
         **result.details,
     }
     head = Record.of(Axes.of(neighbourhood), summary, result.tables)

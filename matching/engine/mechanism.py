@@ -38,13 +38,14 @@ def run(
     archive, details = _find_front(Search(neighbourhood, settings, seed, report, operation))
     release_memory_after(neighbourhood)
     network, points = Network(neighbourhood, operation), details["points"]
-    histories: dict[int, History] = {}  # small, and slow to work out again
+    histories = {
+        index: _history(network, settings, seed, unpack_point(archive, index))
+        for index in set(points.values())
+    }
+    release_memory_after(neighbourhood)
 
     def build(index: int) -> Outcome:
-        point = unpack_point(archive, index)
-        if index not in histories:
-            histories[index] = _history(network, settings, seed, point)
-        return _outcome(network, point, histories[index])
+        return _outcome(network, unpack_point(archive, index), histories[index])
 
     outcomes = OutcomesOnDemand(points, build)
     is_small = network.solution_cells <= MOST_CELLS_HELD

@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 from matching.examples.simbench import rural1_year
 
 HEADINGS = {"demand_kwh": "Consumption (kWh)", "generation_kwh": "PV generation (kWh)"}
+LATE_JOINER, JOINS_AT = "House 06", "2016-06-01 00:00"
 CREDIT = (
     "Contains information from SimBench (University of Kassel, TU Dortmund, RWTH Aachen University "
     "and Fraunhofer IEE), which is made available under the Open Database License (ODbL 1.0)."
@@ -19,7 +20,10 @@ CREDIT = (
 
 
 def write_meter_files(folder: Path, days: int | None = None) -> list[Path]:
-    """As a grid operator's portal gives them: local clock times, and a column for each meter."""
+    """As a grid operator's portal gives them: local clock times, and a column for each meter.
+
+    The late joiner's file begins when it joins, if the days reach that far.
+    """
     village = rural1_year()
     start = datetime.fromisoformat(village["start"]).astimezone(UTC)
     step, zone = timedelta(minutes=village["interval_minutes"]), ZoneInfo(village["timezone"])
@@ -33,10 +37,11 @@ def write_meter_files(folder: Path, days: int | None = None) -> list[Path]:
     for member in village["customers"]:
         meters = {title: member[key][:count] for key, title in HEADINGS.items() if member.get(key)}
         paths.append(folder / f"House {member['name'].removeprefix('Bus '):0>2}.csv")
+        first = times.index(JOINS_AT) if paths[-1].stem == LATE_JOINER and JOINS_AT in times else 0
         with paths[-1].open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file)
             writer.writerow(["Time", *meters])
-            writer.writerows(zip(times, *meters.values(), strict=True))
+            writer.writerows(list(zip(times, *meters.values(), strict=True))[first:])
     return paths
 
 

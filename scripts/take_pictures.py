@@ -66,6 +66,17 @@ def tutorial(page: Page, meter_files: list[Path]) -> None:
     press(page, "Utility")
     page.get_by_label("Import price").first.fill("0.32")
     press(page, "Save")
+    press(page, "Add a retailer")
+    page.get_by_label("Name").first.fill("Town Power")
+    for label, value in (("Import price", "0.27"), ("Export price", "0.05"), ("Capacity", "3")):
+        page.get_by_label(label).first.fill(value)
+    press(page, "Save")
+    for name in ("House 06", "House 09"):
+        page.get_by_label(f"Tick {name}").check()
+    press(page, "Change the ticked")
+    page.get_by_role("radio", name="Set the retailer").check()
+    page.get_by_role("combobox", name="Retailer").select_option(label="Town Power")
+    press(page, "Apply to 2 customers")
     press(page, "View and run")
     press(page, "Set the fee")
     page.get_by_label("Fee on local energy").first.fill("0.06")
@@ -85,6 +96,8 @@ def tutorial(page: Page, meter_files: list[Path]) -> None:
     page.get_by_role("link", name="Go to the decision").click()
     press(page, "Commit this outcome")
     press(page, "Statements")
+    for _ in range(4):  # to the late joiner
+        press(page, "Next")
     save(page, "tutorial-statement.png", ".sheet", ".sheet figure")
 
 

@@ -48,15 +48,18 @@ def rounds(need_kwh: Floats, weight: Floats, surplus_kwh: Floats) -> Floats:
     With members in the order of c / k, suppose that those before one are served in full and the
     others share the rest by weight. x is the largest offer that any such split gives.
     """
-    has_claim = weight.any(axis=1)
-    claims = np.broadcast_to(weight, need_kwh.shape)[has_claim]
-    claimed_kwh = need_kwh[has_claim] * (claims > 0)
+    claimed_kwh = need_kwh * (weight > 0)
+    is_enough = surplus_kwh >= claimed_kwh.sum(axis=0)
+    received_kwh = claimed_kwh * is_enough
+    short = np.flatnonzero(~is_enough & (surplus_kwh > 0))  # only these intervals need sorting
+    claimed_kwh, claims = claimed_kwh[:, short], np.broadcast_to(weight, need_kwh.shape)[:, short]
     order = np.argsort(_over(claimed_kwh, claims), axis=0)
     sorted_kwh = np.take_along_axis(claimed_kwh, order, axis=0)
     served_kwh = sorted_kwh.cumsum(axis=0) - sorted_kwh
     waiting_weight = np.take_along_axis(claims, order[::-1], axis=0).cumsum(axis=0)[::-1]
-    offer_kwh = _over(surplus_kwh - served_kwh, waiting_weight).max(axis=0, initial=0)
-    return fixed(need_kwh, weight, offer_kwh)
+    offer_kwh = _over(surplus_kwh[short] - served_kwh, waiting_weight).max(axis=0, initial=0)
+    received_kwh[:, short] = fixed(claimed_kwh, claims, offer_kwh)
+    return received_kwh
 
 
 def _limited_rounds(need_kwh: Floats, weight: Floats, surplus_kwh: Floats, count: int) -> Floats:

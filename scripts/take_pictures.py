@@ -73,7 +73,7 @@ def tutorial(page: Page, meter_files: list[Path]) -> None:
     press(page, "Save")
     for name in ("House 06", "House 09"):
         page.get_by_label(f"Tick {name}").check()
-    press(page, "Change the ticked")
+    press(page, "ticked")
     page.get_by_role("radio", name="Set the retailer").check()
     page.get_by_role("combobox", name="Retailer").select_option(label="Town Power")
     press(page, "Apply to 2 customers")

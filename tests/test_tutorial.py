@@ -31,6 +31,16 @@ def shareable_kwh(intervals=None):
 
 
 def test_its_figures_are_those_of_the_sample_year():
+    members = rural1_year(lean=True)["customers"]
+    names = [each["name"] for each in members]
+    net = np.array(
+        [np.asarray(each.get("generation_kwh", 0)) - each["demand_kwh"] for each in members]
+    )
+    net[names.index("Bus 6"), : 152 * 96 - 4] = 0  # until 1 June, less the hour of the clock change
+    need = -net.clip(max=0)
+    received = need * (net.clip(min=0).sum(axis=0) / need.sum(axis=0).clip(1e-12)).clip(max=1)
+    saved = np.where(np.isin(names, ["Bus 6", "Bus 9"]), 0.27 - 0.08 - 0.06, SAVED_PER_KWH)
+    assert f"{received.sum():,.0f} kWh and gain {received.sum(axis=1) @ saved:,.0f} EUR" in TUTORIAL
     kwh = shareable_kwh()
     assert f"{kwh:,.0f} kWh" in TUTORIAL
     assert f"{kwh * SAVED_PER_KWH:,.0f} EUR" in TUTORIAL

@@ -22,6 +22,7 @@ from marketsite.runs.statements.day_chart import day_chart
 from marketsite.web.refusals import RefusalError
 
 CUSTOMERS_AT_ONCE = 200
+MOST_MONTHLY_LINES = 6
 OTHERS_LABEL = "Settled with the retailer and the grid operator"
 ENERGY_OF = {
     "bought_cost": "bought_kwh", "import_cost": "import_kwh",
@@ -143,6 +144,9 @@ def _tables(amounts: dict[str, Floats], labels: dict[str, str], months: dict[int
     saved = Line("Saved", (amounts["bill_alone"] - amounts["bill"]).round(2).tolist())
     totals = [line("bill"), line("bill_alone"), saved]
     energy, estimated = [line(key) for key in ENERGY_LINES], line("estimated_kwh")
+    # By month, the subtotal stands for its lines where it repeats one, or they would not fit.
+    has_room = len(community) > 1 and len(community + others) <= MOST_MONTHLY_LINES
+    monthly = [*(community if has_room else ()), with_community, *others, *totals]
     return {
         "lines": community + others,
         "groups": [(community, with_community), (others, with_others)],
@@ -160,7 +164,7 @@ def _tables(amounts: dict[str, Floats], labels: dict[str, str], months: dict[int
                 ],
             }
             for lines in (
-                [*community, with_community, *others, *totals],
+                monthly,
                 energy + [estimated] * bool(estimated.total),
             )
             if len(months) > 1

@@ -58,8 +58,9 @@ class GrowingStreet:
         days = np.maximum.accumulate(self.today.clock).astype("datetime64[D]")
         return np.unique(days, return_index=True)[1]
 
-    def day_of(self, interval: int) -> int:
-        return int(self.day_starts.searchsorted(interval, side="right")) - 1
+    def days_of(self, intervals: Ints) -> list[int]:
+        """Each once, in the order of the intervals."""
+        return list(dict.fromkeys((self.day_starts.searchsorted(intervals, "right") - 1).tolist()))
 
     def units(self, count: int, seed: int) -> Units:
         if not isinstance(count, Integral) or not 0 <= count <= self.most:
@@ -69,12 +70,14 @@ class GrowingStreet:
         order = np.concatenate([random.permutation(customers) for _ in range(UNITS_PER_CUSTOMER)])
         return tuple(np.bincount(order[:count], minlength=customers).tolist())
 
-    def scenario(self, units: Units) -> Scenario:
-        return parse_scenario(self._with_units(units))
+    def scenario(self, units: Units, slowly: bool = False) -> Scenario:
+        """With `slowly`, the added cars take the whole night to charge, as steering could."""
+        return parse_scenario(self._with_units(units, slowly))
 
-    def stretch(self, units: Units, intervals: slice) -> Scenario:
+    def stretch(self, units: Units, intervals: slice, slowly: bool = False) -> Scenario:
         """Batteries start at the level that they have then in today's street, alone."""
-        document = with_series_as(lambda x: Values(x.array[intervals]), self._with_units(units))
+        whole = self._with_units(units, slowly)
+        document = with_series_as(lambda values: Values(values.array[intervals]), whole)
         unsteered_kwh = self._alone.load_kwh[:, intervals].copy()
         for row, (owner, _) in enumerate(self.today.flexible_loads):
             unsteered_kwh[owner] -= self.today.flexible_use_kwh[row, intervals]
@@ -99,16 +102,16 @@ class GrowingStreet:
             loads = (load for owner, n in enumerate(units) for load in self._loads_of(owner, n))
             flow_kwh = sum((load["use_kwh"].array for load in loads), import_kwh)
         lasting_kwh = np.convolve(flow_kwh, np.ones(12 * self.intervals_per_hour), "same")
-        return list(dict.fromkeys(self.day_of(int(x.argmax())) for x in (flow_kwh, lasting_kwh)))
+        return self.days_of(np.array([flow_kwh.argmax(), lasting_kwh.argmax()]))
 
-    def _with_units(self, units: Units) -> Json:
+    def _with_units(self, units: Units, slowly: bool) -> Json:
         customers = list(self._document["customers"])
         for owner, count in enumerate(units):
             if count and self.question.add == "pv":
                 pv_kwh = Values(self.today.pv_kwh[owner] + count * self._roof_kwh)
                 customers[owner] = customers[owner] | {"generation_kwh": pv_kwh}
             else:
-                for load in self._loads_of(owner, count):
+                for load in self._loads_of(owner, count, slowly):
                     customers[owner] = typical.with_load(customers[owner], load)
         return self._document | {"customers": customers}
 
@@ -117,25 +120,48 @@ class GrowingStreet:
         asked = self.question
         return typical.typical_pv(self._timing, asked.pv_kwp, asked.yield_kwh_per_kwp).array
 
-    def _loads_of(self, owner: int, count: int) -> list[Json]:
+    def _loads_of(self, owner: int, count: int, slowly: bool = False) -> list[Json]:
         for number in range(count):
             if (owner, number) not in self._loads:
                 self._loads[owner, number] = self._new_load(f"{self.today.names[owner]} +{number}")
-        return [self._loads[owner, number] for number in range(count)]
+        loads = [self._loads[owner, number] for number in range(count)]
+        return [self._slowed(each) if slowly and each["kind"] == "car" else each for each in loads]
 
     def _new_load(self, owner: str) -> Json:
         if self.question.add == "heat_pump":
             return typical.typical_heat_pump(self._timing, self.question.heat_pump, owner=owner)
         car = typical.typical_car(self._timing, self.question.car, owner=owner)
-        return car | {"use_kwh": Values(car["use_kwh"].array * self._is_night_whole)}
+        # A schedule must finish all charging within the span, so a night that the span's end cuts
+        # short would set the capacity. A span with no whole day before that night keeps it.
+        use_kwh, last_night = np.array(car["use_kwh"]), self._nights[-2]
+        is_cut_short = len(use_kwh) - last_night < 23 * self.intervals_per_hour
+        if is_cut_short and last_night >= 24 * self.intervals_per_hour:
+            use_kwh[last_night:] = 0
+        return car | {"use_kwh": Values(use_kwh)}
 
     @cached_property
-    def _is_night_whole(self) -> Floats:
-        """0 after the last morning. A schedule must finish all charging within the span, so a
-        night that the span's end cuts short would set the capacity. A span that holds no whole
-        day before that morning keeps it, as it would otherwise have no charging."""
-        clock, due = self.today.clock, self.question.car.ready_by
-        ends = clock[-1] + np.timedelta64(self._timing.interval_minutes, "m")
-        last_due = np.datetime64(f"{ends.astype('datetime64[D]')}T{due}")
-        last_due -= np.timedelta64(int(last_due > ends), "D")
-        return ((clock < last_due) | (last_due - clock[0] < np.timedelta64(1, "D"))).astype(float)
+    def _nights(self) -> Ints:
+        """0, the first interval after each time at which cars are due, and the span's end."""
+        hour, minute = map(int, self.question.car.ready_by.split(":"))
+        last_minute = np.maximum.accumulate(self.today.clock) + (self._timing.interval_minutes - 1)
+        evenings = (last_minute - (60 * hour + minute)).astype("datetime64[D]")
+        return np.append(np.unique(evenings, return_index=True)[1], self.today.interval_count)
+
+    def _slowed(self, car: Json) -> Json:
+        """Each kWh is spread over the rest of its night, most where the street draws least. A
+        night in which that would exceed the wallbox stays as it is."""
+        use_kwh, (weights, weights_left) = car["use_kwh"].array, self._night_weights
+        firsts, lengths = self._nights[:-1], np.diff(self._nights)
+        rates = np.cumsum(use_kwh / weights_left)
+        rates -= np.append(0, rates)[firsts].repeat(lengths)
+        slow_kwh = np.maximum(rates, 0) * weights
+        fits = np.maximum.reduceat(slow_kwh, firsts) <= car["max_kw"] / self.intervals_per_hour
+        return car | {"use_kwh": Values(np.where(fits.repeat(lengths), slow_kwh, use_kwh))}
+
+    @cached_property
+    def _night_weights(self) -> tuple[Floats, Floats]:
+        """Of each interval, and of the rest of its night from it on."""
+        import_kwh = np.maximum(-self._alone.net_kwh.sum(axis=0), 0)
+        weights = 1.1 - import_kwh / (import_kwh.max() or 1)
+        to_end = np.append(np.cumsum(weights[::-1])[::-1], 0)
+        return weights, to_end[:-1] - to_end[self._nights[1:]].repeat(np.diff(self._nights))

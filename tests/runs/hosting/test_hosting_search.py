@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import feedermarket
-from marketsite.runs.hosting import search
-from marketsite.runs.hosting.street import next_transformer_kva
+from marketsite.runs.hosting import trials
+from marketsite.runs.hosting.question import HostingQuestion
+from marketsite.runs.hosting.street import GrowingStreet, next_transformer_kva
 from marketsite.scenarios.typical import Timing, typical_pv
 from tests.builders import customer, scenario_document
 from tests.grids import weak_street
@@ -135,11 +136,39 @@ def test_a_night_that_the_span_cuts_short_is_left_out(days, charges_last_evening
 
 
 def test_a_long_plan_confirms_only_the_capacity_that_it_reports(monkeypatch):
-    monkeypatch.setattr(search, "LONG_PLAN", 0)
+    monkeypatch.setattr(trials, "LONG_PLAN", 0)
     found = feedermarket.hosting_capacity(weak_street(9), "car", "own")
     confirmed = {each["seed"] for each in found.to_document()["by_seed"] if each["is_confirmed"]}
     assert found.seed in confirmed < set(found.by_seed)
     assert violation_hours(found, found.capacity) == 0 < violation_hours(found, found.capacity + 1)
+
+
+def test_planning_only_the_days_that_need_it_finds_the_same(monkeypatch):
+    document, options = weak_street(8), {"seeds": 1, "car": {"km_per_year": 50_000}}
+    document["grid"] = {"transformer": {"rating_kva": 30}}
+    expected = feedermarket.hosting_capacity(document, "car", "cheapest", **options)
+    monkeypatch.setattr(trials, "LONG_PLAN", 0)
+    monkeypatch.setattr(trials, "MOST_DAYS_PLANNED_APART", 1)
+    found = feedermarket.hosting_capacity(document, "car", "cheapest", **options)
+    assert 0 < found.capacity == expected.capacity < 18
+
+
+@pytest.mark.parametrize(("km_per_year", "ready_by"), [(12_000, "07:00"), (60_000, "05:30")])
+def test_slow_charging_keeps_each_cars_bounds(km_per_year, ready_by):
+    document = weak_street(30, month=3)  # with a clock change
+    car = {"km_per_year": km_per_year, "wallbox_kw": 3.7, "ready_by": ready_by}
+    scenario = feedermarket.read_scenario(document)
+    street = GrowingStreet(scenario, HostingQuestion(add="car", car=car))
+    given, slow = (
+        np.array([c.flexible_loads[0].use_kwh for c in street.scenario((1,) * 6, each).customers])
+        for each in (False, True)
+    )
+    behind_kwh = (given - slow).cumsum(axis=1)
+    is_due = [(time.hour + 1) % 24 == int(ready_by[:2]) for time in street.today.local_times]
+    assert behind_kwh.min() > -1e-9
+    assert behind_kwh.max() > 1
+    assert behind_kwh[:, is_due] == pytest.approx(0, abs=1e-9)
+    assert slow.max() <= 3.7
 
 
 def test_devices_that_refer_to_intervals_count_on_single_days():

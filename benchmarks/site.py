@@ -73,7 +73,7 @@ class Site:
         self.url, self.log_path = f"http://127.0.0.1:{self.port}", folder / "serve.log"
         inherited = {k: v for k, v in os.environ.items() if not k.startswith(DEPLOYMENT_VARIABLES)}
         self.environment = inherited | {"FEEDERMARKET_DATA_DIR": str(folder), **(environment or {})}
-        self.token = ""
+        self.token, self.patience_seconds = "", 120
         self.process: subprocess.Popen[bytes]
 
     def __enter__(self) -> Self:
@@ -151,7 +151,7 @@ class Site:
             | dict(headers or {}),
             method=method,
         )
-        with _direct.open(request, timeout=120) as response:
+        with _direct.open(request, timeout=self.patience_seconds) as response:
             return json.loads(response.read() or "null")
 
     def upload(

@@ -12,11 +12,11 @@ from marketsite.tasks import lifecycle
 from marketsite.tasks.child_process import ChildProcess
 from marketsite.tasks.models import Task, TaskStatus
 from marketsite.tasks.queues import QUEUE_ERRORS
-from marketsite.tasks.reaper import Reaper
+from marketsite.tasks.reaper import REAP_SECONDS, Reaper
 from marketsite.tasks.supervisor import Supervisor, keep_doing
 
 UNATTENDED_SECONDS = 3.0
-LOOK_SECONDS = 1.0
+LOOK_SECONDS = min(REAP_SECONDS, 1.0)
 TASKS_PER_WEB_PROCESS = 2
 
 

@@ -15,7 +15,7 @@ from marketsite.tasks.queues import RUNS, TASKS
 
 LOST_AFTER = LEASE * 5 / 12
 REAP_SECONDS = LEASE.total_seconds() / 6
-PAUSE_SECONDS = REAP_SECONDS + 3  # a longer gap between rounds means that the database has paused
+PAUSE_SECONDS = 2.5 * REAP_SECONDS  # a longer gap between rounds: the database has paused
 GRACE_SECONDS = LEASE.total_seconds() / 2
 
 Kinds = Sequence[type[JobLease[Any]]]  # none: all kinds

@@ -22,10 +22,11 @@ _AIMS = {
     "own": "Each home steers its devices for its own bill",
     "cheapest": "Devices are steered together for the lowest bills",
     "flattest": "Devices are steered together for the lowest peak",
+    "front": "Devices are steered together for the lowest bills at this peak",
 }
 _FORESIGHTS = {
     "perfect": "with perfect foresight of demand and generation, which is the best case",
-    "forecast": "on forecasts from past days. Prices, and what cars and heat pumps need, are known",
+    "forecast": "on forecasts from past days; prices count as known",
 }
 
 
@@ -85,16 +86,18 @@ def _load_sentence(summary: Json) -> str:
     else:
         verb = "rises" if peak_kw > alone_kw else "falls"
         change = f"{verb} from {number(alone_kw)} to {number(peak_kw)} kW"
-    faults = []
+    remarks = []
     # A power flow judges the transformer better, but knows nothing of the EDTs.
     if kpis.get("transformer_overload_kwh") and not summary.get("power_flow"):
         load = load_text(kpis["highest_transformer_load"])
-        faults.append(f"the transformer is overloaded, up to {load}")
+        remarks.append(f"the transformer is overloaded, up to {load}")
     if kpis.get("net_overload_kwh"):
-        faults.append(f"feeders exceed their limits by {number(kpis['net_overload_kwh'])} kWh")
+        remarks.append(f"feeders exceed their limits by {number(kpis['net_overload_kwh'])} kWh")
     if (kpis["unserved_kwh"] or 0) >= 0.005:
-        faults.append(f"{number(kpis['unserved_kwh'])} kWh of need go unserved")
-    return f"The peak through the transformer {'; '.join([change, *faults])}."
+        remarks.append(f"{number(kpis['unserved_kwh'])} kWh of need go unserved")
+    if (kpis.get("curtailed_kwh") or 0) >= 0.005:
+        remarks.append(f"{number(kpis['curtailed_kwh'])} kWh of generation are curtailed")
+    return f"The peak through the transformer {'; '.join([change, *remarks])}."
 
 
 def peaks_kw(kpis: Figures) -> tuple[float, float | None]:
@@ -136,10 +139,14 @@ def _steering_caveats(outcome: Record) -> Iterator[str]:
 
 
 def assumptions(outcome: StoredOutcome) -> Iterator[str]:
-    frame, steering = outcome.result.setting, outcome.summary.get("steering")
+    frame, steering = outcome.result.setting, outcome.summary.get("steering") or {}
+    settings, kpis = outcome.result.run.settings, outcome.kpis
     if foresight := foresight_of(outcome.summary):
-        aim = _AIMS.get(steering.get("aim"), "Devices are steered") if steering else ""
-        yield f"{aim}, {_FORESIGHTS[foresight]}."
+        aim = steering.get("aim") or settings.get("batteries", "")  # as release 1.1.0 stored it
+        aim = "front" if settings.get("batteries") == "front" else aim
+        yield f"{_AIMS.get(aim, 'Devices are steered')}, {_FORESIGHTS[foresight]}."
+        if foresight == "forecast" and frame.flexible_loads:
+            yield "What cars and heat pumps need is known ahead."
     elif "steering" not in outcome.result.mechanism.settings.model_fields:
         if frame.flexible_loads:
             yield "This market does not move cars or heat pumps: they run as given."
@@ -148,7 +155,13 @@ def assumptions(outcome: StoredOutcome) -> Iterator[str]:
     if _hours(outcome) < 24 * DAYS_OF_A_YEAR:
         yield "The span is less than a year, and seasons differ too much to scale it up."
     yield from _data_assumptions(frame)
-    if (discount := outcome.kpis.get("wholesale_discount") or 0.0) > NOTICEABLE_MONEY:
+    if (
+        abs((lossless := kpis.get("lossless_gain") or 0) - (kpis.get("gain") or 0))
+        > NOTICEABLE_MONEY
+    ):
+        amount = short_money(lossless, outcome.axes.currency)
+        yield f"Line losses are estimated from distances; without any, the gain would be {amount}."
+    if (discount := kpis.get("wholesale_discount") or 0.0) > NOTICEABLE_MONEY:
         amount = short_money(discount, outcome.axes.currency)
         yield f"The aggregator gets a wholesale discount of {amount}, which the gain leaves out."
     if not outcome.summary.get("power_flow"):

@@ -76,7 +76,7 @@ def report_charts(outcome: Record) -> Iterator[Json]:
 
     if outcome.has(Months) and len(days.names) > 31:
         months, names = outcome.read(Months), axes.months.names
-        labels = [f"{date.fromisoformat(f'{name}-01'):%b %y}" for name in names]
+        labels = [f"{date.fromisoformat(f'{name}-01'):%b %Y}" for name in names]
         ticks = _thinned([((at + 0.5) / len(names), text) for at, text in enumerate(labels)])
         saved = (months.bill_alone - months.bill).sum(axis=0)
         yield _bars(f"Cash saved by month ({axes.currency})", saved, ticks)

@@ -227,6 +227,21 @@ def test_a_sub_meter_becomes_a_flexible_load_and_is_counted_once(heading, is_ins
     ]
 
 
+def test_a_sub_meter_stays_with_the_household_that_its_rows_name():
+    rows = [
+        f"{name},{channel},2026-06-01 {hour:02}:00,{kwh}"
+        for name, channel, values in (("Ann", "Consumption", HOME), ("Bob", "Wallbox", CAR))
+        for hour, kwh in enumerate(values)
+    ]
+    data = "\n".join(["Name,Channel,Time,kWh", *rows]).encode()
+    wallbox = planned(data).preview.series[1].name
+    found = by_name(planned(data, uses={wallbox: {"role": "car"}}))
+    assert {name: "flexible_loads" in each for name, each in found.items()} == {
+        "Ann": False,
+        "Bob": True,
+    }
+
+
 def test_a_sub_meter_in_a_file_of_its_own_finds_its_home():
     pump = [2, 0] * 12
     files = {"Ann.csv": day(Load=np.add(HOME, pump)), "Ann Wärmepumpe.csv": day(Value=pump)}

@@ -39,11 +39,7 @@ def suggest_uses(
     if unknown := [quoted(name) for name in options.uses if name not in said]:
         notes.append(f"No series that was read is called {listed(unknown)}.")
     energies = [each for each in series if each.quantity == "energy"]
-    of_all = None if options.role in PRICE_ROLES else options.role
-    chosen = {e.name: said[e.name].role or (None if e.wording.role else of_all) for e in energies}
-    suggested = suggest_energy_roles(energies, known, file_title, chosen)
-    if left := [quoted(e.name) for e in suggested if e.role == "unused" and not e.is_chosen]:
-        notes.append(f"Not used, as other series measure the same energy: {listed(left)}.")
+    suggested = _energy_roles(energies, said, options.role, known, file_title, notes)
     prices = [each for each in series if each.quantity == "price"]
     suggested += _price_roles(prices, said, options.role, currency, notes)
     untitled = owner_of_file(file_title, known)
@@ -77,6 +73,22 @@ def _use(suggestion: Suggestion, owner: str, known: Names, currency: str) -> Ser
         doubts=suggestion.doubts + doubts_about(series, role, currency),
         question=suggestion.question,
     )
+
+
+def _energy_roles(
+    series: list[FileSeries],
+    said: dict[str, Use],
+    role_of_all: Role | None,
+    known: Names,
+    file_title: str,
+    notes: list[str],
+) -> list[Suggestion]:
+    of_all = None if role_of_all in PRICE_ROLES else role_of_all
+    chosen = {e.name: said[e.name].role or (None if e.wording.role else of_all) for e in series}
+    suggested = suggest_energy_roles(series, known, file_title, chosen)
+    if left := [quoted(e.name) for e in suggested if e.role == "unused" and not e.is_chosen]:
+        notes.append(f"Not used, as other series measure the same energy: {listed(left)}.")
+    return suggested
 
 
 def _price_roles(

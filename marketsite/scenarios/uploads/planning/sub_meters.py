@@ -8,9 +8,11 @@ import numpy as np
 from marketsite.market.arrays import Floats, Json
 from marketsite.market.series import Values
 from marketsite.scenarios.files.names import Names
+from marketsite.scenarios.files.series import FileSeries
 from marketsite.scenarios.files.series.meanings import without_role_words
 from marketsite.scenarios.files.series.overlaps import OWN_METER_EXCESS
 from marketsite.scenarios.files.series.resampling import DECIMALS
+from marketsite.scenarios.files.series.vocabulary import words
 from marketsite.scenarios.uploads.planning.applying import readings_of
 from marketsite.scenarios.uploads.planning.metering import Readings
 from marketsite.scenarios.uploads.planning.options import SUB_METER_ROLES, Role
@@ -27,9 +29,11 @@ def without_device_words(name: str) -> str:
     return without_role_words(DEVICE_WORDS.sub("", name), also=("appliance",))
 
 
-def home_of(heading: str, homes: Sequence[str], known: Names) -> str:
+def home_of(series: FileSeries, homes: Sequence[str], known: Names) -> str:
     """That of "Ann wallbox" is Ann, and otherwise the only one of `homes` in the same file."""
-    name = without_device_words(heading)
+    name = without_device_words(series.wording.owner or series.name)
+    if name and (series.wording.owner or words(series.meter)):  # its rows name its household
+        return known.find(name) or name
     return Names(homes).find(name) or known.find(name) or (homes[0] if len(homes) == 1 else name)
 
 

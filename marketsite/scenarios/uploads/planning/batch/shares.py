@@ -117,7 +117,7 @@ def _columns(survey: Survey, entry: Entry, title: str, known: Names) -> list[Col
     role = survey.said_about(entry.layout).role or survey.options.role
     chosen = survey.options.model_copy(update={"uses": said, "role": role})
     uses = suggest_uses(file.series, chosen, known, title, survey.currency, row.notes)
-    _find_other_owners(uses, said, known, title)
+    _find_other_owners(uses, file, said, known, title)
     _keep_recipe(survey, entry, uses)
     entry.content = file = replace(file, series=with_registers_in_turn(file.series, uses))
     columns = list(zip(uses, file.series, strict=True))
@@ -127,14 +127,14 @@ def _columns(survey: Survey, entry: Entry, title: str, known: Names) -> list[Col
 
 
 def _find_other_owners(
-    uses: list[SeriesUse], said: dict[str, Use], known: Names, title: str
+    uses: list[SeriesUse], file: SeriesFile, said: dict[str, Use], known: Names, title: str
 ) -> None:
     """The retailer of a price, and the home of a sub-meter."""
     homes = list({use.customer for use in uses if use.customer and use.role in USE_ROLES})
-    for use in uses:
+    for use, series in zip(uses, file.series, strict=True):
         use.retailer = said[use.name].retailer if use.role in PRICE_ROLES else None
         if use.role in SUB_METER_ROLES and not said[use.name].customer:
-            use.customer = home_of(use.name, homes, known) or owner_of_file(_home_in(title), known)
+            use.customer = home_of(series, homes, known) or owner_of_file(_home_in(title), known)
 
 
 def _show(

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, islice
 
 import pyarrow as pa
@@ -59,7 +60,8 @@ class Delimited:
     def of(cls, text: Text, delimiter: str | None = None) -> "Delimited":
         sample = list(islice(filter(str.strip, text.lines()), SAMPLE_LINES))
         declared = DECLARED_DELIMITER.fullmatch(sample[0]) if sample else None
-        delimiter = delimiter or (declared[1] if declared else _find_delimiter(sample))
+        starts = tuple(line[:2000] for line in sample)
+        delimiter = delimiter or (declared[1] if declared else _find_delimiter(starts))
         return cls(text, delimiter, declared[0] if declared else None)
 
     def rows(self) -> Iterator[Row]:
@@ -133,11 +135,12 @@ class Delimited:
         return columns, list(self._parted(footer, first_line + line_count - 1))
 
 
-def _find_delimiter(sample: list[str]) -> str:
+@lru_cache(maxsize=1)  # a file is opened for its layout, and then to be read
+def _find_delimiter(sample: tuple[str, ...]) -> str:
     is_one_column = len(sample) > 1 and all(map(is_number, sample[1:]))
     if is_one_column and not any(delimiter in sample[0] for delimiter in DELIMITERS):
         return "\t"  # its commas are decimal commas
-    lines = [re.sub(r'"[^"]*"', "", line[:2000]) for line in sample]
+    lines = [re.sub(r'"[^"]*"', "", line) for line in sample]
     # Titles come first and are mostly words, so later lines and those of numbers count for more.
     weights = [
         number * (10 if len(re.findall(r"\d", line)) > len(re.findall("[A-Za-z]", line)) else 1)
@@ -148,13 +151,11 @@ def _find_delimiter(sample: list[str]) -> str:
         key=lambda delimiter: sum(
             weight * _whole_share(line.split(delimiter))
             for weight, line in zip(weights, lines, strict=True)
+            if delimiter in line
         ),
     )
 
 
 def _whole_share(cells: list[str]) -> float:
-    """The share of cells that look whole, or 0 for a line that is not parted at all."""
-    if len(cells) == 1:
-        return 0
     whole = (not FOREIGN_DELIMITER.search(cell.strip()) or is_number(cell) for cell in cells)
     return sum(whole) / len(cells)

@@ -109,7 +109,8 @@ def _quantities(text: str) -> Iterator[_Quantity]:
 def _segments(text: str) -> Iterator[Segment]:
     text = re.sub(r"[\x00-\x1f\ufeff]", "", text).strip()  # line breaks may stand anywhere
     has_advice = text.startswith("UNA")
-    component, element, _, release, _, terminator = text[3:9].ljust(6) if has_advice else ":+.? '"
+    advice = list(text[3:9].ljust(6) if has_advice else ":+.? '")
+    component, element, _, release, _, terminator = advice
     marks = str.maketrans(component + element + terminator, COMPONENT + ELEMENT + TERMINATOR)
     parts = re.split(f"{re.escape(release)}(.)", text[9 if has_advice else 0 :])
     parts[::2] = [part.translate(marks) for part in parts[::2]]

@@ -18,13 +18,14 @@ from marketsite.scenarios.files.cells import Table
 from marketsite.scenarios.files.numbers import DecimalMark, is_missing
 from marketsite.scenarios.files.series import reshaping
 from marketsite.scenarios.files.series.blocks import (
+    Block,
     as_line,
     note_unread,
     plain_block,
     stacked_blocks,
 )
 from marketsite.scenarios.files.series.draft import RecipeDraft
-from marketsite.scenarios.files.series.head import HEAD_CELLS
+from marketsite.scenarios.files.series.head import HEAD_CELLS, Head
 from marketsite.scenarios.files.series.header import Heading, with_legend
 from marketsite.scenarios.files.series.options import SeriesOptions
 from marketsite.scenarios.files.series.result import Log
@@ -76,14 +77,14 @@ def has_dates(table: Table) -> bool:
 def read_frames(table: Table, draft: RecipeDraft, options: SeriesOptions, log: Log) -> list[Frame]:
     """More than one where tables stand side by side, or blocks for the same times are stacked."""
     head = reshaping.find_head(table, draft, options, log)
-    heading_row, panel_of = head.header.line, {}
+    panel_of: dict[Block, Head] = {}
     for panel in reshaping.side_by_side(head):
         log.put_aside("above the table", panel.header.unread_lines)
         if not draft.given.first_row:
             note_unread(panel.above, panel.date_index, log)
         found = plain_block(panel, MAX_CELLS, log) or stacked_blocks(panel, MAX_CELLS, options, log)
         panel_of |= dict.fromkeys(found, panel)
-    draft.guess(True, heading_row=heading_row, first_row=head.data[0][0])
+    draft.guess(True, heading_row=head.header.line, first_row=head.data[0][0])
     blocks = list(panel_of)
     title_counts = Counter(text for block in blocks for text in set(block.title_texts))
     # What only the first block has above it is the title of the whole file.

@@ -24,6 +24,7 @@ from marketsite.scenarios.files.series.timeline import (
 )
 
 FEWEST_DAY_COLUMNS = 4
+MOST_CHANNELS = 4
 SHORTEST_CODE, FEW_CODES = 8, 3
 FEWEST_ROWS_OF_A_PATTERN, ROWS_COMPARED = 8, 400
 ZONE_HEADING = re.compile(r"time.?zone|\btz\b|zeitzone|tijdzone|fuseau|huso|fuso", re.IGNORECASE)
@@ -180,6 +181,9 @@ def _value_columns(
     numeric = [column for column in free if column.kind == "number"]
     measured = [each for each in numeric if each.entry.unit or not _is_label(frame, each, options)]
     varying = [each for each in measured if not _is_pattern(frame, each, timeline, options)]
+    if len(varying) > MOST_CHANNELS:  # among many meters, one that is constant is idle
+        later = (each for each in measured if each.index > varying[0].index)
+        varying = list({*varying, *(each for each in later if len(each.sample) == 1)})
     empty = [
         column
         for column in free

@@ -68,7 +68,7 @@ def guess_keys(
         keys += _numeric_key(value_columns, key_of, keys, moments)
         if options.layout == "long":
             keys = keys or varying[:1]
-    keys = keys or [key for key in candidates if len(key.texts) == 1 and _names_meter(key)][:1]
+    keys = keys or [key for key in candidates if _is_one_meter(key)][:1]
     if options.layout == "long" and not keys:
         raise ask("layout", "", "no column names the meters; choose another layout")
     return keys
@@ -117,6 +117,15 @@ def names_meter(column: Column) -> bool:
         return column.use == "meter"
     is_other = vocabulary.mentions(column.heading, frozenset({"serial", "type"}))
     return vocabulary.mentions(column.heading, vocabulary.METER) and not is_other
+
+
+def is_spoilt(meter_id: str) -> bool:
+    """Blanked, or rounded by a spreadsheet, so that other meters have it too."""
+    return bool(re.fullmatch(r"[0xX*]+|\d[.,]?\d*E\+\d+", meter_id))
+
+
+def _is_one_meter(key: Key) -> bool:
+    return len(key.texts) == 1 and _names_meter(key) and not is_spoilt(key.texts[0])
 
 
 def _names_meter(key: Key) -> bool:

@@ -75,7 +75,10 @@ def _are_equal(ours: Suggestion, theirs: Suggestion) -> bool:
 
 
 def drop_nets(suggestions: Sequence[Suggestion]) -> None:
-    """A series with both signs that is one series less another shows these to be one meter's."""
+    """A series with both signs that is one series less another shows these to be one meter's.
+
+    Beside only one of its two sides, it is kept in place of that.
+    """
     few = suggestions if len(suggestions) <= patterns.MOST_SERIES_COMBINED else ()
     signed = [
         each for each in few if np.nanmin(each.series.values) < 0 < np.nanmax(each.series.values)
@@ -89,6 +92,11 @@ def drop_nets(suggestions: Sequence[Suggestion]) -> None:
             for each in (each for each in (more, less) if not each.is_owner_certain):
                 each.owner = "" if is_alone else min(net.owner, more.owner, less.owner, key=len)
             break
+    for net in (each for each in signed if each.role == "grid-import"):
+        for each in (e for e in in_use(few) if e.owner == net.owner and e not in signed):
+            sign = {"grid-import": 1, "grid-export": -1}.get(each.role)
+            if sign and patterns.is_side_of(each.series, net.series, sign):
+                each.become("unused", f"{_names([net])} includes it.")
 
 
 def drop_secondary(suggestions: Sequence[Suggestion]) -> None:
@@ -183,7 +191,7 @@ def drop_within_meters(suggestions: Sequence[Suggestion]) -> None:
     meters = by_owner(suggestions)
     for group in meters.values():
         _drop_registers_of_total(group)
-        _drop_grid_beside_demand(in_use(group))
+        _drop_grid_beside_demand([each for each in in_use(group) if not each.question])
     on_grid = {o for o, group in meters.items() if any(e.role == "grid-import" for e in group)}
     nameless = [each for each in in_use(meters.get("", ())) if each.role in CONSUMING]
     for each in in_use(suggestions):
@@ -192,16 +200,22 @@ def drop_within_meters(suggestions: Sequence[Suggestion]) -> None:
         stems = (each.name[: found.start()] for found in re.finditer("[ _:/.-]", each.name))
         if owner := next(filter(on_grid.__contains__, stems), None):
             each.become("unused", f"A sub-meter behind the grid meter of {quoted(owner)}.")
-        elif nameless and each.owner and not _is_named(each) and _is_within(each, nameless):
+        elif _is_stray(each, [other for other in nameless if other is not each]):
             each.question = (
-                f"never exceeds {_names(nameless)}, so it may be a part of that or another "
-                "customer; say what it is"
+                f"stands beside {_names(other for other in nameless if other is not each)}, and "
+                "may be a part of that, another customer or no energy; say what it is"
             )
 
 
-def _is_within(part: Suggestion, wholes: list[Suggestion]) -> bool:
-    is_long = len(part.series.values) >= patterns.FEWEST_INTERVALS
-    return is_long and patterns.stays_within(part.series, [each.series for each in wholes])
+def _is_stray(each: Suggestion, meter: list[Suggestion]) -> bool:
+    """Whether a series that says nothing of itself is beside one meter's, and is no register."""
+    series = [other.series for other in (each, *meter)]
+    if not meter or _is_named(each) or len(each.series.values) < patterns.FEWEST_INTERVALS:
+        return False
+    is_register = not each.owner and (
+        "tariff" in vocabulary.meanings(each.name) or patterns.take_turns(series)
+    )
+    return not is_register
 
 
 def _drop_registers_of_total(group: list[Suggestion]) -> None:

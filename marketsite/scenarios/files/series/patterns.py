@@ -94,6 +94,12 @@ def is_difference(net: FileSeries, more: FileSeries, less: FileSeries) -> bool:
     return _are_close(ours, added - taken)
 
 
+def is_side_of(side: FileSeries, net: FileSeries, sign: int) -> bool:
+    """Roughly, as a meter may both draw and feed in within one interval."""
+    ours, theirs = _stacked([side, net])
+    return _are_close(np.abs(ours), np.maximum(sign * theirs, 0), 20 * TOLERANCE)
+
+
 def sums(series: Sequence[FileSeries], totals: Sequence[int]) -> Iterator[tuple[int, list[int]]]:
     """Each series that is the sum of others, with those, by index.
 

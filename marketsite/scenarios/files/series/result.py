@@ -64,7 +64,7 @@ class Wording:
     titles: tuple[str, ...] = ()
     column: int = 0  # the number in the file of its first one
     channel: str = ""  # the cells that tell it from its meter's other series
-    has_meter_cell: bool = False  # each of its rows names its meter
+    has_meter_cell: bool = False  # each of its rows has its meter's name, or some id
     role: Role | None = None
     whose: Whose | None = None
     is_recalled: bool = False  # these two are from a remembered recipe

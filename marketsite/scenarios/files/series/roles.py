@@ -29,6 +29,7 @@ PRICE_ROLE_OF: dict[str, Role] = {
     "import": "import-price",
 }
 CHOSEN, BY_RECIPE = "As you chose.", "As the recipe says."
+INTERVAL_LENGTHS = ("15", "30", "60")
 TWO_WAY_WORDS = ("delivered", "received", "handed-over")
 # As in T1, P3, F2 or "Electricity 1".
 TARIFF_NUMBER = re.compile(r"(?<![^\W_])([tpf] ?)?[1-6]$", re.IGNORECASE)
@@ -127,8 +128,7 @@ def doubts_about(series: FileSeries, role: Role, currency: str = "") -> list[str
             f"It {verb} {night_kw:,.2f} kW at night, which PV does not. "
             "Check its role and the time zone."
         )
-    is_tariff = "tariff" in vocabulary.meanings(series.name) or TARIFF_CODE.search(series.name)
-    if role in CONSUMING and not is_tariff and patterns.follows_sun(series):
+    if _consumes_by_the_sun(series, role):
         doubts.append("It follows the sun, with nothing at night, as PV and feed-in do.")
     if role != "unused" and mean_kw > MOST_HOME_KW:
         doubts.append(
@@ -138,6 +138,11 @@ def doubts_about(series: FileSeries, role: Role, currency: str = "") -> list[str
     if role in CONSUMING and 0 < mean_kw < LEAST_HOME_KW:
         doubts.append(f"It averages {1000 * mean_kw:.2g} W, far less than a home. Check the unit.")
     return doubts
+
+
+def _consumes_by_the_sun(series: FileSeries, role: Role) -> bool:
+    is_tariff = "tariff" in vocabulary.meanings(series.name) or TARIFF_CODE.search(series.name)
+    return role in CONSUMING and not is_tariff and patterns.follows_sun(series)
 
 
 def _flows(series: Sequence[FileSeries], customers: Names) -> list[Flow | None]:
@@ -189,9 +194,10 @@ def _find_owners(suggestions: list[Suggestion], customers: Names, file_title: st
             each.owner = wording.owner
         elif wording.whose == "heading":
             each.owner = stem or without_unit(each.name)
-        elif is_one_meter and not (
-            stem == wording.meter or customers.find(stem) or _is_like_name(stem)
-        ):
+        elif (
+            is_one_meter
+            and not (stem == wording.meter or customers.find(stem) or _is_like_name(stem))
+        ) or (len(stems) == 1 and each.is_stated and stem in INTERVAL_LENGTHS):
             each.owner = ""
         elif is_tariff or (not is_lone_number and (stem in measured or len(stems) == 1)):
             each.owner = stem
@@ -229,6 +235,8 @@ def _by_values(suggestions: list[Suggestion]) -> None:
         elif not each.is_stated and patterns.follows_sun(each.series):
             each.role, each.reason = "pv", "It follows the sun, with nothing at night."
             each.question = "looks like PV or feed-in, but nothing says so; say what it is"
+        elif _consumes_by_the_sun(each.series, each.role) and not each.question:
+            each.question = "is called consumption, but looks like PV or feed-in; say what it is"
 
 
 def _join_tariffs(suggestions: list[Suggestion]) -> None:
@@ -298,6 +306,9 @@ def _join_one_meter(suggestions: list[Suggestion]) -> None:
     for group in by_owner(used).values():
         roles = {each.role for each in group if each.is_stated}
         for each in group:
-            if "grid-export" in roles and not (each.is_stated or each.question):
-                role: Role = "demand" if "grid-import" in roles else "grid-import"
-                each.become(role, "It stands beside the meter's feed-in.")
+            if "grid-export" not in roles or each.is_stated or each.question:
+                continue
+            if "grid-import" not in roles:
+                each.become("grid-import", "It stands beside the meter's feed-in.")
+            else:
+                each.question = "stands beside the meter's two directions; say what it is"

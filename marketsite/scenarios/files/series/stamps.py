@@ -16,18 +16,18 @@ MINUTE, HOUR, DAY = 60, 3600, 86400
 EPOCH = date(1970, 1, 1)
 
 MONTH_NAMES = (
-    "jan ene gen",
-    "feb fev",
+    "jan ene gen tammi",
+    "feb fev helmi",
     "mar mrz maa mrt",
-    "apr avr abr",
-    "may mai mei mag maj",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aou ago",
-    "sep set",
-    "oct okt ott out",
-    "nov",
-    "dec dez dic des",
+    "apr avr abr huhti",
+    "may mai mei mag maj touko",
+    "jun juin giu kesa",
+    "jul juil lug heina",
+    "aug aou ago elo",
+    "sep set syys",
+    "oct okt ott out loka",
+    "nov marras",
+    "dec dez dic des joulu",
 )
 ZONE_HOURS = (
     {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1}
@@ -35,11 +35,11 @@ ZONE_HOURS = (
     | {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 )
 
-_NAME, _YEAR = r"[^\W\d_]{3,10}", r"(?:\d{4}|\d\d)"
+_NAME, _YEAR = r"[^\W\d_]{3,11}", r"(?:\d{4}|\d\d)"
 _DATE = (
-    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?"
+    r"(?:\d{4}[-/.年년] ?\d\d?[-/.月월] ?\d\d?[日일]?"
     rf"|\d\d?[-/.] ?\d\d?[-/.] ?{_YEAR}"
-    rf"|\d\d?(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}\.?[-/ ,]+{_YEAR}"
+    rf"|\d\d?(?:st|nd|rd|th|\.| de)?[-/ ]?{_NAME}\.?[-/ ,]+(?:de )?{_YEAR}"
     rf"|{_NAME}\.?[- ]\d\d?(?:st|nd|rd|th)?,?[- ]\d{{4}})(?!\d)"
 )
 DATE = re.compile(_DATE, re.IGNORECASE)
@@ -79,6 +79,7 @@ def distinct(times: Ints) -> Ints:
     return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
 
 
+@lru_cache(maxsize=2**12)
 def parse_day(text: str, order: DateOrder) -> int | None:
     """Days since 1970, or None if there is no such date."""
     numbers = re.findall(r"\d+", text)
@@ -99,9 +100,11 @@ def parse_day(text: str, order: DateOrder) -> int | None:
 
 
 def _month_number(text: str) -> int:
-    name = vocabulary.words(text.lower())[-1]
-    starts = (tuple(names.split()) for names in MONTH_NAMES)
-    return next((number for number, known in enumerate(starts, 1) if name.startswith(known)), 0)
+    name = vocabulary.words(text.lower().replace(" de ", " "))[-1]
+    starts = ((start, n) for n, names in enumerate(MONTH_NAMES, 1) for start in names.split())
+    return max(((len(start), n) for start, n in starts if name.startswith(start)), default=(0, 0))[
+        1
+    ]
 
 
 @lru_cache(maxsize=2**10)

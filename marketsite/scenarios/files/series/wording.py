@@ -9,7 +9,7 @@ from typing import cast
 from marketsite.scenarios.files.series import vocabulary
 from marketsite.scenarios.files.series.frame import Frame
 from marketsite.scenarios.files.series.header import Heading
-from marketsite.scenarios.files.series.meters import Meter, names_meter
+from marketsite.scenarios.files.series.meters import Meter, is_spoilt, names_meter
 from marketsite.scenarios.files.series.recipe import ROLE_USES, RecipeColumn, Role
 from marketsite.scenarios.files.series.result import Wording
 
@@ -26,6 +26,7 @@ def meter_wordings(frame: Frame, meters: Sequence[Meter], column_count: int) -> 
     # Where each meter has several series, its name is no more than a name.
     are_several = len(set(names)) > 1
     are_owners = are_several and (column_count > 1 or len(set(names)) < len(names))
+    names = names if are_several or not is_spoilt(names[0]) else [""] * len(names)
     for meter, name in zip(meters, names, strict=True):
         cells = {column: text for column, text in meter.constants.items() if text != name}
         directions = (
@@ -39,7 +40,8 @@ def meter_wordings(frame: Frame, meters: Sequence[Meter], column_count: int) -> 
         yield Wording(
             owner=name if (are_owners and is_identifier) or (is_split and are_several) else "",
             channel=" ".join(filter(None, [frame.caption, *map(cells.__getitem__, keys)])),
-            has_meter_cell=bool(name and is_identifier),
+            has_meter_cell=bool(name and is_identifier)
+            or any(map(IDENTIFIER.search, cells.values())),
             whose="file" if is_split else None,
             meter=name if name and is_identifier else in_titles,
             direction=next(directions, ""),

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -136,6 +137,7 @@ def _shows_clock_change(local: Ints, zone: tzinfo) -> bool:
     return bool(is_skip.any() and (exists.all() or step < HOUR))
 
 
+@lru_cache(maxsize=2**13)
 def _at(zone: tzinfo, local: int, fold: int = 0) -> int:
     offset = zone.utcoffset((NAIVE_EPOCH + timedelta(seconds=local)).replace(fold=fold))
     return int(offset.total_seconds()) if offset else 0

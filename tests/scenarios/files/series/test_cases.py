@@ -65,6 +65,12 @@ def test_an_upload_stores_the_right_customers(name):
     check_customers(name, **CASES[name]["upload_options"])
 
 
+@pytest.mark.parametrize("name", ["ends-with-part-day.csv", "id-column-as-demand.csv"])
+def test_the_general_rules_do_without_a_shipped_recipe(name, capsys, tmp_path):
+    (path := tmp_path / "recipe.json").write_text("{}")
+    check_series(name, capsys, *CASES[name]["flags"], "--recipe", path)
+
+
 def check_customers(name, **options):
     case, stored = CASES[name], uploaded(name, **options).document()["customers"]
     assert len(stored) == len(case["customers"])

@@ -28,6 +28,9 @@ from tests.scenarios.files.series.uploading import planned
         "Donnerstag, den {start:%d.%m.%Y um %H:%M}",
         "{start:%d.%m.%Y} keskiviikko klo {start:%H.%M}",
         "{start:%Y/%m/%d}(水) {start:%H:%M}",
+        "{start:%Y}年{start:%m}月{start:%d}日 {start:%H:%M}",
+        "{start:%d} de junho de {start:%Y %H:%M}",
+        "{start:%d}. kesäkuuta {start:%Y %H:%M}",
         "{start:%d/%m/%Y} à {start:%Hh%M}",
         "{start:%d/%m/%Y} ore {start:%H:%M}",
         "{start:%Y-%m-%d} godz. {start:%H}-{end:%H}",
@@ -67,6 +70,8 @@ def test_a_column_that_is_constant_counts_or_repeats_the_date_is_no_energy(cell)
 def test_such_a_column_is_read_if_it_says_that_it_is_energy():
     text = hourly("time;Pump (kWh);Flat 3;Verbrauch;Ann", "{start};2;0;1;0.{n}7")
     assert len(series(text, unit="kWh")) == 4
+    street = hourly("time;Ann;Bob;Cy;Di;Ed;Flo", "{start}" + ";0.{n}7" * 5 + ";0")
+    assert series(street, unit="kWh")["Flo"] == [0] * 24
 
 
 def with_label(text, heading, cell):
@@ -112,8 +117,30 @@ def test_one_meters_columns_make_one_customer():
     assert uses(columns)[-1].question
     assert homes(table(columns), **answer) == {"meter": home(DRAWN, FED)}
     assert homes(table({"Import": USE, "Net": USE})) == {"meter": home(USE)}
+    assert homes(table({"Net": DRAWN - FED, "Import": DRAWN})) == {"meter": home(DRAWN, FED)}
+    assert homes(table({"Grid": DRAWN - FED, "Export": FED})) == {"meter": home(DRAWN, FED)}
     text = with_label(table({"Eingang": DRAWN, "Ausgang": FED}), "Meter ID", "AB1234567")
     assert homes(text, **answer) == {"meter": home(DRAWN, FED)}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table({"Förbrukning": USE, "Utetemp": 15 + OTHER}),
+        with_label(table({"Aaa": USE, "Bbb": OTHER}), "Meter ID", "AB1234567"),
+        with_label(table({"Aaa": DRAWN, "Bbb": FED}), "Type", "Consumption"),
+        table({"Import": DRAWN, "Export": FED, "Jalovina": OTHER}),
+    ],
+    ids=range(4),
+)
+def test_an_unknown_column_beside_a_meters_own_is_asked_about(text):
+    assert "say what it is" in planned(text, unit="kWh").preview.series[-1].question
+
+
+@pytest.mark.parametrize("cell", ["6,43E+17", "0"])
+def test_an_id_that_is_rounded_or_blanked_names_no_meter(cell):
+    (found,) = read(with_label(table({"kWh": USE}), "Meter ID", cell)).series
+    assert (found.name, found.meter) == ("kWh", "")
 
 
 @pytest.mark.parametrize("heading", ["-A/0815", "Profil (-A)", "A-/kWh", "ean_-A"])

@@ -44,7 +44,7 @@ def test_applying_a_random_files_guessed_recipe_gives_the_same_without_guessing(
 
 def test_a_recipe_says_what_the_file_states_and_what_is_assumed():
     recipe = guess_recipe(
-        hourly("Bis;Bezug (Wh);Ann (kWh)", "{end:%d.%m.%Y %H:%M};{n},5;1").encode()
+        hourly("Bis;Bezug (Wh);Flat 3 (kWh)", "{end:%d.%m.%Y %H:%M};{n},5;1").encode()
     )
     assert (recipe.stamps, recipe.timezone) == ("end", "UTC")
     assert {"stamps", "decimal_mark", "date_order"} <= set(recipe.stated)
@@ -54,7 +54,7 @@ def test_a_recipe_says_what_the_file_states_and_what_is_assumed():
         ("grid-import", "Wh", True),
         ("demand", "kWh", False),
     ]
-    assert "Ann" not in recipe.to_text()
+    assert "Flat" not in recipe.to_text()
 
 
 @pytest.mark.parametrize(

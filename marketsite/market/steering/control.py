@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from math import copysign
 
 import numpy as np
 
@@ -87,9 +88,7 @@ class Controller:
             block.follower(power_kwh, side[block.owner])
             for block, power_kwh in zip(window.blocks, solved.power_kwh, strict=True)
         ]
-        street_limit_kwh = problem.neighbourhood.transformer_limit_kwh
-        if self._keeps_peak:
-            street_limit_kwh = min(street_limit_kwh, window.program.value_of("peak"))
+        peak_kwh = window.program.value_of("peak") if self._keeps_peak else None
         home_limit_kwh = self._home_limits_kwh(planned_kwh, solved, carried, actual)
         levels_kwh, done_kwh = list(carried.level_kwh), np.empty((count, len(self._owner)))
         ranges_kwh = np.empty((5, len(self._owner)))
@@ -105,12 +104,19 @@ class Controller:
             self._balance(
                 setpoints, net_kwh, None if balances_home is None else balances_home[:, step]
             )
-            setpoints.least_kwh, setpoints.most_kwh = ranges_kwh[3:]
+            if home_limit_kwh is not None or peak_kwh is not None:
+                # A load that is held back for a peak would catch up later, with a higher one.
+                setpoints.least_kwh, setpoints.most_kwh = np.where(
+                    self._is_use, setpoints.power_kwh, ranges_kwh[3:]
+                )
             if home_limit_kwh is not None:
                 excess_kwh = self._homes_kwh(setpoints, net_kwh) - home_limit_kwh[:, step]
                 setpoints.relieve(self._owner, np.maximum(excess_kwh, 0))
+            if peak_kwh is not None:
+                self._keep_street_within(setpoints, net_kwh, peak_kwh)
+            setpoints.least_kwh, setpoints.most_kwh = ranges_kwh[3:]
             if problem.scope.is_together:
-                self._keep_limits(setpoints, net_kwh, interval, street_limit_kwh)
+                self._keep_limits(setpoints, net_kwh, interval)
             if grid:
                 self._keep_ac_limits(setpoints, grid, net_kwh, actual.use_kwh[:, step])
             done_kwh[step] = setpoints.power_kwh
@@ -153,11 +159,16 @@ class Controller:
                 return
             for ends_kwh in (setpoints.least_kwh, setpoints.most_kwh):
                 np.copyto(ends_kwh, setpoints.power_kwh, where=is_own[self._owner])
-        setpoints.relieve(self._street, np.array([net_kwh.sum() + setpoints.power_kwh.sum()]))
+        self._keep_street_within(setpoints, net_kwh, 0.0)
 
-    def _keep_limits(
-        self, setpoints: _Setpoints, net_kwh: Floats, interval: int, street_limit_kwh: float
-    ) -> None:
+    def _keep_street_within(self, setpoints: _Setpoints, net_kwh: Floats, limit_kwh: float) -> bool:
+        """Whether it was beyond."""
+        flow_kwh = float(net_kwh.sum() + setpoints.power_kwh.sum())
+        if is_beyond := abs(flow_kwh) > limit_kwh:
+            setpoints.relieve(self._street, np.array([flow_kwh - copysign(limit_kwh, flow_kwh)]))
+        return is_beyond
+
+    def _keep_limits(self, setpoints: _Setpoints, net_kwh: Floats, interval: int) -> None:
         """Relieving the transformer may overload a feeder, so the two take turns."""
         problem = self._problem
         edt_kwh = problem.neighbourhood.edt_kwh[:, interval]
@@ -170,11 +181,9 @@ class Controller:
                 setpoints.hold(excess_kwh[self._feeder])
             if problem.neighbourhood.edt_rule == "contracts":
                 self._keep_purchases(setpoints, net_kwh, edt_kwh)
-            flow_kwh = float(net_kwh.sum() + setpoints.power_kwh.sum())
-            if abs(flow_kwh) <= street_limit_kwh or turn == 2:
+            limit_kwh = problem.neighbourhood.transformer_limit_kwh
+            if turn == 2 or not self._keep_street_within(setpoints, net_kwh, limit_kwh):
                 return
-            excess = flow_kwh - np.copysign(street_limit_kwh, flow_kwh)
-            setpoints.relieve(self._street, np.array([excess]))
 
     def _keep_purchases(self, setpoints: _Setpoints, net_kwh: Floats, edt_kwh: Floats) -> None:
         """Each buyer gives up the same share of what its devices could spare it."""

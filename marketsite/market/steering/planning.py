@@ -23,6 +23,7 @@ from marketsite.market.steering.solving import (
 from marketsite.market.steering.window import Window
 
 DAYS_PLANNED = 2  # of which the first is kept
+FEW_BATTERIES = 8
 LONG_DAYS = 28  # beyond them, each plan gets less effort
 # Devices × intervals up to which a month with a capacity charge is planned at once.
 WHOLE_MONTH_SIZE = 12_000
@@ -56,11 +57,20 @@ def all_steps(problem: SteeringProblem) -> tuple[list[Steps], Effort]:
             starts = [0, *(month.start for month in months[1:] if month.start < total - ahead)]
     if len(starts) == 1 and problem.scope.knows_the_future:
         effort = ONE_PLAN
-    width = hour if effort.is_coarse_later else 1
+    width = hour if effort is LONG and _has_large_plans(problem) else 1
     return [
         Steps.of(slice(start, min(stop + ahead, total)), stop - start, width)
         for start, stop in zip(starts, [*starts[1:], total], strict=True)
     ], effort
+
+
+def _has_large_plans(problem: SteeringProblem) -> bool:
+    """Then the steps that are not kept are whole hours. Batteries that pool make small plans."""
+    neighbourhood, scope, rules = problem.neighbourhood, problem.scope, problem.rules
+    if not scope.knows_the_future or any(devices.is_use for devices in problem.devices):
+        return True
+    can_pool = rules is not None and rules.is_one_pool and not neighbourhood.local_fee.any()
+    return not can_pool and neighbourhood.batteries.present.sum() > FEW_BATTERIES
 
 
 def plan(

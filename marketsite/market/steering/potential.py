@@ -1,6 +1,7 @@
 """What the devices could save, against which any market's gain can be judged."""
 
 from contextlib import suppress
+from weakref import WeakKeyDictionary
 
 from typing_extensions import TypedDict
 
@@ -18,6 +19,8 @@ MONEY_ONLY = ("overload", "cost")
 # Free variables, in one plan and in all: about 0.2 and 2 CPU seconds.
 QUICK_WINDOW_SIZE, QUICK_TOTAL_SIZE = 22_000, 420_000
 QUICK_CUSTOMER_INTERVALS = 6_000_000  # beyond it, a second operation takes too much memory
+
+_known_together: WeakKeyDictionary[Neighbourhood, float] = WeakKeyDictionary()
 
 
 class Yardsticks(TypedDict):
@@ -38,14 +41,22 @@ def yardsticks(neighbourhood: Neighbourhood, report: Report | None = None) -> Ya
 
     problem, rules = _together(neighbourhood), TradingRules(neighbourhood)
     saving = steer_on_their_own(problem.scope, half_from(0.0))[1]
-    power_kwh = plan(problem, MONEY_ONLY, half_from(0.5)).power_kwh if problem.devices else []
-    together = rules.gain(problem.operation(power_kwh))
+    if (together := _known_together.get(neighbourhood)) is None:
+        power_kwh = plan(problem, MONEY_ONLY, half_from(0.5)).power_kwh if problem.devices else []
+        together = rules.gain(problem.operation(power_kwh))
     return Yardsticks(steering_alone=float(saving.sum()), steering_together=together)
+
+
+def note_steered_together(neighbourhood: Neighbourhood, gain: float) -> None:
+    """For a run that has just planned the same, which then need not be planned again."""
+    _known_together[neighbourhood] = gain
 
 
 def quick_yardsticks(neighbourhood: Neighbourhood) -> Yardsticks | None:
     """Only where they are cheap enough to come with every run. A run does not fail for them."""
-    if _has_devices(neighbourhood) and _are_quick(neighbourhood):
+    if _has_devices(neighbourhood) and (
+        neighbourhood in _known_together or _are_quick(neighbourhood)
+    ):
         with suppress(SolverError):
             return yardsticks(neighbourhood)
     return None

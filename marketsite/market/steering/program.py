@@ -29,7 +29,9 @@ class Program:
     without free variables cost next to nothing, so a block may declare whole arrays.
     """
 
-    def __init__(self, warm_starts: WarmStarts | None = None) -> None:
+    def __init__(self, warm_starts: WarmStarts | None = None, has_parts: bool = False) -> None:
+        """With `has_parts`, it is worth looking for parts that can be solved apart."""
+        self._has_parts = has_parts
         self._warm_starts = {} if warm_starts is None else warm_starts
         self._variable_ends, self._row_ends = np.empty((2, 0)), np.empty((2, 0))
         self._terms: list[list[Any]] = []
@@ -155,7 +157,9 @@ class Program:
         is_kept = has_row[rows] & has_column[columns] & (factors != 0)
         shape = row_count, len(lowest)
         matrix = csc_array((factors[is_kept], (rows[is_kept], columns[is_kept])), shape=shape)
-        part_of_row, part_of_column = _part_numbers(matrix, has_row)
+        part_of_row, part_of_column = (np.zeros(count, dtype=np.int64) for count in shape)
+        if self._has_parts and has_row.sum() > 2 * ROWS_PER_PART:
+            part_of_row, part_of_column = _part_numbers(matrix, has_row)
         parts = []
         for number in range(part_of_row.max(initial=0) + 1):
             own_rows = np.flatnonzero(has_row & (part_of_row == number))
@@ -234,8 +238,6 @@ class _Part:
 def _part_numbers(matrix: Any, has_row: Flags) -> tuple[Ints, Ints]:
     """For rows and columns. Components are joined into parts of about ROWS_PER_PART rows."""
     row_count, column_count = matrix.shape
-    if has_row.sum() < 2 * ROWS_PER_PART:
-        return np.zeros(row_count, dtype=np.int64), np.zeros(column_count, dtype=np.int64)
     from scipy.sparse.csgraph import connected_components  # slow to import
 
     links, size = matrix.tocoo(), row_count + column_count

@@ -24,8 +24,7 @@ class Effort:
 
     keeps_loose_pools: bool  # even where they cost something
     direction_rounds: int  # in which directions are fixed only where needed, before everywhere
-    # Directions are fixed in the kept steps only, and later steps are whole hours.
-    is_coarse_later: bool
+    fixes_only_kept_steps: bool
     refining_rounds: int  # of AC rounds, for a schedule that already keeps the limits
 
 
@@ -106,7 +105,7 @@ class WindowSolver:
         """Smoothing removes the flows in both directions that gain nothing, so it comes first."""
         effort = self._effort
         rounds = 0 if window.program.is_large else effort.direction_rounds
-        steps = np.s_[: window.outlook.steps.kept if effort.is_coarse_later else None]
+        steps = np.s_[: window.outlook.steps.kept if effort.fixes_only_kept_steps else None]
         round_number = 0
         while True:
             if "roughness" in self._order:

@@ -15,6 +15,7 @@ from marketsite.market.steering.devices.device import Scope
 from marketsite.market.steering.limits_kept import binding_limits, overload_kwh, violation
 from marketsite.market.steering.on_their_own import steer_on_their_own
 from marketsite.market.steering.planning import OnProgress, Schedule, plan
+from marketsite.market.steering.potential import note_steered_together
 from marketsite.market.steering.problem import SteeringProblem
 from marketsite.market.steering.rules import TradingRules
 from marketsite.market.steering.settings import OwnerSettings
@@ -145,6 +146,15 @@ class _CommonSchedule:
             return schedule, best, chosen
         measures = [overload_kwh, violation] if with_ac else [overload_kwh]
         best_gain = self._rules.gain(best)
+        scope, rules = self._problem.scope, self._rules
+        if (
+            rules.is_one_pool
+            and rules.is_exact
+            and scope.moves_energy
+            and not scope.curtails
+            and not schedule.has_used_ac_rows
+        ):
+            note_steered_together(neighbourhood, best_gain)
         rivals: dict[Literal["alone", "own"], Operation] = {"alone": alone}
         for name, rival in (rivals if self._own is alone else rivals | {"own": self._own}).items():
             if (gain := self._rules.gain(rival)) > best_gain + SAME and all(

@@ -32,7 +32,7 @@ class Window:
         any_start: bool = False,
     ) -> None:
         self._problem, self.outlook, steps = problem, outlook, outlook.steps
-        self.program = program = Program(warm_starts)
+        self.program = program = Program(warm_starts, has_parts=not problem.scope.is_together)
         self.blocks = [
             devices.block(outlook, None if any_start else level_kwh, loosely)
             for devices, level_kwh in zip(problem.devices, carried.level_kwh, strict=True)

@@ -161,6 +161,8 @@ SPECTACULAR_SETTINGS = {
         "StatusEnum": "marketsite.runs.models.Status",
         "KindEnum": "marketsite.scenarios.uploads.planning.options.KINDS",
         "TaskStatusEnum": "marketsite.tasks.models.TaskStatus",
+        "AddEnum": ["battery", "pv"],
+        "HostedUnitEnum": ["pv", "car", "heat_pump"],
     },
     "SWAGGER_UI_DIST": "SIDECAR",
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",

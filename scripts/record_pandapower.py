@@ -36,6 +36,23 @@ OTHER_VALUES = {
 }
 
 
+def tutorial_street():
+    """An invented street of 13 houses on two feeders, for docs/tutorial-grid.md."""
+    net = pp.create_empty_network(name="Mill Lane")
+    high, busbar = pp.create_bus(net, 20, name="Supply"), pp.create_bus(net, 0.4, name="Station")
+    pp.create_ext_grid(net, high)
+    losses = {"vkr_percent": 1.75, "vk_percent": 4, "pfe_kw": 0.3, "i0_percent": 0.3}
+    pp.create_transformer_from_parameters(net, high, busbar, 0.1, 20, 0.4, **losses)
+    for houses in ((1, 2, 3, 5, 6, 7, 8), range(9, 15)):
+        before = busbar
+        for house in houses:
+            node = pp.create_bus(net, 0.4, name=f"Pillar {house}")
+            pp.create_line(net, before, node, 0.06, "NAYY 4x150 SE", name=f"Cable {house}")
+            pp.create_load(net, node, 0.002, 0.002 * REACTIVE_SHARE, name=f"House {house:02}")
+            before = node
+    return net
+
+
 def street(ring=False, tap_pos=0):
     """Two feeders of 250 kVA: one that draws, and one that feeds in."""
     net = pp.create_empty_network()
@@ -140,6 +157,7 @@ def columns_that_count(net):
 
 def main() -> None:
     FOLDER.mkdir(exist_ok=True)
+    pp.to_json(tutorial_street(), str(Path(__file__).parents[1] / "docs" / "mill-lane.json"))
     recorded = {}
     for name, build in NETS.items():
         net = build()

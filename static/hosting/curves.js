@@ -13,7 +13,7 @@ function line({ name, capacity, curve }, index, key, scale, [element, dash] = []
     name: element ? `${name}: ${element}` : name,
     x: points.map(({ count }) => count),
     y: points.map((point) => scale * point[key]),
-    line: { color: seriesColor(index), dash },
+    line: { color: seriesColor(index), dash, width: index ? 2 : 5 }, // the first shows beneath an equal one
     marker: { symbol: seriesSymbol(index), size: points.map(({ count }) => (count === capacity ? 13 : 5)), opacity: 1 },
     cliponaxis: false,
   };

@@ -9,7 +9,7 @@ from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES
 from marketsite.runs.comparison.entries import Entry
 from marketsite.runs.comparison.ranking import is_same
 from marketsite.runs.comparison.terms import TERMS, can_steer, differing_terms
-from marketsite.runs.comparison.wording import joined_words
+from marketsite.runs.comparison.wording import TERM_WORDS, joined_words
 
 HANG_ON_LOSSES = (
     "bills", "savings", "losses_kwh", "highest_feeder_load", "local_share", "local_kwh",
@@ -91,7 +91,7 @@ def _other_terms(entries: Sequence[Entry], features: set[str]) -> Iterator[Cavea
         and not any(map(_exceeds_a_limit, entries))
     )
     for term, by_value in differing.items():
-        title, words = TERMS[term]
+        title, words = TERMS[term], TERM_WORDS[term]
         listed = "; ".join(f"{words[value]} in {_numbered(by_value[value])}" for value in by_value)
         consequence = (
             "The ranking is of that, and not of markets."

@@ -8,8 +8,7 @@ from marketsite.market.power_flow.tables import POWER_FLOW_FIGURES, VIOLATION_HO
 from marketsite.runs.comparison.entries import Entry, settings_of
 from marketsite.runs.comparison.ranking import best_as_written
 from marketsite.runs.comparison.report import FIGURES, ComparedRun, Comparison
-from marketsite.runs.comparison.terms import WAYS_OF_STEERING
-from marketsite.runs.comparison.wording import joined_words, written
+from marketsite.runs.comparison.wording import WAYS_OF_STEERING, joined_words, written
 from marketsite.web.display import figure, money, number
 
 PHYSICAL_FIGURES = (

@@ -14,7 +14,7 @@ from marketsite.market.mechanism import SINGLE_LABEL
 from marketsite.market.simulation import DEFAULT_SEED
 from marketsite.market.steering import with_settings
 from marketsite.runs import snapshots
-from marketsite.runs.comparison.wording import written
+from marketsite.runs.comparison.wording import TERM_WORDS, written
 from marketsite.runs.models import ACTIVE_STATUSES, Run, Status
 from marketsite.runs.registry import SCREENS, mechanism_named, result_of
 from marketsite.runs.results import Point, StoredOutcome, StoredResult
@@ -135,10 +135,13 @@ def settings_of(run: Run) -> Json:
 def changed_settings(run: Run) -> list[str]:
     """What tells a run from one with the defaults, in words."""
     declared, settings = mechanism_named(run.mechanism).settings.model_fields, settings_of(run)
+    way, idle = settings.get("steering"), set()
+    if way == "own" or (way == "alone" and not settings["curtail"]):
+        idle = {"grid_limits"} if way == "own" else {"grid_limits", "foresight"}
     changed = [
-        f"{field.title}: {written(settings[key])}"
+        f"{field.title}: {TERM_WORDS.get(key, {}).get(settings[key]) or written(settings[key])}"
         for key, field in declared.items()
-        if settings.get(key, field.default) != field.default
+        if settings.get(key, field.default) != field.default and key not in idle
     ]
     return changed if run.seed == DEFAULT_SEED else [*changed, f"Seed: {run.seed}"]
 

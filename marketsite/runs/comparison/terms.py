@@ -12,23 +12,11 @@ from marketsite.runs.registry import mechanism_named
 from marketsite.scenarios import store
 from marketsite.scenarios.models import Scenario
 
-WAYS_OF_STEERING = {
-    "alone": "Not steered",
-    "own": "Each home for itself",
-    "cheapest": "Together, lowest bills",
-    "flattest": "Together, lowest peak",
-    "front": "Together, from bills to peak",
-}
-# By term, what a note calls it and each of its values.
-TERMS: dict[str, tuple[str, dict[Any, str]]] = {
-    "steering": (
-        "steering",
-        {way: text.lower() for way, text in WAYS_OF_STEERING.items()}
-        | {"market": "by the market's own rules"},
-    ),
-    "curtail": ("curtailment", {True: "allowed", False: "not allowed"}),
-    "foresight": ("foresight", {"perfect": "perfect", "forecast": "forecasts from the past"}),
-    "grid_limits": ("grid limits", {"flows": "net flows", "power_flow": "AC power flow"}),
+TERMS = {
+    "steering": "steering",
+    "curtail": "curtailment",
+    "foresight": "foresight",
+    "grid_limits": "grid limits",
 }
 
 

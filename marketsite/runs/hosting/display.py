@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from marketsite.market.arrays import Json
-from marketsite.runs.comparison.terms import WAYS_OF_STEERING
+from marketsite.runs.comparison.wording import WAYS_OF_STEERING
 from marketsite.runs.grid.verdict import load_text
 from marketsite.runs.hosting.findings import HostingFindings
 from marketsite.runs.hosting.question import UNIT_NAMES, HostingQuestion
@@ -54,7 +54,7 @@ def _described(found: FoundCapacity | None, noun: str) -> Json | None:
     violation, settings = found.first_violation, found.settings
     is_planned = settings["steering"] != "alone" or settings["curtail"]
     if violation is None:
-        limit = "No limit is reached with three at every customer, the most that are tried."
+        limit = "No limit is exceeded with three at every customer, the most that are tried."
     else:
         limit = f"{'Already today' if found.is_violated_today else 'With one more'}, "
         limit += f"{_violation_text(violation)}."

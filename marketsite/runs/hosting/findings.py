@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from marketsite.market.grid import Grid
 from marketsite.market.mechanism import Report
 from marketsite.market.scenario import Scenario
 from marketsite.market.steering.settings import Aim
+from marketsite.market.tariffs import retail_prices
+from marketsite.market.warnings import placeholder_warnings
 from marketsite.runs.hosting.question import (
     WAYS_SIDE_BY_SIDE,
     HostingStudyQuestion,
@@ -42,6 +45,7 @@ class HostingFindings(BaseModel):
     days: float
     is_by_power_flow: bool = Field(description="Without cables, the limits are net flows in kW.")
     voltage_limit_pu: float = Field(description="The edge of the band that the units approach.")
+    has_flat_tariff: bool = Field(description="No import price changes over time.")
     notes: list[str]
     ways: list[Aim]
     transformer_kva: float | None
@@ -59,6 +63,9 @@ class HostingFindings(BaseModel):
             days=_days_of(scenario),
             is_by_power_flow=has_cables(scenario),
             voltage_limit_pu=grid.voltage_max_pu if question.add == "pv" else grid.voltage_min_pu,
+            has_flat_tariff=not np.ptp(
+                retail_prices(scenario, scenario.interval_count)[0], 1
+            ).any(),
             notes=list(hosting_notes(scenario)),
             ways=[question.steering] if question.steering else list(WAYS_SIDE_BY_SIDE),
             transformer_kva=today_kva,
@@ -121,6 +128,12 @@ def hosting_notes(scenario: Scenario) -> Iterator[str]:
         yield (
             "This scenario is shorter than a year. On days that it lacks, such as the sunniest or "
             "the coldest, the street may take fewer than are found here."
+        )
+    yield from placeholder_warnings(scenario)
+    if any(each.member_from or each.member_until for each in scenario.customers):
+        yield (
+            "Some customers have membership dates. If their series are 0 outside those, as after "
+            "an upload, the grid's load lacks them then."
         )
     if not has_cables(scenario):
         yield (

@@ -85,7 +85,9 @@ class CapacitySearch:
         at_capacity, beyond = trials.whole(capacity, seed), today if is_violated else None
         if not is_violated and capacity < street.most:
             beyond = self._proof(capacity + 1, seed, capacity)
-        for each in filter(None, (at_capacity, beyond)):  # so that the curve shows their worst
+        for each in filter(
+            None, (today, at_capacity, beyond)
+        ):  # so that the curve shows their worst
             self._learn(seed, each)
         units = street.units(capacity, seed)
         confirmed |= {each for each in seeds if street.units(counts[each], each) == units}
@@ -182,11 +184,11 @@ class CapacitySearch:
 
 def _last_holding(holds: Callable[[int], bool], kept: int, broken: int, guess: int) -> int:
     """Steps away from `guess` in growing steps, and then bisects."""
-    step = max(1, guess // 8)
+    step, most = max(1, guess // 4), broken - 1
     while broken - kept > 1:
         count = guess if kept < guess < broken else (kept + broken) // 2
         if holds(count):
-            kept, guess = count, count + step
+            kept, guess = count, min(count + step, most)
         else:
             broken, guess = count, count - step
         step *= 2

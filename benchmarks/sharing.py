@@ -28,7 +28,7 @@ from matching.sharing.mechanism import SHARING, memory_mb
 from matching.sharing.settings import Key, SharingSettings
 
 BUDGETS = {142: (8, 1024), 1000: (60, 4096)}  # CPU s and MB, by members
-KEYS = {key: {"key": key} for key in (*get_args(Key), "relative")}
+KEYS: dict[str, Json] = {key: {"key": key} for key in (*get_args(Key), "relative")}
 KEYS["5 rounds"] = {"key": "rounds", "round_limit": 5}
 INTERVALS, FEEDERS = 366 * 96, 6
 
@@ -37,13 +37,13 @@ def real_members(member_count: int) -> Json:
     document, random = community(member_count), np.random.default_rng(0)
     spot = random.normal(0.08, 0.06, INTERVALS // 4).round(5).repeat(4)
     charge = {"capacity_price_per_kw_month": 3.75, "capacity_min_kw": 2.5}
-    document["retailers"] = retailers = [
+    document["retailers"] = [
         {"name": "Flat", "import_price": 0.32, "export_price": 0.08},
         {"name": "Capacity", "import_price": 0.26, "export_price": 0.05} | charge,
         {"name": "Spot", "import_price": spot + 0.2, "export_price": spot},
     ]
     for number, member in enumerate(document["customers"]):
-        member |= {"retailer": retailers[number % 3]["name"], "metering": "grid"}
+        member |= {"retailer": document["retailers"][number % 3]["name"], "metering": "grid"}
         member["estimated"] = [[96 * (number % 365), 96 * (number % 365) + 95]]
         if number % 6 < 2:
             member[("member_from", "member_until")[number % 6]] = f"2016-{1 + number % 11:02}-15"

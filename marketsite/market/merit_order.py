@@ -74,7 +74,9 @@ def gain_from_trade(neighbourhood: Neighbourhood, net_kwh: Floats, shares_overla
     need_kwh, surplus_kwh = _members_kwh(neighbourhood, net_kwh)
     if shares_overlap and neighbourhood.has_grid_readings.any():
         for block in interval_blocks(net_kwh.shape):
-            overlap_kwh = neighbourhood.overlap_kwh(block) * neighbourhood.is_member(block)
+            overlap_kwh = np.where(
+                neighbourhood.is_member(block), neighbourhood.overlap_kwh(block), 0.0
+            )
             for each_kwh in (need_kwh, surplus_kwh):
                 each_kwh[:, block] += tariffs.sum_by_tariff(overlap_kwh)
     prices = np.vstack([tariffs.import_price - neighbourhood.local_fee, tariffs.export_price])

@@ -100,7 +100,7 @@ def _against_retailers(
         )
     )
     lost, dearer_kwh, cheaper_kwh = np.zeros(neighbourhood.customer_count), 0.0, 0.0
-    has_losses = (too_dear + too_cheap).any(axis=1)
+    has_losses = (too_dear + too_cheap).max(axis=1) > 0
     for row in np.flatnonzero(has_losses[tariffs.of_customer]):
         tariff, bought_kwh, sold_kwh = (
             tariffs.of_customer[row],

@@ -106,19 +106,14 @@ def _average_day(outcome: Accounts, axes: Axes) -> AverageDay:
     for first, length, is_member in zip(days.starts, days.lengths, days.is_member.T, strict=True):
         day = slice(first, first + length)
         import_kwh, export_kwh = retail_kwh(neighbourhood, exchange, day)
-        amounts = (
-            1.0,
-            exchange.bought_kwh[:, day],
-            import_kwh,
-            exchange.sold_kwh[:, day],
-            export_kwh,
-        )
+        bought_kwh, sold_kwh = exchange.bought_kwh[:, day], exchange.sold_kwh[:, day]
+        amounts = [np.ones((1, length)), bought_kwh, import_kwh, sold_kwh, export_kwh]
         is_plain = np.array_equal(times.of_interval[day], np.arange(shape[1]))
         for total, amount in zip((counts, *sums_kwh), amounts, strict=True):
             counted = amount if is_member.all() else amount * is_member[:, None]
             if is_plain:
                 total += counted
             else:
-                np.add.at(total, (slice(None), times.of_interval[day]), counted)
+                np.add.at(total.T, times.of_interval[day], counted.T)
     means_kwh = (each / np.maximum(counts, 1) for each in sums_kwh)
     return AverageDay(names=(), **dict(zip(ENERGY_LINES, means_kwh, strict=True)))

@@ -246,11 +246,7 @@ class ChoicesForm(OptionsForm):
 
     def arranged(self, preview: Preview) -> Json:
         """The fields that a question is about, then the others that matter, in groups."""
-        asked = {
-            str(each.option): each
-            for each in preview.obstacles
-            if each.option in self.fields and not each.layout
-        }
+        asked = self._asked(preview)
         self._preselect(asked, {use.quantity for use in preview.series if use.role != "unused"})
         shown = [key for key in self.fields if key not in asked and self._matters(key, preview)]
         groups = {title: [self[k] for k in keys if k in shown] for title, keys in GROUPS.items()}
@@ -275,8 +271,11 @@ class ChoicesForm(OptionsForm):
             choices = [("", "Automatic"), *((name, name) for name in self.retailers)]
             self.fields["retailer"].widget = forms.Select(choices=choices)
 
+    def _asked(self, preview: Preview) -> dict[str, Obstacle]:
+        own = (each for each in preview.obstacles if not each.layout)
+        return {str(each.option): each for each in own if each.option in self.fields}
+
     def _matters(self, key: str, preview: Preview) -> bool:
-        quantities = {use.quantity for use in preview.series}
         if key == "remember" or (preview.table and key in ReadingChoices.model_fields):
             return False  # they stand beside the Store button, and below the raw table
         if key in self.upload.options or self[key].errors:
@@ -286,6 +285,10 @@ class ChoicesForm(OptionsForm):
         if self.upload.is_batch and key in GRID_KEYS - {"transformer_kva"}:
             kinds = {row.kind for row in preview.files if row.kind}
             return any(key in OPTIONS[kind].model_fields for kind in kinds)
+        return self._applies(key, preview)
+
+    def _applies(self, key: str, preview: Preview) -> bool:
+        quantities = {use.quantity for use in preview.series}
         if key in ("name", "interval_minutes"):
             return self.upload.scenario is None
         if key in ("alignment", "existing"):

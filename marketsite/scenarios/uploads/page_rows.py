@@ -46,12 +46,6 @@ def questions(preview: Preview, form: ChoicesForm) -> Json:
     open_roles = [(use, "") for use in preview.series if use.question and not use.file]
     open_roles += [(c, each.key) for each in preview.layouts for c in each.columns if c.question]
     layouts = {layout.key: layout for layout in preview.layouts}
-    of_layouts = [
-        {"obstacle": each, "layout": layouts[each.layout], "file_key": json.dumps(each.file)}
-        | {"field": each.option != "recipe" and form.layout_form(each.layout).ask(each)}
-        for each in preview.obstacles
-        if each.layout and each.option != "uses"
-    ]
     bad = [each for each in preview.obstacles if each.file and not each.layout]
     return {
         "others": [
@@ -63,9 +57,19 @@ def questions(preview: Preview, form: ChoicesForm) -> Json:
             {"use": use, "key": json.dumps(use.name), "layout": layouts.get(key)}
             for use, key in open_roles[:ROLES_ASKED_AT_ONCE]
         ],
-        "layouts": of_layouts,
+        "layouts": _layout_questions(preview, form),
         "bad_files": [{"obstacle": each, "key": json.dumps(each.file)} for each in bad],
     }
+
+
+def _layout_questions(preview: Preview, form: ChoicesForm) -> list[Json]:
+    layouts = {layout.key: layout for layout in preview.layouts}
+    return [
+        {"obstacle": each, "layout": layouts[each.layout], "file_key": json.dumps(each.file)}
+        | {"field": each.option != "recipe" and form.layout_form(each.layout).ask(each)}
+        for each in preview.obstacles
+        if each.layout and each.option != "uses"
+    ]
 
 
 def layout_rows(preview: Preview, form: ChoicesForm) -> list[Json]:

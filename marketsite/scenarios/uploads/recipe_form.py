@@ -107,18 +107,20 @@ def column_menus(table: RawTable, uses: list[SeriesUse]) -> list[Json]:
         own, entry = (each.get(number) or each.get(0) or RecipeColumn() for each in (given, found))
         series = [use for use in uses if use.column == number]
         for key, (_, labels) in MENUS.items():
-            value, automatic = getattr(entry, key), "Automatic"
-            if key == "use" and value == "values" and len({use.role for use in series}) == 1:
-                automatic = (
-                    f"{'Unsure' if series[0].question else 'Suggested'}: {labels[series[0].role]}"
-                )
-            elif key == "whose" and len(series) == 1 and series[0].customer:
-                automatic = f"Suggested: {series[0].customer}"
-            elif value is not None:
-                automatic = f"{_basis(entry, key)}: {labels[value]}"
-            menu = {"number": number, "chosen": getattr(own, key)}
-            menu["automatic"] = automatic if menu["chosen"] is None else "Automatic"
+            chosen = getattr(own, key)
+            menu = {"number": number, "chosen": chosen}
+            menu["automatic"] = _outcome(entry, key, series) if chosen is None else "Automatic"
             menu["groups"] = USE_GROUPS if key == "use" else {"": labels}
-            is_shown = key == "use" or entry.use in (None, *VALUE_USES) or menu["chosen"]
+            is_shown = key == "use" or entry.use in (None, *VALUE_USES) or chosen
             rows[key]["menus"].append(menu if is_shown else None)
     return list(rows.values())
+
+
+def _outcome(entry: RecipeColumn, key: str, series: list[SeriesUse]) -> str:
+    """What holds while a menu is left as it is."""
+    value, labels = getattr(entry, key), MENUS[key][1]
+    if value == "values" and len({use.role for use in series}) == 1:
+        return f"{'Unsure' if series[0].question else 'Suggested'}: {labels[series[0].role]}"
+    if key == "whose" and len(series) == 1 and series[0].customer:
+        return f"Suggested: {series[0].customer}"
+    return "Automatic" if value is None else f"{_basis(entry, key)}: {labels[value]}"

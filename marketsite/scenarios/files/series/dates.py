@@ -40,6 +40,10 @@ def find_date_order(texts: Collection[str], hint: str, log: Log) -> DateOrder | 
     for order, pattern in zip(ORDERS, ("dd?[-/.]mm", "mm[-/.]dd"), strict=True):
         if only[order] or (not any(only.values()) and re.search(pattern, hint.lower())):
             return order
+    return _likely_order(texts, days, log)
+
+
+def _likely_order(texts: list[str], days: dict[DateOrder, list[int | None]], log: Log) -> DateOrder:
     if all("." in text for text in texts):  # no country writes month.day.year
         return "day-first"
     for order, other in (ORDERS, ORDERS[::-1]):

@@ -38,18 +38,7 @@ def find_grid(
     origin = first if keeps_own else zones.midnight_of(first // DAY, zone)
     start = first + (origin - first) % step
     grid = Grid(start, step, max(0, (last - start) // step))
-    days = " to ".join(f"{datetime.fromtimestamp(each, zone):%Y-%m-%d}" for each in (first, last))
-    if grid.count * len(placed) > MAX_CELLS:
-        cause = (
-            f"{len(placed):,} series from {days} are more than the limit of {MAX_CELLS:,} values"
-        )
-        raise ask("first_day", "", f"{cause}; choose fewer days or series")
-    covered = sum(int((each.spans.ends - each.spans.starts).sum()) for each in placed)
-    if last - first > max(LONGEST_SPARSE_FILE, 100 * covered / len(placed)):
-        cause = f"the file runs from {days}, but has hardly any values for that time"
-        raise ask("first_day", "", f"{cause}; correct a stray date, or choose the days")
-    if grid.count == 0:
-        raise InputError(f"the file does not cover one whole interval of {step // MINUTE} minutes")
+    _check_size(grid, placed, (first, last), zone)
 
     def interval_at(day: date) -> int:
         intervals = -((start - zones.midnight_of((day - EPOCH).days, zone)) // step)
@@ -66,6 +55,23 @@ def find_grid(
             "interval_minutes",
         )
     return grid, slice(begin, end)
+
+
+def _check_size(grid: Grid, placed: list[Placed], span: tuple[int, int], zone: tzinfo) -> None:
+    first, last = span
+    days = " to ".join(f"{datetime.fromtimestamp(each, zone):%Y-%m-%d}" for each in span)
+    if grid.count * len(placed) > MAX_CELLS:
+        cause = (
+            f"{len(placed):,} series from {days} are more than the limit of {MAX_CELLS:,} values"
+        )
+        raise ask("first_day", "", f"{cause}; choose fewer days or series")
+    covered = sum(int((each.spans.ends - each.spans.starts).sum()) for each in placed)
+    if last - first > max(LONGEST_SPARSE_FILE, 100 * covered / len(placed)):
+        cause = f"the file runs from {days}, but has hardly any values for that time"
+        raise ask("first_day", "", f"{cause}; correct a stray date, or choose the days")
+    if grid.count == 0:
+        minutes = grid.step // MINUTE
+        raise InputError(f"the file does not cover one whole interval of {minutes} minutes")
 
 
 def on_grid(

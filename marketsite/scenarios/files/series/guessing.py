@@ -27,6 +27,8 @@ FEWEST_DAY_COLUMNS = 4
 MOST_CHANNELS = 4
 SHORTEST_CODE, FEW_CODES = 8, 3
 FEWEST_ROWS_OF_A_PATTERN, ROWS_COMPARED = 8, 400
+LONG_ID = re.compile(r"\d{11,}|\d[.,]?\d*[Ee]\+[1-9]\d")  # perhaps as a spreadsheet rounds it
+DATE_PARTS = ("%Y", "%m", "%d", "%H", "%M", "%u", "%w", "%V", "%j", "%Y%m%d", "%H%M")
 ZONE_HEADING = re.compile(r"time.?zone|\btz\b|zeitzone|tijdzone|fuseau|huso|fuso", re.IGNORECASE)
 
 
@@ -87,7 +89,11 @@ def guess_times(
         source = _times_of_day(frame, free, dates.column) or source
     if source.use == "period":
         _guess_periods(frame, source, free, draft)
-    for column in free:
+    _guess_ends_and_zones(columns, source)
+
+
+def _guess_ends_and_zones(columns: Sequence[Column], source: Column) -> None:
+    for column in (each for each in columns if not each.use):
         is_end = column.kind == source.kind != "number" and column.edge == "end" != source.edge
         if is_end and not used_as(columns, "end"):
             column.guess("end")
@@ -180,10 +186,7 @@ def _value_columns(
     free, given = [each for each in columns if not each.use], used_as(columns, *VALUE_USES)
     numeric = [column for column in free if column.kind == "number"]
     measured = [each for each in numeric if each.entry.unit or not _is_label(frame, each, options)]
-    varying = [each for each in measured if not _is_pattern(frame, each, timeline, options)]
-    if len(varying) > MOST_CHANNELS:  # among many meters, one that is constant is idle
-        later = (each for each in measured if each.index > varying[0].index)
-        varying = list({*varying, *(each for each in later if len(each.sample) == 1)})
+    varying = _without_patterns(frame, measured, timeline, options)
     empty = [
         column
         for column in free
@@ -222,6 +225,16 @@ def _is_named_as_label(column: Column) -> bool:
     )
 
 
+def _without_patterns(
+    frame: Frame, columns: list[Column], timeline: Timeline, options: SeriesOptions
+) -> list[Column]:
+    kept = [each for each in columns if not _is_pattern(frame, each, timeline, options)]
+    if len(kept) > MOST_CHANNELS:  # among many meters, one that is constant is idle
+        later = (each for each in columns if each.index > kept[0].index)
+        return list({*kept, *(each for each in later if len(each.sample) == 1)})
+    return kept
+
+
 def _is_pattern(frame: Frame, column: Column, timeline: Timeline, options: SeriesOptions) -> bool:
     """Whether a column that says nothing of itself is constant, counts up or repeats the date."""
     heading = column.heading
@@ -229,21 +242,22 @@ def _is_pattern(frame: Frame, column: Column, timeline: Timeline, options: Serie
     is_worded = vocabulary.meanings(column.hint) - {"filler"} or units.names_price(heading)
     if column.unit or column.entry.unit or is_named or is_worded:
         return False
-    if any(re.search(r"\d{11}|[Ee]\+[1-9]\d", text) for text in column.sample[:3]):
-        return True  # an id, perhaps as a spreadsheet rounds it
+    if all(map(LONG_ID.fullmatch, column.sample)):
+        return True
     if len(frame.lines) < FEWEST_ROWS_OF_A_PATTERN or options.cumulative:
         return False
     if len(column.sample) == 1:
         return len(set(frame.coded(column.index)[0]) - {""}) == 1
-    cells = frame.columns[column.index][:ROWS_COMPARED].to_pylist() if column.is_whole else [""]
-    if not all(cell.isdecimal() and len(cell) < 15 for cell in cells):
-        return False
-    numbers = np.array(list(map(int, cells)))
+    return column.is_whole and _counts(
+        frame.columns[column.index][:ROWS_COMPARED].to_pylist(), timeline
+    )
+
+
+def _counts(cells: list[str], timeline: Timeline) -> bool:
+    """Whether the first cells number the rows, or are a part of their date."""
+    numbers = np.array([int(cell) if cell.isdecimal() and len(cell) < 15 else -1 for cell in cells])
     local = np.where(timeline.readable, timeline.local, 0)[: len(numbers)]
     moments = local.astype("datetime64[s]").tolist()
-    parts = (
-        np.array([int(f"{moment:{code}}") for moment in moments])
-        for code in ("%Y", "%m", "%d", "%H", "%M", "%u", "%w", "%V", "%j", "%Y%m%d", "%H%M")
-    )
-    is_counter = np.mean(np.abs(np.diff(numbers)) == 1) > 0.9 and len(column.sample) > 2
+    parts = (np.array([int(f"{moment:{code}}") for moment in moments]) for code in DATE_PARTS)
+    is_counter = any(np.mean(np.diff(numbers) == step) > 0.9 for step in (1, -1))
     return is_counter or any(np.mean(numbers == part) > 0.9 for part in parts)

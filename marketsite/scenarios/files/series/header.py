@@ -105,17 +105,28 @@ def read_header(
     if not rows:
         width = max(date_index + 1, *map(len, data))
         return Header([Heading()] * width, [], list(above), [line for line, _ in above])
-    unit_rows = [row for upper, row in pairwise(rows) if row.is_units_below(upper)]
-    unit_rows = [row for row in unit_rows if row.line != line]
+    unit_rows = [
+        row for upper, row in pairwise(rows) if line != row.line and row.is_units_below(upper)
+    ]
     others = [row for row in rows if row not in unit_rows]
-    main = next((row for row in rows if row.line == line), None) or _main_row(others)
+    main = _main_row(others, line)
     others.remove(main)
+    headings = _headings(main, unit_rows, others, date_index)
+    named, read = {row.line for row in (main, *unit_rows)}, {row.line for row in rows}
+    titles = [row for row in above if row[0] not in named]
+    unread = [line for line, _ in above if line not in read]
+    return Header(headings, main.cells, titles, unread, main.line)
+
+
+def _headings(
+    main: _Candidate, unit_rows: list[_Candidate], others: list[_Candidate], date_index: int
+) -> list[Heading]:
     width = max(date_index + 1, *(len(row.cells) for row in (main, *unit_rows)))
     others = list(_spread(others, width, date_index))[::-1]
     texts = _told_apart(padded(main.cells, width), others)
     unit_cells = [padded(row.cells, width) for row in unit_rows]
     owners, meters, directions = _named_rows([main, *others], width)
-    headings = [
+    return [
         Heading(
             text=vocabulary.tidy_name(text),
             hint=" ".join([text, *(cells[at] for cells in unit_cells)]).strip(),
@@ -126,10 +137,6 @@ def read_header(
         )
         for at, text in enumerate(texts)
     ]
-    named, read = {row.line for row in (main, *unit_rows)}, {row.line for row in rows}
-    titles = [row for row in above if row[0] not in named]
-    unread = [line for line, _ in above if line not in read]
-    return Header(headings, main.cells, titles, unread, main.line)
 
 
 def with_legend(headings: list[Heading], lines: Sequence[str]) -> list[Heading]:
@@ -182,8 +189,9 @@ def _are_numbers_of(row: _Candidate) -> bool:
     return not row.label and all(map(str.isdecimal, row.entries))
 
 
-def _main_row(rows: list[_Candidate]) -> _Candidate:
-    """The lowest row with a heading for the dates, or else the one that says most."""
+def _main_row(rows: list[_Candidate], line: int | None) -> _Candidate:
+    """That in `line`, or the lowest with a heading for the dates, or the one that says most."""
+    rows = [row for row in rows if row.line == line] or rows
     for row in reversed(rows):
         if row.is_plain_heading and (row is rows[-1] or row.is_called(vocabulary.WHEN)):
             return row

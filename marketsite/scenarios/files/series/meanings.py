@@ -32,7 +32,7 @@ class Flow:
     is_disputed: bool = False
 
 
-def flow_in(text: str, source: str) -> Flow | None:
+def _flow_terms(text: str) -> list[vocabulary.Term]:
     """A code outranks words, and words in brackets count only if there are no others."""
     found = [term for term in vocabulary.terms(text) if term.meaning in FLOWS]
     brackets = [each.span() for each in BRACKETS.finditer(text)]
@@ -42,8 +42,11 @@ def flow_in(text: str, source: str) -> Flow | None:
         vocabulary.is_all_terms(text[start:end]) and _has(text[start:end], ("import", "export"))
         for start, end in brackets
     )
-    found = [t for t in found if t.is_code] or (found if is_explained else outside or found)
-    if not found:
+    return [t for t in found if t.is_code] or (found if is_explained else outside or found)
+
+
+def flow_in(text: str, source: str) -> Flow | None:
+    if not (found := _flow_terms(text)):
         return None
     meanings = {term.meaning for term in found}
     meaning = min(meanings, key=FLOWS.index)

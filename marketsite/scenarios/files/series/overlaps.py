@@ -75,28 +75,27 @@ def _are_equal(ours: Suggestion, theirs: Suggestion) -> bool:
 
 
 def drop_nets(suggestions: Sequence[Suggestion]) -> None:
-    """A series with both signs that is one series less another shows these to be one meter's.
-
-    Beside only one of its two sides, it is kept in place of that.
-    """
+    """A net meter's series, which has both signs, or else the one side that stands beside it."""
     few = suggestions if len(suggestions) <= patterns.MOST_SERIES_COMBINED else ()
-    signed = [
-        each for each in few if np.nanmin(each.series.values) < 0 < np.nanmax(each.series.values)
-    ]
-    for net in signed:
-        for more, less in permutations((e for e in in_use(few) if e not in signed), 2):
-            if not patterns.is_difference(net.series, more.series, less.series):
-                continue
-            net.become("unused", f"It is {_names([more])} less {_names([less])}.")
-            is_alone = len(in_use(few)) == 2 and more.owner != less.owner
-            for each in (each for each in (more, less) if not each.is_owner_certain):
-                each.owner = "" if is_alone else min(net.owner, more.owner, less.owner, key=len)
-            break
-    for net in (each for each in signed if each.role == "grid-import"):
-        for each in (e for e in in_use(few) if e.owner == net.owner and e not in signed):
+    nets = [e for e in few if np.nanmin(e.series.values) < 0 < np.nanmax(e.series.values)]
+    for net in nets:
+        sides = [each for each in in_use(few) if each not in nets]
+        _drop_difference(net, sides)
+        for each in (e for e in sides if e.owner == net.owner and net.role == "grid-import"):
             sign = {"grid-import": 1, "grid-export": -1}.get(each.role)
             if sign and patterns.is_side_of(each.series, net.series, sign):
                 each.become("unused", f"{_names([net])} includes it.")
+
+
+def _drop_difference(net: Suggestion, sides: list[Suggestion]) -> None:
+    """That it is one series less another shows these to be one meter's."""
+    for more, less in permutations(sides, 2):
+        if patterns.is_difference(net.series, more.series, less.series):
+            net.become("unused", f"It is {_names([more])} less {_names([less])}.")
+            is_alone = len(sides) == 2 and more.owner != less.owner
+            for each in (each for each in (more, less) if not each.is_owner_certain):
+                each.owner = "" if is_alone else min(net.owner, more.owner, less.owner, key=len)
+            return
 
 
 def drop_secondary(suggestions: Sequence[Suggestion]) -> None:
@@ -237,20 +236,11 @@ def _is_about_sum(total: Suggestion, parts: list[Suggestion]) -> bool:
 
 def _drop_grid_beside_demand(group: list[Suggestion]) -> None:
     """Demand and generation are stored, so grid readings beside them would count twice."""
-    demands, drawn, fed_in = (
-        [each for each in group if each.role == role]
-        for role in ("demand", "grid-import", "grid-export")
-    )
-    generation = [each for each in group if each.role in GENERATING]
+    demands, drawn = _with_role(group, "demand"), _with_role(group, "grid-import")
+    fed_in, generation = _with_role(group, "grid-export"), _with_role(group, *GENERATING)
     if not demands:
         return
-    if (
-        len({each.series.meter for each in demands + fed_in}) == 1
-        and generation
-        and fed_in
-        and not drawn
-        and _leaves_generation_over(generation, demands + fed_in)
-    ):
+    if fed_in and not drawn and _leaves_generation_over(generation, demands + fed_in):
         for each in demands:
             why = (
                 "It is what was drawn, as generation at times exceeds it and the feed-in together."
@@ -268,12 +258,17 @@ def _drop_grid_beside_demand(group: list[Suggestion]) -> None:
             each.become("unused", f"It follows from {_names(demands + generation)}.")
 
 
+def _with_role(group: list[Suggestion], *roles: Role) -> list[Suggestion]:
+    return [each for each in group if each.role in roles]
+
+
 def _exceeds(drawn: list[Suggestion], demands: list[Suggestion]) -> bool:
     wholes = [each.series for each in demands]
     return any(patterns.excess_share(each.series, wholes) > OWN_METER_EXCESS for each in drawn)
 
 
 def _leaves_generation_over(generation: list[Suggestion], uses: list[Suggestion]) -> bool:
-    if any(patterns.is_negative(each.series) for each in uses):
+    is_one_meter = len({each.series.meter for each in uses}) == 1
+    if not is_one_meter or any(patterns.is_negative(each.series) for each in uses):
         return False
     return not all(patterns.stays_within(e.series, [u.series for u in uses]) for e in generation)

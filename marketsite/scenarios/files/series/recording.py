@@ -13,6 +13,7 @@ from marketsite.scenarios.files.series.columns import Column
 from marketsite.scenarios.files.series.draft import ROWS_SHOWN, RecipeDraft
 from marketsite.scenarios.files.series.frame import Frame
 from marketsite.scenarios.files.series.options import SeriesOptions
+from marketsite.scenarios.files.series.recipe import RecipeColumn
 from marketsite.scenarios.files.series.timeline import UNKNOWN, Timeline
 from marketsite.scenarios.files.series.tracks import Described, Tracks
 
@@ -48,9 +49,7 @@ def record_outcome(
     options: SeriesOptions,
 ) -> None:
     """An entry stays open where the file's tables, or a column's series, differ in it."""
-    draft.guess(
-        first.is_mark_proven, decimal_mark=first.decimal_mark if first.is_mark_proven else None
-    )
+    draft.guess(True, decimal_mark=first.decimal_mark if first.is_mark_proven else None)
     has_registers = any(each.kind == "register" for each in series)
     edges = {
         e for c in clocks for e in (c.stamps, c.register_stamps if has_registers else c.stamps)
@@ -65,17 +64,23 @@ def record_outcome(
         for number in each.track.numbers:
             by_column[number].append(each)
     for number, entry in draft.outcome.items():
-        if not (own := by_column.get(number)):
-            if entry.use == "values" and not (entry.is_given("use") or options.columns):
-                draft.outcome[number] = entry.model_copy(update={"use": "ignore"})
-            continue
-        unit, is_register = own[0].unit, own[0].kind == "register"
-        if all(each.unit == unit for each in own):
-            is_chosen = options.unit == unit != own[0].track.stated_unit
-            entry = entry.model_copy(update={"unit": unit}) if is_chosen else entry
-            entry = entry.filled(True, unit=unit)
-        if all(each.kind == own[0].kind for each in own) and unit in units.ENERGY:
-            is_chosen = options.cumulative == is_register
-            entry = entry.model_copy(update={"cumulative": is_register}) if is_chosen else entry
-            entry = entry.filled(is_register, cumulative=is_register)
-        draft.outcome[number] = entry
+        if own := by_column.get(number):
+            draft.outcome[number] = _with_unit_and_kind(entry, own, options)
+        elif entry.use == "values" and not (entry.is_given("use") or options.columns):
+            draft.outcome[number] = entry.model_copy(update={"use": "ignore"})
+
+
+def _with_unit_and_kind(
+    entry: RecipeColumn, own: Sequence[Described], options: SeriesOptions
+) -> RecipeColumn:
+    """What an option settled counts as given."""
+    unit, is_register = own[0].unit, own[0].kind == "register"
+    if all(each.unit == unit for each in own):
+        if options.unit == unit != own[0].track.stated_unit:
+            entry = entry.model_copy(update={"unit": unit})
+        entry = entry.filled(True, unit=unit)
+    if all(each.kind == own[0].kind for each in own) and unit in units.ENERGY:
+        if options.cumulative == is_register:
+            entry = entry.model_copy(update={"cumulative": is_register})
+        entry = entry.filled(is_register, cumulative=is_register)
+    return entry

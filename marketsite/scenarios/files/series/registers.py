@@ -27,31 +27,24 @@ def find_kinds(unit_of: dict[Track, Unit], options: SeriesOptions, log: Log) -> 
         for track, unit in unit_of.items()
         if unit in units.ENERGY
     }
-    given: dict[Track, Kind] = {
-        track: "register" if track.entry.cumulative else "interval"
-        for track in unit_of
-        if track.entry.cumulative is not None
-    }
-    if not kwh or len(given) == len(unit_of):
-        usual: Kind = "register" if options.cumulative else "interval"
-        return dict.fromkeys(unit_of, usual) | given
     trends = {track: _trend(values) for track, values in kwh.items()}
     repeated = set() if options.columns else _repeated_registers(kwh, trends, log)
     any_rises = any(trend in RISING for trend in trends.values())
-    kinds: dict[Track, Kind] = {track: "interval" for track in unit_of if track not in repeated}
-    for track, trend in trends.items():
-        if track in repeated:
-            continue
-        if track in given:
-            kinds[track] = given[track]
-        elif options.cumulative and trend == "varies" and any_rises:
-            log.note("goes up and down, so it is read as energy per interval.", about=track.name)
-        elif options.cumulative:
-            kinds[track] = "register"
-        elif options.cumulative is None:
+
+    def kind_of(track: Track) -> Kind:
+        trend, is_total = trends.get(track), track.entry.cumulative
+        if is_total is not None or trend is None:
+            is_total = options.cumulative and not kwh if is_total is None else is_total
+            return "register" if is_total else "interval"
+        if options.cumulative is None:
             is_high = trend == "still" and any_rises and np.nanmax(kwh[track]) > HIGH_KWH
-            kinds[track] = _unstated_kind(track, "high" if is_high else trend, any_rises, log)
-    return kinds
+            return _unstated_kind(track, "high" if is_high else trend, any_rises, log)
+        if options.cumulative and trend == "varies" and any_rises:
+            log.note("goes up and down, so it is read as energy per interval.", about=track.name)
+            return "interval"
+        return "register" if options.cumulative else "interval"
+
+    return {track: kind_of(track) for track in unit_of if track not in repeated}
 
 
 def _unstated_kind(track: Track, trend: Trend, any_rises: bool, log: Log) -> Kind:

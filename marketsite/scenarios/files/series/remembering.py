@@ -2,8 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from marketsite.market.limits import MAX_NAME_LENGTH
 from marketsite.scenarios.files.names import Names
 from marketsite.scenarios.files.series import vocabulary
 from marketsite.scenarios.files.series.draft import RawTable, listed_columns
@@ -60,7 +61,8 @@ def recipe_to_remember(table: RawTable, roles: Sequence[SeriesRole]) -> Recipe:
         keys = {key for key in ("use", "unit", "cumulative", "whose") if entry.is_given(key)}
         keys |= {"use"} if entry.use in TIME_USES and "use" in entry.stated else set()
         columns[number] = RecipeColumn(**entry.model_dump(include=keys))
-    channels = recipe.channels | _chosen_roles(roles, columns)
+    _put_roles(roles, columns)
+    channels = recipe.channels | _channel_roles(roles)
     if channels != recipe.channels:  # so its column names no household
         for number, entry in _by_number(recipe).items():
             if entry.use == "meter" and "use" in entry.assumed:
@@ -77,26 +79,35 @@ def _by_number(recipe: Recipe) -> dict[int, RecipeColumn]:
     return {each.column or 0: each for each in recipe.columns}
 
 
-def _chosen_roles(roles: Sequence[SeriesRole], columns: dict[int, RecipeColumn]) -> dict[str, Role]:
-    """Puts a role that holds for a whole column into `columns`, and returns those of channels."""
-    by_column, by_channel = defaultdict(list), defaultdict(list)
+def _grouped(roles: Sequence[SeriesRole], key: str) -> dict[Any, list[SeriesRole]]:
+    groups = defaultdict(list)
     for each in roles:
-        by_column[each.column].append(each)
-    owners = {each.owner for each in roles if each.role != "unused"}
-    for number, own in by_column.items():
+        groups[getattr(each, key)].append(each)
+    return groups
+
+
+def _is_chosen_alike(roles: Sequence[SeriesRole]) -> bool:
+    return all(each.is_chosen and each.role == roles[0].role for each in roles)
+
+
+def _put_roles(roles: Sequence[SeriesRole], columns: dict[int, RecipeColumn]) -> None:
+    """Those that hold for a whole column, and that the columns are one household's if they are."""
+    is_one_home = len(roles) > 1 and len({e.owner for e in roles if e.role != "unused"}) == 1
+    for number, own in _grouped(roles, "column").items():
         entry = columns.get(number) or columns.get(0) or RecipeColumn()
-        if all(each.is_chosen and each.role == own[0].role for each in own):
-            entry = entry.model_copy(update={"use": own[0].role})
-        elif len(by_column) == 1:
-            for each in own:
-                by_channel[each.channel].append(each)
-        if len(owners) == 1 and len(roles) > 1:
-            entry = entry.model_copy(update={"whose": entry.whose or "file"})
-        columns[number] = entry
+        use = own[0].role if _is_chosen_alike(own) else entry.use
+        whose = entry.whose or ("file" if is_one_home else None)
+        columns[number] = entry.model_copy(update={"use": use, "whose": whose})
+
+
+def _channel_roles(roles: Sequence[SeriesRole]) -> dict[str, Role]:
+    """Where one column holds several channels, whose cells are no households' names."""
+    if len(_grouped(roles, "column")) > 1 or _is_chosen_alike(roles):
+        return {}
     return {
         channel: own[0].role
-        for channel, own in by_channel.items()
-        if channel and all(each.is_chosen and each.role == own[0].role for each in own)
+        for channel, own in _grouped(roles, "channel").items()
+        if 0 < len(channel) <= MAX_NAME_LENGTH and _is_chosen_alike(own)
         if vocabulary.is_all_terms(channel)
         or not any(each.owner in channel or channel in each.owner for each in own)
     }

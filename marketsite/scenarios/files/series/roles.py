@@ -1,12 +1,12 @@
 """Suggesting what each series of a file is and whose, by its words and by its values."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from marketsite.scenarios.files.names import Names
-from marketsite.scenarios.files.series import meanings, overlaps, patterns, vocabulary
-from marketsite.scenarios.files.series.meanings import Flow, without_role_words, without_unit
+from marketsite.scenarios.files.series import meanings, overlaps, owners, patterns, vocabulary
+from marketsite.scenarios.files.series.meanings import Flow
 from marketsite.scenarios.files.series.overlaps import CONSUMING, by_owner, in_use
 from marketsite.scenarios.files.series.result import FileSeries
 from marketsite.scenarios.files.series.suggestion import Role, Suggestion
@@ -29,10 +29,7 @@ PRICE_ROLE_OF: dict[str, Role] = {
     "import": "import-price",
 }
 CHOSEN, BY_RECIPE = "As you chose.", "As the recipe says."
-INTERVAL_LENGTHS = ("15", "30", "60")
 TWO_WAY_WORDS = ("delivered", "received", "handed-over")
-# As in T1, P3, F2 or "Electricity 1".
-TARIFF_NUMBER = re.compile(r"(?<![^\W_])([tpf] ?)?[1-6]$", re.IGNORECASE)
 TARIFF_CODE = re.compile(r"\b(?:[tpf]|1\.8\.)[1-6]\b", re.IGNORECASE)
 # A large home with a heat pump and a car stays below the first; a forgotten unit goes past either.
 MOST_HOME_KW, LEAST_HOME_KW = 100, 0.003
@@ -48,12 +45,12 @@ def suggest_energy_roles(
     """`chosen` roles, by the series' name, and those of the recipe stay as they are."""
     flows = _flows(series, customers)
     suggestions = [_by_words(*each) for each in zip(series, flows, strict=True)]
-    _find_owners(suggestions, customers, file_title)
+    owners.find_owners(suggestions, customers, file_title)
     if not any(flows):
         _by_context(suggestions, file_title)
     for each in suggestions:
         _take_chosen(each, (chosen or {}).get(each.name))
-    _join_tariffs(suggestions)
+    owners.join_tariffs(suggestions)
     _by_values(suggestions)
     overlaps.drop_copies(suggestions)
     overlaps.drop_secondary(suggestions)
@@ -61,7 +58,8 @@ def suggest_energy_roles(
     overlaps.drop_sums(suggestions)
     overlaps.drop_totals(suggestions)
     _settle_two_way_words(dict(zip(suggestions, flows, strict=True)))
-    _join_one_meter(suggestions)
+    owners.join_one_meter(suggestions)
+    _settle_beside_feed_in(suggestions)
     overlaps.drop_within_meters(suggestions)
     for each in (each for each in suggestions if each.is_chosen):
         each.question, each.doubts = None, []
@@ -166,53 +164,6 @@ def _by_words(series: FileSeries, flow: Flow | None) -> Suggestion:
     return found
 
 
-def _find_owners(suggestions: list[Suggestion], customers: Names, file_title: str) -> None:
-    """The customer of "House 3 PV (kWh)" is "House 3"."""
-    stems = {each: without_role_words(each.name) for each in suggestions}
-    sharers = Counter(stems.values())
-    measured = {stem for each, stem in stems.items() if each.is_stated}
-    meters = {each.series.wording.meter for each in suggestions}
-    # An unknown word names no household where the file's meter or its own name does.
-    title = without_role_words(file_title)
-    is_titled = customers.find(title) or _is_like_name(title) or meanings.flow_in(file_title, "")
-    is_one_meter = len(meters) == 1 and (
-        all(each.series.wording.has_meter_cell for each in stems)
-        or (len(sharers) == 1 and (meters != {""} or (is_titled and vocabulary.words(title))))
-    )
-    for each, stem in stems.items():
-        # "Load 1" and "Load 2" are names as they stand; "Load 1" and "PV 1" are one customer's.
-        is_lone_number = stem.isdigit() and sharers[stem] == 1 and not customers.find(stem)
-        is_tariff = "tariff" in vocabulary.meanings(each.name) and not vocabulary.words(stem)
-        wording = each.series.wording
-        if wording.whose == "file":
-            each.owner = wording.owner or (wording.meter if len(meters) > 1 else "")
-        elif customers.find(each.name):
-            each.owner = each.name
-        elif known := customers.find(without_unit(each.name)):
-            each.owner = known
-        elif wording.owner:
-            each.owner = wording.owner
-        elif wording.whose == "heading":
-            each.owner = stem or without_unit(each.name)
-        elif (
-            is_one_meter
-            and not (stem == wording.meter or customers.find(stem) or _is_like_name(stem))
-        ) or (len(stems) == 1 and each.is_stated and stem in INTERVAL_LENGTHS):
-            each.owner = ""
-        elif is_tariff or (not is_lone_number and (stem in measured or len(stems) == 1)):
-            each.owner = stem
-        else:
-            each.owner = without_unit(each.name) or (each.name if len(stems) > 1 else "")
-        each.is_owner_certain = bool(
-            wording.owner or customers.find(each.owner) or (wording.whose and each.owner)
-        )
-
-
-def _is_like_name(text: str) -> bool:
-    """Such as "Flat 3" or "No. 3"."""
-    return vocabulary.mentions(text, vocabulary.LABEL) and bool(re.search(r"\d", text))
-
-
 def _by_context(suggestions: list[Suggestion], file_title: str) -> None:
     """Where no heading names a role, a title or the file's name may."""
     titles = suggestions[0].series.wording.titles if suggestions else ()
@@ -239,40 +190,14 @@ def _by_values(suggestions: list[Suggestion]) -> None:
             each.question = "is called consumption, but looks like PV or feed-in; say what it is"
 
 
-def _join_tariffs(suggestions: list[Suggestion]) -> None:
-    """Numbered series are one meter's registers if they take turns."""
-    numbered = defaultdict(list)
-    for each in suggestions:
-        stem = without_role_words(each.name)
-        if (found := TARIFF_NUMBER.search(stem)) and not each.is_owner_certain:
-            is_called = "tariff" in vocabulary.meanings(each.name) or (
-                each.is_stated and found[1] and not each.name.startswith(stem)
-            )
-            numbered[stem[: found.start()].strip(meanings.SEPARATORS)].append((each, is_called))
-    for stem, members in numbered.items():
-        by_role = defaultdict(list)
-        for each, _ in members:
-            by_role[each.role].append(each.series)
-        are_called = all(is_called for _, is_called in members)
-        are_phases = all(re.search("(?i)phase|fase", each.name) for each, _ in members)
-        is_evident = are_called or any(map(patterns.share_the_day, by_role.values()))
-        if are_phases or (is_evident and all(map(patterns.take_turns, by_role.values()))):
-            for each, _ in members:
-                each.owner = stem
-                each.reason += " It is added to the meter's other registers." * (
-                    len(by_role[each.role]) > 1
-                )
-
-
 def _settle_two_way_words(flows: dict[Suggestion, Flow | None]) -> None:
     """ "Delivered" is the opposite of what the series beside it measures."""
     two_way = {each: f.meaning for each, f in flows.items() if f and f.meaning in TWO_WAY_WORDS}
     plain = {each.role for each in in_use(flows) if each.is_stated and each not in two_way}
     draws, feeds = "grid-import" in plain, "grid-export" in plain
-    for each, meaning in two_way.items():
-        if each.role == "unused" or each.is_chosen:
-            continue
-        if feeds and not (draws or "demand" in plain):
+    for each in (each for each in in_use(two_way) if not each.is_chosen):
+        meaning = two_way[each]
+        if feeds and plain.isdisjoint(CONSUMING):
             each.become("grid-import", f"{each.reason} Another series is the feed-in.")
         elif not feeds and (draws or ("demand" in plain and meaning == "handed-over")):
             each.become("grid-export", f"{each.reason} Another series is what was used.")
@@ -283,30 +208,11 @@ def _settle_two_way_words(flows: dict[Suggestion, Flow | None]) -> None:
             each.question = "may be delivered to the home or by it; say what it is"
 
 
-def _join_one_meter(suggestions: list[Suggestion]) -> None:
-    """Series that each measure something else are one meter's, whatever else their headings say."""
-    meters = by_owner(suggestions)
-    used = in_use(suggestions)
-    owner_count = len({(each.role, each.owner) for each in used})
-    is_joinable = len(meters) > 1 and owner_count == len({each.role for each in used})
-    numbers = {tuple(re.findall(r"\d+", owner)) for owner in meters} - {()}
-    feeds_in = any(each.role == "grid-export" for each in used)
-    are_words = all(
-        (each.is_stated and ("" in meters or (each.owner.islower() and " " in each.name)))
-        or (
-            "" in meters
-            and (not each.owner or vocabulary.says_only(each.owner, vocabulary.METERED))
-        )
-        for each in used
-    )
-    is_named = any(each.is_owner_certain for each in used) or len(numbers) > 1
-    if is_joinable and not is_named and (feeds_in or are_words):
-        for each in used:
-            each.owner = ""
-    for group in by_owner(used).values():
+def _settle_beside_feed_in(suggestions: list[Suggestion]) -> None:
+    for group in by_owner(suggestions).values():
         roles = {each.role for each in group if each.is_stated}
-        for each in group:
-            if "grid-export" not in roles or each.is_stated or each.question:
+        for each in group if "grid-export" in roles else ():
+            if each.is_stated or each.question:
                 continue
             if "grid-import" not in roles:
                 each.become("grid-import", "It stands beside the meter's feed-in.")

@@ -28,26 +28,31 @@ def meter_wordings(frame: Frame, meters: Sequence[Meter], column_count: int) -> 
     are_owners = are_several and (column_count > 1 or len(set(names)) < len(names))
     names = names if are_several or not is_spoilt(names[0]) else [""] * len(names)
     for meter, name in zip(meters, names, strict=True):
-        cells = {column: text for column, text in meter.constants.items() if text != name}
-        directions = (
-            text
-            for column, text in cells.items()
-            if vocabulary.mentions(column.heading, vocabulary.DIRECTION) and vocabulary.terms(text)
+        wording = _in_rows(frame, meter, name)
+        is_owner = (are_owners and wording.meter) or (are_several and wording.whose)
+        yield replace(
+            wording, owner=name if is_owner else "", meter=wording.meter or in_titles, titles=titles
         )
-        is_identifier = not vocabulary.terms(name)
-        keys = [column for column in cells if column.use in ("meter", "channel")]
-        is_split = any(each.use == "channel" and each.entry.is_given("use") for each in keys)
-        yield Wording(
-            owner=name if (are_owners and is_identifier) or (is_split and are_several) else "",
-            channel=" ".join(filter(None, [frame.caption, *map(cells.__getitem__, keys)])),
-            has_meter_cell=bool(name and is_identifier)
-            or any(map(IDENTIFIER.search, cells.values())),
-            whose="file" if is_split else None,
-            meter=name if name and is_identifier else in_titles,
-            direction=next(directions, ""),
-            labels=tuple(filter(vocabulary.is_all_terms, cells.values())),
-            titles=titles,
-        )
+
+
+def _in_rows(frame: Frame, meter: Meter, name: str) -> Wording:
+    cells = {column: text for column, text in meter.constants.items() if text != name}
+    directions = (
+        text
+        for column, text in cells.items()
+        if vocabulary.mentions(column.heading, vocabulary.DIRECTION) and vocabulary.terms(text)
+    )
+    identifier = "" if vocabulary.terms(name) else name
+    keys = [column for column in cells if column.use in ("meter", "channel")]
+    is_split = any(each.use == "channel" and each.entry.is_given("use") for each in keys)
+    return Wording(
+        meter=identifier,
+        direction=next(directions, ""),
+        labels=tuple(filter(vocabulary.is_all_terms, cells.values())),
+        channel=" ".join(filter(None, [frame.caption, *map(cells.__getitem__, keys)])),
+        has_meter_cell=bool(identifier) or any(map(IDENTIFIER.search, cells.values())),
+        whose="file" if is_split else None,
+    )
 
 
 def with_heading(

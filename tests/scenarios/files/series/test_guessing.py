@@ -70,6 +70,7 @@ def test_a_column_that_is_constant_counts_or_repeats_the_date_is_no_energy(cell)
 def test_such_a_column_is_read_if_it_says_that_it_is_energy():
     text = hourly("time;Pump (kWh);Flat 3;Verbrauch;Ann", "{start};2;0;1;0.{n}7")
     assert len(series(text, unit="kWh")) == 4
+    assert len(series(hourly("t;Ann;Bob", "{start};0.{n}7;0.{n}23456789012"), unit="kWh")) == 2
     street = hourly("time;Ann;Bob;Cy;Di;Ed;Flo", "{start}" + ";0.{n}7" * 5 + ";0")
     assert series(street, unit="kWh")["Flo"] == [0] * 24
 
@@ -135,6 +136,11 @@ def test_one_meters_columns_make_one_customer():
 )
 def test_an_unknown_column_beside_a_meters_own_is_asked_about(text):
     assert "say what it is" in planned(text, unit="kWh").preview.series[-1].question
+
+
+def test_an_accounts_number_does_not_make_its_households_one():
+    text = with_label(table({"Ann import": USE, "Bob import": OTHER}), "Konto", "88123456")
+    assert homes(text) == {"Ann": home(USE), "Bob": home(OTHER)}
 
 
 @pytest.mark.parametrize("cell", ["6,43E+17", "0"])

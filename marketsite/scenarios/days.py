@@ -6,11 +6,10 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Self
 
 from marketsite.market import scenario as declared
-from marketsite.market.fields import Part, field
+from marketsite.market.fields import Day, Part, field
 from marketsite.market.validation import parse_scenario
 from marketsite.scenarios.editors.declaring import refusal
 from marketsite.scenarios.editors.time_span import TimeSpanChange, retime
-from marketsite.scenarios.generator import Day
 from marketsite.scenarios.models import Scenario
 
 

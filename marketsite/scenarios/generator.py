@@ -7,19 +7,29 @@ from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import BeforeValidator
 
 from marketsite.market import limits
 from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Flags, Floats, Json
-from marketsite.market.errors import InputError, Problem
-from marketsite.market.fields import Fee, Name, Number, Part, Price, Share, Whole, field, parse_part
+from marketsite.market.errors import InputError
+from marketsite.market.fields import (
+    Day,
+    Fee,
+    Name,
+    Number,
+    Part,
+    Price,
+    Share,
+    Whole,
+    field,
+    parse_part,
+)
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.scenario import SCENARIO_FORMAT, Market, Scenario
 from marketsite.market.series import Values, with_lists
 from marketsite.market.timeline import local_times
 from marketsite.market.validation import check_size
-from marketsite.scenarios.editors.declaring import labels_of
+from marketsite.scenarios.editors.declaring import labels_of, refusal
 from marketsite.scenarios.typical import Timing, typical_car, typical_heat_pump, with_load
 
 # Everything is drawn for quarter hours, so a seed gives the same homes at every interval.
@@ -33,21 +43,10 @@ WORKDAY_PEAKS = ((7.0, 1.0, 1.5), (12.5, 2.5, 0.9), (19.0, 2.2, 2.9))
 WEEKEND_PEAKS = ((9.0, 1.3, 1.5), (12.5, 2.2, 1.9), (19.0, 2.4, 2.7))
 
 
-def _day(value: Any) -> date:
-    try:
-        day = value if type(value) is date else date.fromisoformat(value)
-    except (TypeError, ValueError):
-        raise ValueError("must be a date such as 2026-06-21") from None
-    if not 1901 <= day.year <= 2199:
-        raise ValueError(f"must lie between the years 1901 and 2199, not in {day.year}")
-    return day
-
-
 def _count(label: str, default: int, help: str) -> Any:
     return field(label, default, help=help, ge=0, le=limits.MAX_CUSTOMERS)
 
 
-Day = Annotated[date, BeforeValidator(_day)]
 TimeZone = Annotated[str, *Scenario.model_fields["timezone"].metadata]
 
 
@@ -167,22 +166,19 @@ def generate_scenario(given: Any, lean: bool = False) -> Json:
 
 
 def _check(recipe: Recipe) -> None:
-    def refuse(key: str, cause: str) -> InputError:
-        return InputError(Problem(key, cause, (key,)))
-
     count = recipe.homes + recipe.buyers + recipe.sellers
     if count == 0:
-        raise refuse("homes", "there must be at least one home, buyer or seller")
+        raise refusal("homes", "there must be at least one home, buyer or seller")
     if recipe.feeders > count:
-        raise refuse("feeders", f"must not be more than the {count:,} customers")
+        raise refusal("feeders", f"must not be more than the {count:,} customers")
     if recipe.interval_count == 0:
-        raise refuse("first_day", f"is a day that {recipe.timezone} skipped")
+        raise refusal("first_day", f"is a day that {recipe.timezone} skipped")
     try:
         check_size(count, recipe.interval_count)
     except InputError as error:
         problem = error.problems[0]
         key = "days" if count <= limits.MAX_CUSTOMERS and recipe.days > 1 else "homes"
-        raise refuse(key, f"too many {problem.place}: {problem.cause}") from None
+        raise refusal(key, f"too many {problem.place}: {problem.cause}") from None
 
 
 def _description(recipe: Recipe) -> str:

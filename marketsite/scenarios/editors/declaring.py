@@ -3,12 +3,7 @@
 from typing import Any
 
 from marketsite.market.errors import InputError, Problem
-from marketsite.market.fields import Part, field
-
-
-def choice(label: str, labels: dict[str, str], *default: Any, help: str = "") -> Any:
-    """Forms show the labels as radio buttons, and the API schema lists them."""
-    return field(label, *default, help=help, labels=labels)
+from marketsite.market.fields import Part
 
 
 def labels_of(kind: type[Part], key: str) -> dict[str, str]:

@@ -15,7 +15,7 @@ from marketsite.market.errors import InputError
 from marketsite.market.fields import Number, Part, field
 from marketsite.market.series import total_of
 from marketsite.market.validation import check_size, parse_scenario
-from marketsite.scenarios.editors.declaring import choice, refusal
+from marketsite.scenarios.editors.declaring import refusal
 from marketsite.scenarios.editors.retiming import DAY_MINUTES, Intervals, Retiming, with_clock_moved
 from marketsite.scenarios.generator import TimeZone
 from marketsite.web.display import number
@@ -48,15 +48,11 @@ class TimeSpanChange(Part):
     timezone: TimeZone | None = field("Time zone", None)
     hours: Hours | None = field("Length", None, unit="hours", help=HOURS_HELP)
     interval_minutes: Literal[15, 30, 60] | None = field("Interval", None, unit="minutes")
-    series: Literal["move", "stay"] | None = choice(
-        "If the start changes: series and device times",
-        SERIES_CHOICES,
-        None,
+    series: Literal["move", "stay"] | None = field(
+        "If the start changes: series and device times", None, labels=SERIES_CHOICES
     )
-    fill: Literal["repeat", "zero"] | None = choice(
-        "If there is time without data",
-        FILL_CHOICES,
-        None,
+    fill: Literal["repeat", "zero"] | None = field(
+        "If there is time without data", None, labels=FILL_CHOICES
     )
 
 
@@ -111,7 +107,6 @@ def retime(old: declared.Scenario, change: TimeSpanChange) -> Retimed:
     }
     start = _local_start(head)
     moved_by = start.astimezone(UTC) - old.local_start.astimezone(UTC)
-    has_dates = any(c.member_from or c.member_until for c in old.customers)
     has_data = any(old.series()) or any(c.appliances or c.air_conditioner for c in old.customers)
     offset_minutes = _offset_minutes(moved_by, change) if has_data else 0
     retiming = Retiming(
@@ -134,13 +129,15 @@ def retime(old: declared.Scenario, change: TimeSpanChange) -> Retimed:
     effects = Effects(
         notes=[
             *(_move_notes(moved_by, change) if has_data else ()),
-            *(_membership_notes(old, new) if has_dates else ()),
             *_notes(old, retiming, tallies["appliance"]["repeated"]),
         ],
         losses=[*(_series_losses(retiming) if has_series else ()), *_device_losses(tallies)],
         before=_totals(old),
         after=_totals(new),
     )
+    has_dates = any(c.member_from or c.member_until for c in old.customers)
+    if has_data and has_dates and moved_by and change.series == "move":
+        effects.notes.append("Membership dates move with them, by the nearest number of days.")
     return Retimed(retimed, effects, list(_device_losses(tallies)))
 
 
@@ -192,14 +189,6 @@ def _move_notes(moved_by: timedelta, change: TimeSpanChange) -> Iterator[str]:
         yield f"All series and device times move {' and '.join(distance)} {direction}."
     elif moved_by:
         yield "Series and device times stay at their own dates and times."
-
-
-def _membership_notes(old: declared.Scenario, new: declared.Scenario) -> Iterator[str]:
-    def dates(scenario: declared.Scenario) -> list[Any]:
-        return [(each.member_from, each.member_until) for each in scenario.customers]
-
-    if dates(old) != dates(new):
-        yield "Membership dates move with the series, by the nearest number of days."
 
 
 def _notes(old: declared.Scenario, retiming: Retiming, repeated_appliances: int) -> Iterator[str]:

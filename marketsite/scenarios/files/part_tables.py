@@ -140,7 +140,8 @@ def apply_table(
     document: Json, list_name: ListName, grid: Grid, decimal_mark: DecimalMark | None = None
 ) -> TableImport:
     """`document` with the table's rows in it. `document` itself is left as it was."""
-    if not any(column.meaning and column.meaning.field.key == "name" for column in grid.columns):
+    named = [c.heading for c in grid.columns if c.meaning and c.meaning.field.key == "name"]
+    if not named:
         headings = listed(quoted(column.heading) for column in grid.columns if column.heading)
         cause = f'no column holds the names; call one "name" or choose it (found {headings})'
         raise InputError(Problem(grid.place(), cause, ("fields",)))
@@ -148,11 +149,8 @@ def apply_table(
     if not records:
         raise InputError(Problem(grid.place(), "the table has no rows below its header"))
     if len(records) > 1 and not any(record.get("name") for record in records):
-        heading = next(
-            c.heading for c in grid.columns if c.meaning and c.meaning.field.key == "name"
-        )
         cause = "has no names; fill them in, or choose the column that has them"
-        raise InputError(Problem(grid.place(heading=heading), cause, ("fields",)))
+        raise InputError(Problem(grid.place(heading=named[0]), cause, ("fields",)))
     settle_days(grid, records)
     merge = _Merge(grid, list(document[list_name]), len(document[list_name]))
     merge.set_aside += ((line, "above the header") for line, _ in grid.titles)

@@ -87,28 +87,34 @@ class AcGrid:
         alone, customers = operate_alone(self.problem.neighbourhood), self.problem.scope.customers
         return -alone.net_kwh[customers, span], alone.load_kwh[customers, span]
 
-    def slopes(self, flow: AcFlow, step: int, limits: Ints) -> tuple[Floats, Floats]:
-        """By limit and customer: the change in excess for a kWh more of net import in an interval,
-        and what the reactive power of a kWh more of use adds. By finite differences."""
+    def slopes(self, flow: AcFlow, steps: Ints, limits: Ints) -> Floats:
+        """By step, limit and customer: the change in excess for a kWh more of net import in an
+        interval, and then what the reactive power of a kWh more of use adds. By finite differences.
+        """
         active, reactive = self._probed
-        net_kw = np.repeat(flow.net_kw[:, step, None], self.probe_count, axis=1)
-        kvar = np.repeat(
-            (flow.use_kw[:, step] * self.kvar_per_kw)[:, None], self.probe_count, axis=1
+        kvar = flow.use_kw * self.kvar_per_kw[:, None]
+        net_kw, kvar = (
+            np.repeat(each[:, steps, None], self.probe_count, axis=2)
+            for each in (flow.net_kw, kvar)
         )
         # Towards less flow, where the power flow is sure to converge too.
-        nudge_kw = -np.copysign(NUDGE_KW, net_kw[:, 0].sum())
-        net_kw[active, 1 + np.arange(len(active))] += nudge_kw
-        kvar[reactive, 1 + len(active) + np.arange(len(reactive))] += nudge_kw
-        size, sign = self._measured(net_kw, kvar)
-        count, hours = size.shape[0], self.problem.neighbourhood.interval_hours
-        change = (size[:, 1:] - size[:, :1])[limits % count] * sign[limits % count, :1]
-        change = (
-            np.nan_to_num(change) * np.where(limits < count, 1, -1)[:, None] / (nudge_kw * hours)
+        nudge_kw = -np.copysign(NUDGE_KW, net_kw[:, :, 0].sum(axis=0))
+        net_kw[active, :, 1 + np.arange(len(active))] += nudge_kw
+        kvar[reactive, :, 1 + len(active) + np.arange(len(reactive))] += nudge_kw
+        measured = self._measured(*(each.reshape(len(each), -1) for each in (net_kw, kvar)))
+        count = len(measured[0])
+        size, sign = (
+            each[limits % count].reshape(len(limits), len(steps), -1) for each in measured
         )
-        by_node = np.zeros((2, len(limits), self._node_count))
-        by_node[0][:, self.node[active]] = change[:, : len(active)]
-        by_node[1][:, self.node[reactive]] = change[:, len(active) :]
-        return by_node[0][:, self.node], by_node[1][:, self.node] * self.kvar_per_kw
+        sign = sign[..., :1] * np.where(limits < count, 1, -1)[:, None, None]
+        nudge_kwh = nudge_kw[:, None] * self.problem.neighbourhood.interval_hours
+        change = np.nan_to_num((size[..., 1:] - size[..., :1]) * sign / nudge_kwh).swapaxes(0, 1)
+        by_node = np.zeros((2, len(steps), len(limits), self._node_count))
+        by_node[0][..., self.node[active]] = change[..., : len(active)]
+        by_node[1][..., self.node[reactive]] = change[..., len(active) :]
+        by_customer = by_node[..., self.node]
+        by_customer[1] *= self.kvar_per_kw
+        return by_customer
 
     def _excess(self, net_kw: Floats, use_kw: Floats) -> Floats:
         size, sign = self._measured(net_kw, use_kw * self.kvar_per_kw[:, None])

@@ -143,15 +143,15 @@ class AcRounds:
         of the limit's worst step, since a current has no useful slope where it is small."""
         grid, limits, width = self._grid, self._limits, self._steps.width
         excess = flow.excess[limits]
-        worst, is_near = excess.argmax(axis=1), excess > -0.3
+        worst, is_near = excess.argmax(axis=1), excess > -0.2
         by_stress = np.argsort(-excess.max(axis=0), kind="stable")[: is_near.any(axis=0).sum()]
         budget = PROBES_PER_ROUND // (grid.probe_count * len(grid.family) // 4 + 1)
         probed = np.union1d(worst, by_stress[:budget])
-        slopes = np.array([grid.slopes(flow, step, limits) for step in probed])
+        slopes = grid.slopes(flow, probed, limits)
         every_step = np.arange(len(width))
         source = np.where(is_near & np.isin(every_step, probed), every_step, worst[:, None])
-        chosen = slopes[probed.searchsorted(source), :, np.arange(len(limits))[:, None]]
-        by_net, by_use = chosen.transpose(2, 0, 3, 1) / width
+        chosen = slopes[:, probed.searchsorted(source), np.arange(len(limits))[:, None]]
+        by_net, by_use = chosen.swapaxes(2, 3) / width
         constant = excess - (by_net * added_kwh + by_use * added_use_kwh).sum(axis=1)
         margin = FIRST_MARGIN * MARGIN_GROWTH**self._round
         later_rounds = self._round - self._free_rounds

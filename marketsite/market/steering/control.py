@@ -88,33 +88,31 @@ class Controller:
             block.follower(power_kwh, side[block.owner])
             for block, power_kwh in zip(window.blocks, solved.power_kwh, strict=True)
         ]
-        peak_kwh = window.program.value_of("peak") if self._keeps_peak else None
+        peak_kwh = (
+            max(window.program.value_of("peak"), carried.peak_kwh) if self._keeps_peak else None
+        )
         home_limit_kwh = self._home_limits_kwh(planned_kwh, solved, carried, actual)
         levels_kwh, done_kwh = list(carried.level_kwh), np.empty((count, len(self._owner)))
-        ranges_kwh = np.empty((5, len(self._owner)))
+        ranges_kwh = np.empty((6, len(self._owner)))
         for step, interval in enumerate(range(actual.span.start, actual.span.stop)):
             net_kwh, surplus_kwh = actual.net_kwh[:, step], actual.surplus_kwh[:, step]
             for number, kind in enumerate(self._kinds):
                 room_kwh = problem.devices[number].room_kwh(
                     interval, levels_kwh[number], surplus_kwh
                 )
-                ranges_kwh[:3, kind] = followers[number](step, levels_kwh[number], *room_kwh)
-                ranges_kwh[3:, kind] = room_kwh
+                ranges_kwh[:4, kind] = followers[number](step, levels_kwh[number], *room_kwh)
+                ranges_kwh[4:, kind] = room_kwh
             setpoints = _Setpoints(*ranges_kwh[:3], self._kinds)
             self._balance(
                 setpoints, net_kwh, None if balances_home is None else balances_home[:, step]
             )
-            if home_limit_kwh is not None or peak_kwh is not None:
-                # A load that is held back for a peak would catch up later, with a higher one.
-                setpoints.least_kwh, setpoints.most_kwh = np.where(
-                    self._is_use, setpoints.power_kwh, ranges_kwh[3:]
-                )
+            setpoints.least_kwh, setpoints.most_kwh = ranges_kwh[3], ranges_kwh[5]
             if home_limit_kwh is not None:
                 excess_kwh = self._homes_kwh(setpoints, net_kwh) - home_limit_kwh[:, step]
                 setpoints.relieve(self._owner, np.maximum(excess_kwh, 0))
             if peak_kwh is not None:
                 self._keep_street_within(setpoints, net_kwh, peak_kwh)
-            setpoints.least_kwh, setpoints.most_kwh = ranges_kwh[3:]
+            setpoints.least_kwh = ranges_kwh[4]
             if problem.scope.is_together:
                 self._keep_limits(setpoints, net_kwh, interval)
             if grid:
@@ -213,7 +211,7 @@ class Controller:
             excess[hopeless] = -np.inf
             if excess[limit := int(excess.argmax())] <= 0:
                 return
-            by_net, by_use = grid.slopes(flow, 0, np.array([limit]))
+            by_net, by_use = grid.slopes(flow, np.array([0]), np.array([limit]))[:, 0]
             slope = by_net[0, self._owner] + by_use[0, self._owner] * self._is_use
             before_kwh, left = setpoints.power_kwh.copy(), excess[limit] + AC_MARGIN
             effect = (np.abs(slope) / (np.abs(slope).max() or 1)).round(2)

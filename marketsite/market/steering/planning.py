@@ -102,6 +102,7 @@ def plan(
         done_kwh = [each[:, : steps.kept] for each in solved.power_kwh]
         net_kwh = solved.window.fixed_kwh[:, : steps.kept] + problem.added_kwh(done_kwh)
         planned_import_kwh[kept] = net_kwh.sum(axis=0)
+        carried.free_peak_kwh = max(carried.free_peak_kwh, np.abs(planned_import_kwh[kept]).max())
         if controller:
             done_kwh, net_kwh = controller.carry_out(solved, carried)
         else:
@@ -148,15 +149,14 @@ class Hindsight:
             signs.append((-need_kwh.min(), need_kwh.max(), -need_kwh.mean(), need_kwh.mean()))
             if problem.capacity_price.any():
                 least_kwh = [each.block(outlook, None, False).least_kwh for each in problem.devices]
-                before_kwh, net_kwh = carried.peak_kwh, net_kwh + problem.added_kwh(least_kwh)
+                net_kwh += problem.added_kwh(least_kwh)
                 carried.note_peaks(problem, steps.span, net_kwh, outlook.overlap_kwh)
-                carried.peak_kwh = before_kwh
         for index in np.unique(np.argmax(signs, axis=0)) if of_street else ():
             window = Window(
                 problem, self.outlook(plans[index], carried), carried, {}, any_start=True
             )
             window.program.minimise("peak")
-            carried.peak_kwh = window.program.value_of("peak")
+            carried.free_peak_kwh = window.program.value_of("peak")
 
 
 class _Progress:

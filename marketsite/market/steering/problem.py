@@ -90,13 +90,18 @@ class Carried:
     level_kwh: list[Floats]  # for each kind of device
     peak_kwh: float  # the neighbourhood's, in either direction
     highest_need_kwh: Floats  # by customer and month
+    # The peak that a plan may reach for nothing. After a forecast it is only what was planned, or
+    # each error would be added to the last.
+    free_peak_kwh: float
 
     @classmethod
     def at_start(cls, problem: SteeringProblem, peak_kwh: float) -> Self:
         neighbourhood = problem.neighbourhood
         least_kw = neighbourhood.tariffs.capacity_min_kw[problem.scope.customers, None]
         least_kwh = np.tile(least_kw * neighbourhood.interval_hours, len(neighbourhood.months))
-        return cls([devices.start_kwh for devices in problem.devices], peak_kwh, least_kwh)
+        return cls(
+            [devices.start_kwh for devices in problem.devices], peak_kwh, least_kwh, peak_kwh
+        )
 
     def note_peaks(
         self, problem: SteeringProblem, span: slice, net_kwh: Floats, overlap_kwh: Floats | float

@@ -107,7 +107,7 @@ class _CommonSchedule:
         cost = 0.0 if with_ac and weighs_ac_limits else None
         if schedule.has_used_ac_rows and weighs_ac_limits:
             free = self._best(stages.next(1, "Working out what the cables' limits cost"), False)[1]
-            cost = self._rules.gain(free) - self._rules.gain(operation)
+            cost = max(self._rules.gain(free) - self._rules.gain(operation), 0.0)
         is_exact = (
             self._rules.is_exact and not schedule.is_rolling and not schedule.has_used_ac_rows
         )

@@ -66,7 +66,7 @@ class Window:
             use.terms += net.terms[known_terms:] * devices.is_use
         self._powers = np.concatenate([[], *(each[1].ravel() for each in net.terms)]).astype(int)
         self._meters = meters = Meters(program, net, range_kwh, meter, terms.is_convex)
-        street = network.add(program, net, meters, carried.peak_kwh) if network else None
+        street = network.add(program, net, meters, carried.free_peak_kwh) if network else None
         terms.add(program, meters, street)
         if ac_rows:
             ac_rows.add(program, net, use, range_kwh)

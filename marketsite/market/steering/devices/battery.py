@@ -226,9 +226,7 @@ class _BatteryBlock(Block):
         unfreed_kwh = np.where(side < 0, power_kwh, np.inf).T
         setpoint_kwh = power_kwh.T
 
-        def follow(
-            step: int, level_kwh: Floats, least_kwh: Floats, most_kwh: Floats
-        ) -> tuple[Floats, Floats, Floats]:
+        def follow(step: int, level_kwh: Floats, least_kwh: Floats, most_kwh: Floats) -> Floats:
             to_plan, to_lowest, to_highest = fleet.batteries.intake_kwh(aims_kwh[step] - level_kwh)
             wishes = np.array(
                 [
@@ -238,7 +236,6 @@ class _BatteryBlock(Block):
                 ]
             )
             wishes = np.minimum(np.maximum(wishes, to_lowest), to_highest)
-            setpoint, lowest, highest = np.minimum(np.maximum(wishes, least_kwh), most_kwh)
-            return setpoint, lowest, highest
+            return np.array([*np.minimum(np.maximum(wishes, least_kwh), most_kwh), least_kwh])
 
         return follow

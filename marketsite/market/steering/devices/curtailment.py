@@ -92,11 +92,9 @@ class _CurtailmentBlock(Block):
         import_price, export_price = self._scope.prices(self._steps.kept_span, self.owner)
         cuts_all, cuts_export = (import_price < 0).T, (export_price < 0).T
 
-        def follow(
-            step: int, level_kwh: Floats, least_kwh: Floats, most_kwh: Floats
-        ) -> tuple[Floats, Floats, Floats]:
+        def follow(step: int, level_kwh: Floats, least_kwh: Floats, most_kwh: Floats) -> Floats:
             setpoint = most_kwh * cuts_all[step]
-            return setpoint, setpoint, most_kwh * cuts_export[step]
+            return np.array([setpoint, setpoint, most_kwh * cuts_export[step], least_kwh])
 
         return follow
 

@@ -21,9 +21,10 @@ from marketsite.market.steering.program import Program
 MOVED_WEIGHT = 10.0  # against a kWh of ramp, so that smoothing moves no energy for its own sake
 DUST_KWH = 1e-9  # a solver's rounding, which would turn an idle home into a trader
 
-# From a step's number, the levels and the physical room: the setpoints, and the least and the
-# most power with which the devices may balance their meter.
-Follower = Callable[[int, Floats, Floats, Floats], tuple[Floats, Floats, Floats]]
+# From a step's number, the levels and the physical room, four rows of power: the setpoints, the
+# least and the most with which the devices may balance their meter, and the least with which they
+# may lower a peak.
+Follower = Callable[[int, Floats, Floats, Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,7 @@ from marketsite.market.steering.pools import Pools, numbered_rows
 from marketsite.market.steering.program import Program
 
 MINUTES_PER_DAY = 24 * 60
+SLACK_FOR_PEAKS = 0.2  # of how far a load could fall behind its plan
 
 
 def _with_flexible_use(
@@ -196,13 +197,13 @@ class _LoadBlock(Block):
         return np.diff(level_kwh, prepend=start_kwh)
 
     def follower(self, power_kwh: Floats, side: Floats) -> Follower:
-        """A load keeps to its planned level, and so catches up after a limit has held it back."""
+        """A load keeps to its planned level, and so catches up after a limit has held it back.
+        For a peak it falls behind only a little, or catching up would make a higher one."""
         planned_kwh = (self._start_kwh[:, None] + power_kwh.cumsum(axis=1)).T
+        behind_kwh = planned_kwh - SLACK_FOR_PEAKS * (planned_kwh - self._lowest_kwh.T)
+        aims_kwh = np.stack([planned_kwh] * 3 + [behind_kwh], axis=1)
 
-        def follow(
-            step: int, level_kwh: Floats, least_kwh: Floats, most_kwh: Floats
-        ) -> tuple[Floats, Floats, Floats]:
-            setpoint = np.minimum(np.maximum(planned_kwh[step] - level_kwh, least_kwh), most_kwh)
-            return setpoint, setpoint, setpoint
+        def follow(step: int, level_kwh: Floats, least_kwh: Floats, most_kwh: Floats) -> Floats:
+            return np.minimum(np.maximum(aims_kwh[step] - level_kwh, least_kwh), most_kwh)
 
         return follow

@@ -1,7 +1,7 @@
 """The worker: one run at a time, with one task beside it, the reaper and the housekeeper."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -60,7 +60,11 @@ class Worker(Supervisor[Lease]):
     def _writes(self, lease: Lease, messages: list[Message]) -> Iterator[Write]:
         if events := [content for kind, content in messages if kind == EVENT]:
             yield partial(lease.beat, events)
-        stores = {PIECES: lease.keep, FINISHED: lease.finish, FAILED: lease.fail}
+        stores: dict[str, Callable[[Any], bool]] = {
+            PIECES: lease.keep,
+            FINISHED: lease.finish,
+            FAILED: lease.fail,
+        }
         yield from (partial(stores[kind], each) for kind, each in messages if kind in stores)
 
 

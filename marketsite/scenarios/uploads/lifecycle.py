@@ -248,7 +248,7 @@ def discard(upload: Upload) -> None:
 
 
 @transaction.atomic
-def _delete(upload_id: int | None) -> None:
+def _delete(upload_id: int) -> None:
     """Under its lock, so that no piece arrives between those deleted and the upload."""
     if held := Upload.objects.select_for_update().filter(pk=upload_id).first():
         held.delete()

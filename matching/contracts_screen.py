@@ -15,6 +15,7 @@ from marketsite.market.thinning import Span
 from marketsite.market.timeline import time_labels
 from marketsite.runs import headline
 from marketsite.runs.results import StoredOutcome, StoredResult
+from marketsite.runs.screen_hooks import ContextHook, TablesHook
 from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of, query_index, search_text
 from matching.engine.tables import EdtsNeeded, MeritBand, SentByMethod, Unserved
@@ -175,3 +176,5 @@ def _net_flow(request: HttpRequest, result: StoredResult) -> Json:
 
 
 DATA = {"trades": trades, "methods": _methods, "net-flow": _net_flow}
+outcome_context = ContextHook(outcome_page)
+outcome_tables = TablesHook(("contracts", "unserved-energy"))

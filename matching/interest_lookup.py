@@ -5,11 +5,15 @@ It is ranked again from the stored offers, as a large result holds only the top 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from functools import partial
+from types import SimpleNamespace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from marketsite.market.arrays import Floats
+from marketsite.market.arrays import Floats, Json
+from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.old_runs.documents import outcome_record
 from marketsite.market.price_band import ROUNDING
 from marketsite.market.results.common import Meters
 from marketsite.market.results.tables import NOBODY
@@ -18,6 +22,7 @@ from marketsite.runs.results import StoredOutcome
 from matching.contracts_screen import busiest_interval
 from matching.engine.network import IDLE_KWH
 from matching.engine.posted_price.interest import rank_offers
+from matching.engine.posted_price.mechanism import POSTED_PRICE
 from matching.engine.posted_price.tables import PostedOffers
 from matching.engine.tables import MeritBand, Unserved
 from matching.engine.terms import Terms, break_even_share_at
@@ -59,6 +64,22 @@ class _Access(NamedTuple):
     fee: float
     least_share: float
     kept_out_by: Literal["dates", "merit"] | None
+
+
+class InterestLookup:
+    """The functions below for an outcome's document, as release 1.0.0 offered them."""
+
+    def __init__(self, neighbourhood: Neighbourhood, outcome: Json) -> None:
+        record: Any = outcome_record(outcome, neighbourhood, POSTED_PRICE.tables)
+        is_old = "gain" not in outcome["kpis"]
+        record.result = SimpleNamespace(setting=neighbourhood, is_from_release_1=is_old)
+        self._homes: list[Json] = outcome["customers"]
+        self.customer_named = partial(customer_named, neighbourhood.names)
+        self.busiest_table = partial(busiest_table, record)
+        self.table = partial(interest_table, record)
+
+    def buyer_names(self) -> list[str]:
+        return [each["name"] for each in self._homes if min(each["net_kwh"]) < -IDLE_KWH]
 
 
 def customer_named(names: Sequence[str], name: str) -> int | None:

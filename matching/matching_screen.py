@@ -32,6 +32,8 @@ def install() -> None:
             run_context=run_context,
             data={"preview": preview, "prices": prices, **contracts_screen.DATA},
             outcome_template="matching/outcome.html",
+            outcome_context=contracts_screen.outcome_context,
+            outcome_tables=contracts_screen.outcome_tables,
             outcome_page=contracts_screen.outcome_page,
         )
     )

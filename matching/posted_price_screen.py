@@ -29,6 +29,8 @@ def install() -> None:
             preselected={"algorithm": "lp"},
             data={"interest": interest, "charts": charts, **contracts_screen.DATA},
             outcome_template="matching/outcome.html",
+            outcome_context=contracts_screen.outcome_context,
+            outcome_tables=contracts_screen.outcome_tables,
             outcome_page=contracts_screen.outcome_page,
         )
     )

@@ -12,6 +12,7 @@ from marketsite.market.results.common import Bills, Customers, Meters, Totals
 from marketsite.market.thinning import Span
 from marketsite.runs.registry import Screen, register
 from marketsite.runs.results import StoredOutcome, StoredResult
+from marketsite.runs.screen_hooks import TablesHook
 from marketsite.scenarios.examples import Example, register_example
 from marketsite.web.charts import span_of
 from marketsite.web.pages import query_index
@@ -31,6 +32,8 @@ OWN_METRICS = (
 )
 BASELINES = ("alone", "idle_batteries")
 
+outcome_tables = TablesHook(("talks", "appliances"))
+
 
 def install() -> None:
     register(
@@ -39,6 +42,7 @@ def install() -> None:
             run_template="negotiation/bargaining.html",
             run_context=run_context,
             data={"load": load, "talks": talks, "home": home},
+            outcome_tables=outcome_tables,
         )
     )
     register_example(Example("prosumers-sunny", sunny, NEGOTIATION.name))

@@ -11,6 +11,7 @@ from marketsite.market.thinning import Span
 from marketsite.market.timeline import time_labels
 from marketsite.runs.registry import Screen, register
 from marketsite.runs.results import StoredOutcome, StoredResult
+from marketsite.runs.screen_hooks import TablesHook
 from marketsite.scenarios.examples import Example, register_example
 from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of, query_index, search_text
@@ -23,6 +24,8 @@ from negotiation.screen_parts import gain_parts, marks, net_flow, peak_change
 
 HOMES_CHARTED = 300
 
+outcome_tables = TablesHook(("trades", "payoffs", "dispatch", "stability"))
+
 
 def install() -> None:
     register(
@@ -32,6 +35,7 @@ def install() -> None:
             run_context=run_context,
             data={"market": market, "dispatch": dispatch, "convergence": convergence},
             outcome_template="negotiation/equilibrium_outcome.html",
+            outcome_tables=outcome_tables,
             outcome_page=lambda request, outcome: {},  # its template needs only the summary
         )
     )

@@ -47,3 +47,8 @@ def interval_blocks(shape: tuple[int, ...]) -> list[slice]:
 def ratio(part: float, whole: float) -> float | None:
     """part / whole, or None where there is no whole to speak of."""
     return float(part / whole) if whole > 1e-12 else None
+
+
+def no_values() -> Any:
+    """The default of an array that an earlier release's programs do not give."""
+    return np.empty(0)

@@ -58,7 +58,7 @@ class Part(BaseModel):
     def lean(self, key: str) -> Any:
         """A field that may be a series: its `Values`, where the attribute would make a list."""
         value = self.__dict__[key]
-        return Values(value) if isinstance(value, list) else value  # `model_copy` checks nothing
+        return Values(value) if isinstance(value, list) else value
 
     def series_within(self) -> Iterator[tuple[Path, Values]]:
         """Everything within it that must have one value per interval, with its path."""
@@ -76,7 +76,8 @@ class Part(BaseModel):
 
 
 class _AsList:
-    """Programs read a part's series as a list, which is made only when one asks for it."""
+    """Programs read and edit a part's series as a list. It is made when one asks for it, and from
+    then on it is the part's series. The product asks `lean` instead."""
 
     def __init__(self, key: str) -> None:
         self.key = key
@@ -84,8 +85,9 @@ class _AsList:
     def __get__(self, part: Part | None, kind: type[Part]) -> Any:
         if part is None:
             raise AttributeError(self.key)  # as for any other field
-        value = part.__dict__[self.key]
-        return value.shared_list if isinstance(value, Values) else value
+        if isinstance(value := part.__dict__[self.key], Values):
+            part.__dict__[self.key] = value = value.tolist()
+        return value
 
     def __set__(self, part: Part, value: Any) -> None:
         """Only with this does the descriptor come before the part's `__dict__`."""
@@ -207,7 +209,9 @@ def _passes(values: Values, check_list: ValidatorFunctionWrapHandler) -> bool:
 
 def _dumped(values: Any, _: Any, info: SerializationInfo):  # type: ignore[no-untyped-def]
     # A return type would take the place of the list in the JSON schema.
-    return values.tolist() if isinstance(values, Values) and info.context != LEAN else values
+    if info.context == LEAN:
+        return Values(values) if isinstance(values, list) else values
+    return values.tolist() if isinstance(values, Values) else values
 
 
 _AS_VALUES = WrapValidator(_as_values)

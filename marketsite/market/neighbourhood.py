@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from datetime import datetime
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -300,6 +300,12 @@ class Neighbourhood(NeighbourhoodFrame):
     demand_kwh: Floats
     pv_kwh: Floats
     wind_kwh: Floats
+
+    def __post_init__(self) -> None:
+        if isinstance(cast(object, self.wind_kwh), Batteries):  # in release 1.0.0's order
+            keys, given = [each.name for each in fields(self)], list(vars(self).values())
+            vars(self).update(zip(keys[:5] + keys[-3:] + keys[5:-3], given, strict=True))
+        super().__post_init__()
 
     @classmethod
     def from_document(cls, document: Any) -> Self:

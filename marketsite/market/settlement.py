@@ -1,11 +1,11 @@
 """Bills, savings against going alone, and where the money went."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from marketsite.market.alone import operate_alone
-from marketsite.market.arrays import Flags, Floats
+from marketsite.market.arrays import Flags, Floats, no_values
 from marketsite.market.bill import (
     RETAIL_LINES,
     Charges,
@@ -57,11 +57,17 @@ class Settlement:
     bill_alone: Floats
     saving: Floats
     ledger: Ledger
-    fees: Floats  # paid on local energy; part of the bill
-    flexibility_payment: Floats  # received; part of the bill
-    is_worse_off: Flags
-    corrections: Corrections
+    fees: Floats = field(default_factory=no_values)  # paid on local energy; part of the bill
+    flexibility_payment: Floats = field(default_factory=no_values)  # received; part of the bill
+    is_worse_off: Flags = field(default_factory=no_values)
+    corrections: Corrections = Corrections(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     capacity_charges: Floats | float = 0.0  # part of the bill
+
+    def __post_init__(self) -> None:
+        """Release 1.0.0 gave only the first four."""
+        nothing, loses = np.zeros_like(self.bill), np.less(self.saving, -WORSE_OFF_TOLERANCE)
+        usual = {"fees": nothing, "flexibility_payment": nothing, "is_worse_off": loses}
+        vars(self).update({key: usual[key] for key in usual if not np.size(getattr(self, key))})
 
     @property
     def cash_saving(self) -> float:

@@ -27,18 +27,45 @@ DEFAULT_SEED = 0
 Made = TypeVar("Made")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Simulation:
+    """`Simulation(document, archive)`, as in release 1.0.0, has no head and no outcomes."""
+
     head: Record  # all but the outcomes
     outcomes: Mapping[str, Outcome]
     archive: bytes
+    _given: Json | None  # a document that takes the place of both
+
+    def __init__(
+        self,
+        head: Any = None,
+        outcomes: Any = None,
+        archive: bytes = b"",
+        document: Json | None = None,
+        _given: Json | None = None,
+    ) -> None:
+        if isinstance(head, Mapping):
+            document, archive, head, outcomes = dict(head), outcomes or archive, None, None
+        given = _given if document is None else document
+        vars(self).update(head=head, outcomes=outcomes, archive=archive, _given=given)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Simulation):
+            return NotImplemented
+        return self is other or (self.archive == other.archive and self.document == other.document)
+
+    def __hash__(self) -> int:
+        return hash(self.archive)
 
     @cached_property
     def document(self) -> Json:
         """`result/1`. That of a long run is better `streamed` from its outline."""
-        return filled(self.outline())
+        return filled(self.outline()) if self._given is None else self._given
 
     def outline(self, only_summary: bool = False) -> Json:
+        if self._given is not None:
+            return self._given
+
         def of(label: str) -> Json:
             record = self.outcomes[label].record(self.head.axes, with_totals=False)
             return outline(record, only_summary)

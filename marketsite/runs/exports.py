@@ -11,6 +11,7 @@ from marketsite.market.errors import InputError, Problem, one_of
 from marketsite.market.results.arrow import Download, downloads_of
 from marketsite.runs.registry import SCREENS
 from marketsite.runs.results import Point, StoredOutcome, StoredResult, stored_result
+from marketsite.runs.screen_hooks import TablesHook
 from marketsite.runs.table_files import csv_chunks, parquet_chunks, sheet_rows
 from marketsite.scenarios.files import spreadsheet
 from marketsite.scenarios.files.spreadsheet import Row, Table, to_csv, to_xlsx
@@ -89,6 +90,7 @@ def exports_of(outcome: StoredOutcome) -> dict[str, Export]:
     """By the name in their address. No row is read before a table is written."""
     result = outcome.result
     made = SCREENS[result.run.mechanism].outcome_tables
+    made = None if isinstance(made, TablesHook) else made
     own = made(result, result.outcome(outcome.point)) if made else ()
     exports: dict[str, Export] = {slugify(table.title): ScreenExport(table) for table in own}
     for name, download in (downloads_of(outcome) | downloads_of(result)).items():

@@ -13,7 +13,8 @@ from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.mechanism import Mechanism
 from marketsite.market.neighbourhood import Neighbourhood
-from marketsite.market.results import release_1
+from marketsite.market.old_runs import documents
+from marketsite.market.old_runs.rule_changes import rule_changes
 from marketsite.market.results.axes import Axes
 from marketsite.market.results.document import filled, outline, streamed
 from marketsite.market.results.record import Record
@@ -23,7 +24,6 @@ from marketsite.runs.mechanisms import mechanism_named
 from marketsite.runs.models import Run, RunOutcome, RunPiece, RunResult, Status
 from marketsite.runs.packing import figures_of, pack, pack_outcome, unpack, unpacked_chunks
 from marketsite.runs.pieces import InPieces, Pieces, PieceWriter, read_index
-from marketsite.runs.rule_changes import rule_changes
 from marketsite.scenarios.overview import chart_frame
 from marketsite.tasks.background import Work, output_of
 from marketsite.web.refusals import RefusalError
@@ -46,7 +46,7 @@ class StoredResult(Record):
         self.setting = snapshots.frame_of(run.snapshot_id)  # the scenario but for the series
         axes = Axes.of(self.setting)
         if self._row.index is None:
-            head = release_1.head_record(unpack(self._row.head), axes, mechanism.result_tables)
+            head = documents.head_record(unpack(self._row.head), axes, mechanism.result_tables)
             super().__init__(axes, head.summary, head.sources.values())
         else:
             super().__init__(axes, *self.unpack_index(self._row.index))
@@ -158,7 +158,7 @@ class StoredResult(Record):
         row = row or self._from_archive(int(point), writer)
         if row.index is None:
             document, own = unpack(row.document), self.mechanism.tables
-            row.index = writer.write(release_1.outcome_record(document, self.neighbourhood, own))
+            row.index = writer.write(documents.outcome_record(document, self.neighbourhood, own))
         with transaction.atomic():
             if not Run.objects.select_for_update().filter(pk=run.pk).first():
                 raise Http404
@@ -175,7 +175,7 @@ class StoredResult(Record):
         )
         row = RunOutcome(run=run, point=str(index))
         if self.is_from_release_1:
-            document = release_1.released_document(outcome)
+            document = documents.released_document(outcome)
             row.document, row.figures = pack(document), figures_of(mechanism, self.head, document)
         else:
             packed = pack_outcome(mechanism, self.summary, outcome.record(self.axes), writer)

@@ -108,6 +108,25 @@ class Books:
         require_equal(value, true, what, names or self.neighbourhood.names, first=self.block.start)
 
 
+class Trades(Books):
+    """All contracts, as release 1.0.0 had them: in a plant contract, `seller` repeats the buyer."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__(outcome, Tariff(outcome.neighbourhood, outcome.operation.net_kwh))
+        self.seller = np.where(self.is_local, self.seller, self.buyer)
+
+    def total(
+        self, row: Ints, values: Floats, chosen: Any = slice(None), row_count: int = 0
+    ) -> Floats:
+        """Its third argument may be `row_count`."""
+        if isinstance(chosen, int):
+            chosen, row_count = slice(None), chosen
+        return super().total(row, values, chosen, row_count)
+
+
+read_trades = Trades
+
+
 def books_of(outcome: Outcome, tariff: Tariff) -> Iterator[Books]:
     """Block by block, so that the audit's memory does not grow with the time span."""
     neighbourhood, contracts = outcome.neighbourhood, outcome.read(Contracts)
@@ -146,7 +165,7 @@ def audit_contracts(books: Books) -> None:
     """Roles, losses, balances, limits, local first, and what the outcome reports of them."""
     _audit_pairs(books)
     _audit_limits(books)
-    _audit_local_first(books)
+    audit_local_first(books)
     _audit_exchange(books)
 
 
@@ -278,7 +297,7 @@ def _audit_limits(books: Books) -> None:
     books.require_equal(said_kwh, true_kwh, "a wrong EDT is said to be needed", feeders)
 
 
-def _audit_local_first(books: Books) -> None:
+def audit_local_first(books: Books) -> None:
     """While no feeder is full, the plant supplies nobody whom a seller with surplus could reach.
 
     A feeder whose EDT is 0 is out of the market, and excuses nobody else.

@@ -6,14 +6,14 @@ into the branch at both ends, so the sum of the two is the loss.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import power_grid_model as pgm
 from power_grid_model import ComponentType as Component
 
-from marketsite.market.arrays import Floats
+from marketsite.market.arrays import Floats, no_values
 from marketsite.market.grid import Grid
 from marketsite.market.grid_topology import Topology
 
@@ -35,9 +35,11 @@ class Solution:
     cable_loss_kw: Floats
     transformer_load: Floats  # apparent power over rating, on the side where it is higher
     transformer_loss_kw: Floats
-    transformer_current_load: Floats  # current over rated current, on the side where it is higher
-    cable_kw: Floats  # active power into each cable at its from end
-    transformer_kw: Floats  # active power into the street, at the busbar
+    # Current over rated current, on the side where it is higher.
+    transformer_current_load: Floats = field(default_factory=no_values)
+    # Active power into each cable at its from end, and into the street at the busbar.
+    cable_kw: Floats = field(default_factory=no_values)
+    transformer_kw: Floats = field(default_factory=no_values)
 
 
 class Solver:

@@ -86,7 +86,7 @@ class GridIntervals(Table, title="Power flow", per=(INTERVAL,), place="power_flo
     voltage_max_pu: Floats = column("Highest voltage", "pu")
     transformer_load: Floats = column("Transformer load", "%")
     cable_load_max: Floats = column("Highest cable load", "%")
-    transformer_current_load: Floats = column("Transformer load by current", "%")
+    transformer_current_load: Floats = column("Transformer load by current", "%", optional=True)
 
 
 class NotConverged(Table, title="Not converged", per=(), place="power_flow", skip_empty=True):

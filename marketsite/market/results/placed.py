@@ -29,6 +29,9 @@ class DetailsWithTables(dict[str, Any]):
     def _make(self, key: str) -> Any:
         return filled(outline(Record.of(Axes.of(self._frame), {}, self._tables))[key])
 
+    def __contains__(self, key: Any) -> bool:
+        return self.get(key, self) is not self
+
     def get(self, key: str, default: Any = None) -> Any:
         try:
             return self[key]

@@ -34,10 +34,12 @@ class Statements(Table, title="Statements", per=(CUSTOMER, MONTH)):
     refund: Floats = column("Refund", "¤")
     bill: Floats = column("Bill", "¤")
     bill_alone: Floats = column("Bill alone", "¤")
-    capacity_charge: Floats = column("Capacity charge", "¤")
-    with_community: Floats = column("Settled with the community", "¤")
-    estimated_kwh: Floats = column("Estimated", "kWh")
-    bill_outside_dates: Floats = column("Paid to the retailer outside the dates", "¤")
+    capacity_charge: Floats = column("Capacity charge", "¤", optional=True)
+    with_community: Floats = column("Settled with the community", "¤", optional=True)
+    estimated_kwh: Floats = column("Estimated", "kWh", optional=True)
+    bill_outside_dates: Floats = column(
+        "Paid to the retailer outside the dates", "¤", optional=True
+    )
 
 
 class StatementHeads(Table, title="Statement heads", per=(CUSTOMER,), downloads=()):

@@ -1,10 +1,12 @@
 """Declaring a table of results once. Storage, `result/1`, downloads and the schema follow."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, dataclass_transform, get_type_hints
 
-from marketsite.market.arrays import Flags, Floats, Ints, Json
+import numpy as np
+
+from marketsite.market.arrays import Flags, Floats, Ints, Json, no_values
 from marketsite.market.neighbourhood import Neighbourhood
 
 Texts = Sequence[str]
@@ -73,6 +75,7 @@ def column(
     with_end: bool = False,
     omit_absent: bool = False,
     init: bool = True,
+    optional: bool = False,
 ) -> Any:
     """A column of a `Table`. Its annotation gives its kind: `Floats`, `Ints`, `Flags`, `Texts`,
     `SomeFloats`, `SomeFlags`, or any other sequence, whose items are then any JSON values.
@@ -83,6 +86,8 @@ def column(
     `result/1` with `as_index` as they are.
     `with_end` marks a level, which has one more value than there are intervals.
     `omit_absent` leaves the key out for a member without the series, instead of writing null.
+    An `optional` column of numbers is undefined unless it is given. One that is added to a
+    released table must be, and must come last.
     """
     declared = {
         "label": label,
@@ -93,7 +98,9 @@ def column(
         "with_end": with_end,
         "omit_absent": omit_absent,
     }
-    return field(init=init, metadata={"declared": declared, "at": at})
+    metadata = {"declared": declared, "at": at}
+    default: Any = no_values if optional else MISSING
+    return field(init=init, default_factory=default, metadata=metadata)
 
 
 @dataclass_transform(
@@ -148,6 +155,12 @@ class Table(_Declared):
             raise TypeError(f"{title} cannot offer {', '.join(sorted(unknown))} as a download")
         offered = tuple(flat if downloads is None else downloads)
         cls.layout = Layout(title, per, columns, offered, skip_empty)
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            if each.default_factory is no_values and not np.size(getattr(self, each.name)):
+                shape = np.shape(getattr(self, self.layout.columns[0].name))
+                vars(self)[each.name] = np.full(shape, np.nan)
 
     @classmethod
     def complete(

@@ -20,6 +20,7 @@ from marketsite.runs.grid.verdict import LIMIT_NAMES
 from marketsite.runs.models import Run
 from marketsite.runs.registry import SCREENS, result_of
 from marketsite.runs.results import StoredOutcome
+from marketsite.runs.screen_hooks import ContextHook
 from marketsite.runs.views.devices import devices_context
 from marketsite.runs.views.run import joined, run_context
 from marketsite.web.pages import page_of, search_text
@@ -48,7 +49,7 @@ def outcome_detail(
         context = joined(context, screen.outcome_page(request, outcome))
     elif screen.outcome_context or screen.outcome_template != "runs/outcome.html":
         context["outcome"] = result.outcome(chosen)  # such a template may ask for any key
-    if screen.outcome_context:
+    if screen.outcome_context and not isinstance(screen.outcome_context, ContextHook):
         context = joined(context, screen.outcome_context(request, result, result.outcome(chosen)))
     return render(request, screen.outcome_template, context)
 

@@ -1,0 +1,1 @@
+"""What exists only to read the runs of earlier releases."""

@@ -32,7 +32,7 @@ class Months(Table, title="Months", per=(CUSTOMER, MONTH)):
     flexibility_payment: Floats = column("Flexibility payment received", "¤")
     bill: Floats = column("Bill", "¤")
     bill_alone: Floats = column("Bill alone", "¤")
-    capacity_charge: Floats = column("Capacity charge", "¤")
+    capacity_charge: Floats = column("Capacity charge", "¤", optional=True)
 
 
 class AverageDay(Table, title="Average day", per=(CUSTOMER, TIME_OF_DAY)):

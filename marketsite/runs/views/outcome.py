@@ -21,6 +21,7 @@ from marketsite.runs.models import Run
 from marketsite.runs.registry import SCREENS, result_of
 from marketsite.runs.results import StoredOutcome
 from marketsite.runs.screen_hooks import ContextHook
+from marketsite.runs.views.devices import BATTERIES_LISTED as BATTERIES_LISTED
 from marketsite.runs.views.devices import devices_context
 from marketsite.runs.views.run import joined, run_context
 from marketsite.web.pages import page_of, search_text

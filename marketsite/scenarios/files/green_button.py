@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 from zoneinfo import ZoneInfo
 
 from marketsite.market.errors import InputError, Problem
+from marketsite.scenarios.files.xml_elements import MAX_DEPTH as MAX_DEPTH
 from marketsite.scenarios.files.xml_elements import elements, tag_of, texts_in
 
 HEADINGS = ["Meter", "Direction", "Start", "End", "Value", "Unit"]

@@ -28,6 +28,7 @@ from marketsite.scenarios.files.series.draft import RecipeDraft
 from marketsite.scenarios.files.series.head import HEAD_CELLS, Head
 from marketsite.scenarios.files.series.header import Heading, with_legend
 from marketsite.scenarios.files.series.options import SeriesOptions
+from marketsite.scenarios.files.series.recipe import Recipe
 from marketsite.scenarios.files.series.result import Log
 
 MAX_CELLS = limits.MAX_TABLE_CELLS
@@ -49,6 +50,12 @@ class Frame:
     usual_decimal_mark: DecimalMark | None
     numbers: list[int]
     caption: str = ""
+
+    def column(self, index: int) -> list[str]:
+        return self.columns[index].to_pylist()
+
+    def name(self, index: int) -> str:
+        return self.headings[index].text or f"Column {index + 1}"
 
     def coded(self, index: int) -> tuple[list[str], Ints]:
         return coded(self.columns[index])
@@ -72,6 +79,13 @@ def _values(texts: Iterable[str]) -> list[str]:
 
 def has_dates(table: Table) -> bool:
     return reshaping.dated_head(table, Log()) is not None
+
+
+def read_frame(table: Table, log: Log) -> Frame:
+    """The first table, by guessing alone. Release 1.0.0 read no other."""
+    table, rows = reshaping.opened(table)
+    (draft := RecipeDraft()).begin(Recipe(), rows)
+    return read_frames(table, draft, SeriesOptions(), log)[0]
 
 
 def read_frames(table: Table, draft: RecipeDraft, options: SeriesOptions, log: Log) -> list[Frame]:

@@ -9,6 +9,7 @@ from marketsite.market.arrays import Flags
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.files.series import zones
 from marketsite.scenarios.files.series.clocks import Clock
+from marketsite.scenarios.files.series.clocks import find_clock as find_clock
 from marketsite.scenarios.files.series.options import SeriesOptions, Unit
 from marketsite.scenarios.files.series.readings import Readings, in_order
 from marketsite.scenarios.files.series.result import Log, Wording

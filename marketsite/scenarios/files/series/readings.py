@@ -9,6 +9,7 @@ import numpy as np
 from marketsite.market.arrays import Flags, Floats, Ints
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series.options import SeriesOptions, ask
+from marketsite.scenarios.files.series.registers import question_rise, trend_of
 from marketsite.scenarios.files.series.result import Log
 from marketsite.scenarios.files.series.stamps import DAY, HOUR
 from marketsite.scenarios.files.series.timeline import UNKNOWN
@@ -61,6 +62,11 @@ def in_order(readings: Readings, zone: tzinfo, options: SeriesOptions, log: Log)
     log.put_aside("a duplicate of another row", readings.lines[is_dropped & is_same])
     log.put_aside("another value is kept for this time", readings.lines[is_dropped & ~is_same])
     return readings[chosen]
+
+
+def check_not_cumulative(readings: Readings, log: Log) -> None:
+    """For one series, as release 1.0.0 offered it. The reader asks `registers.find_kinds`."""
+    question_rise(readings.name, trend_of(readings.values), log)
 
 
 def _existing(readings: Readings, zone: tzinfo, log: Log) -> Readings:

@@ -27,7 +27,7 @@ def find_kinds(unit_of: dict[Track, Unit], options: SeriesOptions, log: Log) -> 
         for track, unit in unit_of.items()
         if unit in units.ENERGY
     }
-    trends = {track: _trend(values) for track, values in kwh.items()}
+    trends = {track: trend_of(values) for track, values in kwh.items()}
     repeated = set() if options.columns else _repeated_registers(kwh, trends, log)
     any_rises = any(trend in RISING for trend in trends.values())
 
@@ -55,12 +55,16 @@ def _unstated_kind(track: Track, trend: Trend, any_rises: bool, log: Log) -> Kin
         text = "read as a running total, as it is called one and does not fall."
         log.note(text, "cumulative", track.name)
         return "register"
+    question_rise(track.name, trend, log)
+    return "interval"
+
+
+def question_rise(name: str, trend: Trend, log: Log) -> None:
     if trend == "high":
         cause = "keeps rising, like a meter's running total; say whether it is cumulative"
-        raise ask("cumulative", quoted(track.name), cause)
+        raise ask("cumulative", quoted(name), cause)
     if trend == "low":
-        log.note("keeps rising; say so if it is a running total.", "cumulative", track.name)
-    return "interval"
+        log.note("keeps rising; say so if it is a running total.", "cumulative", name)
 
 
 def _is_called_register(track: Track) -> bool:
@@ -76,7 +80,7 @@ def _in_time_order(track: Track) -> Floats:
     return track.values[np.unique(local, return_index=True)[1]]
 
 
-def _trend(kwh: Floats) -> Trend:
+def trend_of(kwh: Floats) -> Trend:
     values = kwh[~np.isnan(kwh)]
     readings = values[values != 0]
     if len(readings) > 1 and readings.min() > HIGH_KWH:

@@ -115,6 +115,12 @@ def is_dated(text: str) -> bool:
     return any(parse_day(found[1], order) is not None for order in ("day-first", "month-first"))
 
 
+def split_dates(texts: list[str]) -> tuple[list[str], list[str]]:
+    """Each cell's date, and what follows it, as release 1.0.0 offered it."""
+    pairs = [found.groups() if found else ("0-0-0", "?") for found in map(DATED.match, texts)]
+    return [day for day, _ in pairs], [rest for _, rest in pairs]
+
+
 def is_clock(text: str) -> bool:
     """Whether a cell on its own is a time of day or a range of them, and not just a number."""
     looks_so = re.search(r"\d ?[:h–-]|[ap]\.?m|uhr", " ".join(text.lower().split()))

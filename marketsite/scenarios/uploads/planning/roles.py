@@ -29,12 +29,13 @@ from marketsite.scenarios.uploads.planning.preview import SeriesUse
 def suggest_uses(
     series: Sequence[FileSeries],
     options: SeriesUploadOptions,
-    known: Names,
+    customers: Names | Sequence[str],
     file_title: str,
     currency: str,
     notes: list[str],
 ) -> list[SeriesUse]:
     """What the analyst has said of a series wins over `options.role`, and that over the file."""
+    known = customers if isinstance(customers, Names) else Names(customers)
     said = {each.name: options.uses.get(each.name, Use()) for each in series}
     if unknown := [quoted(name) for name in options.uses if name not in said]:
         notes.append(f"No series that was read is called {listed(unknown)}.")

@@ -153,3 +153,27 @@ def test_a_study_calls_no_limit_kept_that_the_power_flow_finds_exceeded(
     assert "A limit is exceeded in 2 of 2 cases" in text_of(page, "grid-verdict")
     assert "below 0.9 pu for 1 hour, down to 0.750 pu" in page.text
     assert f"/runs/{runs[0].pk}/outcomes/result/grid/" in page.text
+
+
+def test_the_verdict_says_what_steering_had_to_do_with_it(analyst, finished_run):
+    """Cheap energy would charge the battery with 25 kW, but over 1 Ω only 14.4 kW keep 360 V."""
+    battery = {"capacity_kwh": 25, "charge_kw": 25, "discharge_kw": 25, "initial_kwh": 0}
+    homes = [
+        customer("Far", node="end", battery=battery),
+        customer("Shop", node="busbar", demand_kwh=[0, 25]),
+    ]
+    line = cable("busbar", "end", 1, r_ohm_per_km=1, x_ohm_per_km=0)
+    retailers = [{"name": "Spot", "import_price": [0.1, 0.4], "export_price": 0}]
+    document = street(homes, [line], {"short_circuit_percent": 1e-6}) | {"retailers": retailers}
+
+    def verdict_under(grid_limits):
+        settings = {"steering": "cheapest", "grid_limits": grid_limits}
+        run = finished_run(document, "sharing", settings)
+        return text_of(analyst.get(run.get_absolute_url()), "grid-verdict")
+
+    assert "This schedule limits only net flows in kW" in verdict_under("flows")
+    kept = verdict_under("power_flow")
+    assert "With this market, every limit is kept" in kept
+    assert "Limits that bind: the lowest voltage at end for 1 hour." in kept
+    cost = float(re.search(r"gains ([\d.]+) EUR less", kept)[1])
+    assert cost == pytest.approx((25 - 14.4) * 0.3, abs=0.03)

@@ -29,14 +29,15 @@ def power_flows(finished: Sequence[Entry], names: Mapping[str, str]) -> Json | N
     alone = checked[0].stored.summary["power_flow_alone"]
     is_common = all(each.stored.summary["power_flow_alone"] == alone for each in checked)
     if is_common and all(row["flow"] != alone for row in rows):
-        rows.insert(0, _row("Homes alone", checked[0], alone))
+        rows.insert(0, _row("Homes alone", checked[0], alone) | {"gain": None})
     return {"text": text, "tone": "error" if violated else "success", "rows": rows}
 
 
 def _row(name: str, entry: Entry, flow: PowerFlowSummary) -> Json:
     loads = [(transformer_extreme(flow), False), (flow["cable"], False)]
     voltages = [(flow["low_voltage"], True), (flow["high_voltage"], True)]
-    return {"name": name, "entry": entry, "flow": flow, "extremes": loads + voltages}
+    gain = entry.stored.summary["kpis"].get("gain")
+    return {"name": name, "entry": entry, "flow": flow, "extremes": loads + voltages, "gain": gain}
 
 
 def net_flows(finished: Sequence[Entry]) -> Json | None:

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from marketsite.market.arrays import Json
 from marketsite.market.kpis import NEGLIGIBLE_KWH
-from marketsite.market.series import Values
+from marketsite.market.tariffs import retail_prices
 from marketsite.runs.comparison.entries import Entry, settings_of
 from marketsite.runs.preselection import preselected_settings
 from marketsite.runs.registry import mechanism_named
@@ -23,9 +25,7 @@ TERMS = {
 def like_for_like_settings(scenario: Scenario) -> dict[str, Json]:
     """The forms' preselections by mechanism. Equilibrium curtails at negative prices, so where
     there are any, the markets that steer may curtail too."""
-    retailers = store.load(scenario).retailers
-    prices = (each.lean(key) for each in retailers for key in ("import_price", "export_price"))
-    lowest = min(each.summary.lowest if isinstance(each, Values) else each for each in prices)
+    lowest = np.min(retail_prices(store.load(scenario), scenario.intervals))
     return preselected_settings(scenario, {"curtail": True} if lowest < 0 else {})
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
+from marketsite.market.fields import Part
 from marketsite.runs.hosting.question import HostingStudyQuestion
 from marketsite.runs.preselection import preselected_settings
 from marketsite.scenarios.models import Scenario
@@ -17,7 +18,7 @@ KEYS_BY_PART = {
     "search": ("foresight", "seeds"),
     "transformer": ("next_transformer_kva", "transformer_cost", "steering_cost_per_unit"),
 }
-DEVICES = {"car": TypicalCar, "heat_pump": TypicalHeatPump}
+DEVICES: dict[str, type[Part]] = {"car": TypicalCar, "heat_pump": TypicalHeatPump}
 
 
 class HostingForms:
@@ -49,7 +50,7 @@ class HostingForms:
 
     def add_problems(self, error: InputError) -> None:
         for problem in error.problems:
-            key = problem.path[0] if problem.path else None
+            key = str(problem.path[0]) if problem.path else ""
             if key in DEVICES:
                 self.parts[key].add_problems(InputError(problem), within=(key,))
             else:

@@ -85,10 +85,8 @@ class CapacitySearch:
         at_capacity, beyond = trials.whole(capacity, seed), today if is_violated else None
         if not is_violated and capacity < street.most:
             beyond = self._proof(capacity + 1, seed, capacity)
-        for each in filter(
-            None, (today, at_capacity, beyond)
-        ):  # so that the curve shows their worst
-            self._learn(seed, each)
+        for each in (today, at_capacity, beyond or today):
+            self._learn(seed, each)  # so that the curve shows their worst
         units = street.units(capacity, seed)
         confirmed |= {each for each in seeds if street.units(counts[each], each) == units}
         return FoundCapacity(
@@ -99,7 +97,7 @@ class CapacitySearch:
                 for each in seeds
             ],
             most=street.most,
-            first_violation=beyond and self._fault(beyond),
+            first_violation=self._fault(beyond) if beyond else None,
             is_violated_today=is_violated,
             curtailed_share=_lost_share([at_capacity]),
             curve=self._curve(seed, capacity) if with_curve else [],

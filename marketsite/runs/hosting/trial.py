@@ -134,7 +134,7 @@ def _kw_limits(flows: Flows) -> Iterator[_Limit]:
         yield _Limit("transformer", load, load, flows.transformer.excess_kwh > 0)
     if np.isfinite(flows.feeders.limit_kwh).any():
         by_feeder, names = loads(flows.feeders), flows.neighbourhood.feeder_names
-        load, is_exceeded = by_feeder.max(axis=0), flows.feeders.excess_kwh.any(axis=0)
+        load, is_exceeded = by_feeder.max(axis=0), flows.feeders.excess_kwh.max(axis=0) > 0
         yield _Limit("feeder", load, load, is_exceeded, lambda at: names[by_feeder[:, at].argmax()])
 
 

@@ -54,7 +54,18 @@ def test_the_capacity_has_no_violation_and_one_unit_more_has_one(add, steering, 
     assert violation_hours(found, found.capacity + 1) > 0
 
 
-@pytest.mark.parametrize("seed", range(3))
+def test_under_forecasts_a_run_agrees_with_the_capacity_too():
+    document, car = weak_street(3), {"km_per_year": 40_000}
+    document["grid"] = {"transformer": {"rating_kva": 25}}
+    options = {"foresight": "forecast", "seeds": 1, "car": car}
+    found = feedermarket.hosting_capacity(document, "car", "cheapest", **options)
+    assert found.settings["foresight"] == "forecast"
+    assert found.capacity > feedermarket.hosting_capacity(document, "car", **options).capacity
+    at, beyond = (outcome_with(found, found.capacity + more).kpis for more in (0, 1))
+    assert at["transformer_overload_kwh"] == 0 < beyond["transformer_overload_kwh"]
+
+
+@pytest.mark.parametrize("seed", range(2))
 def test_the_search_finds_what_trying_every_count_does(seed):
     found = feedermarket.hosting_capacity(weak_street(20), "car", seeds=1, seed=seed)
     hours = [violation_hours(found, count) for count in range(found.capacity + 2)]

@@ -4,16 +4,18 @@
     result = feedermarket.simulate(scenario, "matching", seed=0)
     result.outcomes["C"].kpis["savings"], result.outcomes["C"].table("bills")
 
-All bad input raises `InputError`, with the message that the forms give.
+All bad input raises `InputError`, with the message that the forms give. The module also
+exports what docs/adding-a-mechanism.md needs.
 """
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
 from functools import cached_property, partial
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -21,18 +23,35 @@ from plotly.graph_objects import Figure
 
 from marketsite import __version__
 from marketsite.market import simulation
-from marketsite.market.arrays import Json
+from marketsite.market.alone import operate_alone, trade_alone
+from marketsite.market.arrays import Flags, Floats, Ints, Json
+from marketsite.market.audit import audit_price_band, require_at_most, require_equal
+from marketsite.market.bill import Charges
 from marketsite.market.errors import AuditError, InputError, Problem, SolverError, one_of
-from marketsite.market.fields import parse_part
+from marketsite.market.fields import field, parse_part
+from marketsite.market.kpis import Kpi
 from marketsite.market.local_files import read_input
-from marketsite.market.mechanism import Mechanism, Report
+from marketsite.market.mechanism import SINGLE_LABEL, Mechanism, Report, RunSize, Settings
+from marketsite.market.mechanism import Result as MechanismResult
 from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.operation import Aggregator, Exchange, Operation
 from marketsite.market.outcome import Outcome as SettledOutcome
 from marketsite.market.results.arrow import downloads_of
 from marketsite.market.results.axes import Axes
 from marketsite.market.results.document import filled, outline
 from marketsite.market.results.record import Record
+from marketsite.market.results.tables import (
+    CUSTOMER,
+    FEEDER,
+    INTERVAL,
+    NOBODY,
+    Table,
+    Texts,
+    column,
+)
+from marketsite.market.results.trades import Contracts, Trades
 from marketsite.market.scenario import Scenario
+from marketsite.market.steering import SteeringSettings, TradingRules, steer
 from marketsite.market.validation import parse_scenario
 from marketsite.market.warnings import scenario_warnings
 from marketsite.runs import plots
@@ -49,23 +68,84 @@ from negotiation.bargaining.mechanism import NEGOTIATION
 from negotiation.equilibrium.mechanism import EQUILIBRIUM
 
 __all__ = [
+    "CUSTOMER",
+    "FEEDER",
+    "INTERVAL",
+    "NOBODY",
+    "SINGLE_LABEL",
+    "Aggregator",
     "AuditError",
+    "Charges",
+    "Contracts",
+    "Exchange",
+    "Flags",
+    "Floats",
     "HostingCapacity",
     "InputError",
+    "Ints",
+    "Json",
+    "Kpi",
+    "Mechanism",
+    "MechanismResult",
+    "Neighbourhood",
+    "Operation",
     "Outcome",
+    "Report",
     "Result",
+    "RunSize",
     "Scenario",
+    "Settings",
+    "SettledOutcome",
     "SolverError",
+    "SteeringSettings",
+    "Table",
+    "Texts",
+    "Trades",
+    "TradingRules",
     "__version__",
+    "audit_price_band",
     "build_scenario",
+    "column",
+    "field",
     "hosting_capacity",
     "mechanisms",
+    "operate_alone",
     "read_scenario",
     "read_series",
     "read_simbench",
+    "require_at_most",
+    "require_equal",
     "settings_of",
     "simulate",
+    "steer",
+    "trade_alone",
 ]
+
+# These need Django, so they are imported when first asked for, and not by `import *`.
+_FOR_SCREENS = {
+    "Example": "marketsite.scenarios.examples",
+    "register_example": "marketsite.scenarios.examples",
+    "Screen": "marketsite.runs.registry",
+    "register": "marketsite.runs.registry",
+    "StoredOutcome": "marketsite.runs.results",
+    "StoredResult": "marketsite.runs.results",
+    "span_of": "marketsite.web.charts",
+}
+if TYPE_CHECKING:
+    from marketsite.runs.registry import Screen as Screen
+    from marketsite.runs.registry import register as register
+    from marketsite.runs.results import StoredOutcome as StoredOutcome
+    from marketsite.runs.results import StoredResult as StoredResult
+    from marketsite.scenarios.examples import Example as Example
+    from marketsite.scenarios.examples import register_example as register_example
+    from marketsite.web.charts import span_of as span_of
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _FOR_SCREENS:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_FOR_SCREENS[name]), name)
+
 
 FilePath = str | PathLike[str]
 Progress = Callable[[float, str], object]

@@ -1,14 +1,17 @@
-"""Keeps samples of what this version stores, in tests/releases/. Run it once for a release:
+"""Keeps what this version stores and offers, in tests/releases/. Run it once for a release:
 
 python -m scripts.keep_release
 """
 
 import gzip
 import json
+import os
 import sqlite3
 import tempfile
 from contextlib import closing
 from pathlib import Path
+
+import django
 
 import marketsite
 from benchmarks.site import Site, wait_for
@@ -112,6 +115,23 @@ def fill(site: Site) -> list[str]:
     return [*routes, path, f"{path}results/", sizes, f"{sizes}results/"]
 
 
+def keep_offered() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["FEEDERMARKET_DATA_DIR"] = folder
+        os.environ["DJANGO_SETTINGS_MODULE"] = "marketsite.settings"
+        django.setup()
+        from scripts import offered
+
+        with Site(Path(folder)) as site:
+            columns = offered.declared_columns() | offered.downloaded_columns(site, STREET)
+        for name, entries in {"names": offered.names(), "columns": columns}.items():
+            lines = (
+                json.dumps({key: each}, ensure_ascii=False)[1:-1] for key, each in entries.items()
+            )
+            (FOLDER / f"{name}.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
+        (FOLDER / "entry-points.txt").write_text("\n".join(offered.entry_points()) + "\n", "utf-8")
+
+
 def main() -> None:
     FOLDER.mkdir()
     with tempfile.TemporaryDirectory() as folder:
@@ -125,6 +145,7 @@ def main() -> None:
             database.execute("VACUUM")
         (FOLDER / "feedermarket.sqlite3.gz").write_bytes(gzip.compress(path.read_bytes()))
     (FOLDER / "answers.json.gz").write_bytes(gzip.compress(json.dumps(answers).encode()))
+    keep_offered()
 
 
 if __name__ == "__main__":

@@ -49,6 +49,11 @@ def test_the_documented_mechanism_runs_and_has_its_pages(pool, finished_run, ana
     assert set(schema["anyOf"][-1]["properties"]) == {"turnover", "pooled_kwh"}
 
 
+def test_the_guide_imports_nothing_of_ours_but_the_module():
+    imported = set(re.findall(r"^ *(?:from|import) (\w+)", GUIDE.read_text(), re.MULTILINE))
+    assert imported == {"django", "feedermarket", "numpy", "pool", "typing"}
+
+
 def run_as_released(homes, settings, seed, report):
     details = {"rounds": np.int64(3), "bids": {"high": np.array([0.2, np.nan])}}
     details["contracts"] = [{"interval": 0, "buyer": "Buyer"}]

@@ -3,7 +3,6 @@
 import pickle
 import sqlite3
 import tempfile
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +11,10 @@ from typing import Any
 import numpy as np
 
 import feedermarket
-from benchmarks.measure import Measurement, measure
 from benchmarks.simbench_grids import simbench_scenario
 from marketsite.market.arrays import Floats, Json
 from marketsite.market.neighbourhood import Neighbourhood
+from marketsite.market.power_flow.report import summarise
 from marketsite.market.simulation import simulate
 from marketsite.market.validation import parse_scenario
 from marketsite.runs.frozen import Frozen, thawed
@@ -66,32 +65,24 @@ class Year:
             car = typical.typical_car(timing, typical.TypicalCar(), 0, home["name"])
             home["flexible_loads"].append(car)
         for at in random.permutation(len(homes))[: self.heat_pumps]:
-            pump = typical.typical_heat_pump(timing, typical.TypicalHeatPump(), 0, homes[at]["name"])
+            pump = typical.typical_heat_pump(
+                timing, typical.TypicalHeatPump(), 0, homes[at]["name"]
+            )
             use_kwh = np.roll(pump["use_kwh"], random.integers(-8, 9))
             pump["use_kwh"] = use_kwh * random.uniform(0.8, 1.2, 366).repeat(96)
             homes[at]["flexible_loads"].append(pump)
         return document
 
 
-def measure_runs(year: Year) -> Callable[..., Measurement]:
-    """Gives a function that runs `sharing` on the year, with the settings that it is given. It
-    measures reading the frozen scenario, the run, its audit, and storing its tables in SQLite."""
-    frozen = measure(_frozen, year).value
-
-    def run(**settings: Any) -> Measurement:
-        return measure(_run_and_store, frozen, settings)
-
-    return run
+def frozen(year: Year) -> bytes:
+    kept = Frozen.of(parse_scenario(year.document()).to_document(lean=True))
+    return pickle.dumps((kept.document, {k: v.packed() for k, v in kept.series.items()}))
 
 
-def _frozen(year: Year) -> bytes:
-    frozen = Frozen.of(parse_scenario(year.document()).to_document(lean=True))
-    return pickle.dumps((frozen.document, {k: v.packed() for k, v in frozen.series.items()}))
-
-
-def _run_and_store(frozen: bytes, settings: Json) -> Json:
-    """The key figures, and the hours of overload and of violation."""
-    document, series = pickle.loads(frozen)
+def run_and_store(scenario: bytes, settings: Json) -> Json:
+    """Reads a frozen scenario, runs and audits `sharing`, and stores its tables in SQLite. Gives
+    the key figures, and the hours of overload and of violation."""
+    document, series = pickle.loads(scenario)
     street = Neighbourhood.from_document(thawed(document, series.__getitem__))
     simulation = simulate(SHARING, street, settings)
     with tempfile.TemporaryDirectory() as folder, closing(sqlite3.connect(f"{folder}/db")) as db:
@@ -107,5 +98,5 @@ def _run_and_store(frozen: bytes, settings: Json) -> Json:
     hours = street.interval_hours
     return outcome.kpis | {
         "overload_hours": np.count_nonzero(outcome.flows.transformer.excess_kwh) * hours,
-        "violation_hours": outcome.record(with_totals=False).summary["power_flow"]["violation_hours"],
+        "violation_hours": summarise(outcome.power_flow)["violation_hours"],
     }

@@ -1,129 +1,166 @@
-"""Steering a year beside PyPSA, and a day with 300 batteries.
+"""Steering years of quarter hours under sharing, and a day with 300 batteries.
 
-    python -m benchmarks.steering [--pypsa-days DAYS]
+    python -m benchmarks.steering PRICES [--release FOLDER] [--parts years limits forecasts town]
 
-PyPSA solves its span at once, which for the year takes minutes and several GB.
+PRICES is a file with a leap year of spot prices. FOLDER is a checkout of release 1.1.0, whose code
+then runs the flat year too.
 """
 
 import argparse
-import logging
-import warnings
-from datetime import date
+import os
+import subprocess
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from benchmarks.communities import battery_town
-from benchmarks.measure import Targets, measure, print_table
-from benchmarks.simbench_grids import DAYS_IN_YEAR, simbench_scenario, year_file
-from marketsite.market.arrays import Json
+from benchmarks.measure import Measurement, Targets, measure, print_table
+from benchmarks.steered_years import Year, frozen, run_and_store
 from marketsite.market.device_audit import audit_operation
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.settlement import bills_alone, pooled_cost
 from marketsite.market.steering import SteeringSettings, steer
 
-NO_LIMIT_KW = 1e5
+PARTS = ("years", "limits", "forecasts", "town")
 
 
-def unlimited(grid: str, days: int) -> Json:
-    """With no limits, as in the PyPSA model. A shorter span begins in spring."""
-    document = simbench_scenario(
-        grid, date(2016, 1, 1) if days > 300 else date(2016, 3, 1), days, lean=True
+@cache
+def _scenario(year: Year) -> bytes:
+    return measure(frozen, year).value
+
+
+@cache
+def _run(year: Year, steering: str = "cheapest", **settings: str) -> Measurement:
+    return measure(run_and_store, _scenario(year), {"steering": steering, **settings})
+
+
+def _seconds_in(release: Path, year: Year) -> float:
+    """The same function, on the other checkout's packages."""
+    code = (
+        "import runpy, sys, time; run = runpy.run_path(sys.argv[1])['run_and_store']; "
+        "year = sys.stdin.buffer.read(); began = time.process_time(); "
+        "run(year, {'batteries': 'cheapest'}); print(time.process_time() - began)"
     )
-    feeders = [{"name": feeder["name"]} for feeder in document["feeders"]]
-    return document | {"feeders": feeders, "grid": None}
+    command = [sys.executable, "-c", code, Path(__file__).with_name("steered_years.py").resolve()]
+    options: Any = {"cwd": release, "env": os.environ | {"PYTHONPATH": str(release.resolve())}}
+    return float(subprocess.check_output(command, input=_scenario(year), **options))
 
 
-def steered(document: Json, fee: float) -> tuple[float, float]:
+def years(prices: Path, release: Path | None, targets: Targets) -> None:
+    flat, rows = Year("semiurb5"), []
+    budgets = {
+        "semiurb5, flat tariff": (flat, np.inf, 1024),
+        "semiurb5, spot prices, fee 0.04": (Year("semiurb5", prices, fee=0.04), 90, 1024),
+        "rural3, 59 cars, spot prices": (Year("rural3", prices, cars=59), 150, 1536),
+        "The same with 50 heat pumps": (Year("rural3", prices, cars=59, heat_pumps=50), 360, 2048),
+    }
+    for label, (year, most_seconds, most_mb) in budgets.items():
+        run = _run(year)
+        if year is flat and release:
+            most_seconds = _seconds_in(release, year)
+        gains = (round(run.value[key]) for key in ("gain", "gain_on_their_own"))
+        rows.append((label, *gains, run.cpu_seconds, round(run.peak_mb)))
+        if np.isfinite(most_seconds):
+            targets.at_most(f"{label}: CPU s", run.cpu_seconds, most_seconds)
+        targets.at_most(f"{label}: MB", run.peak_mb, most_mb)
+    print_table(["Year", "Gain", "On their own", "CPU s", "MB"], rows)
+
+
+def limits(prices: Path, targets: Targets) -> None:
+    year = Year("rural1", prices)
+    runs = {"flows": _run(year), "power_flow": _run(year, grid_limits="power_flow")}
+    print_table(
+        ["grid_limits", "Hours of violation", "Gain", "CPU s"],
+        [
+            (k, m.value["violation_hours"], round(m.value["gain"]), m.cpu_seconds)
+            for k, m in runs.items()
+        ],
+    )
+    free, kept = runs.values()
+    targets.at_most("power_flow: hours of violation", kept.value["violation_hours"], 3)
+    targets.at_least("power_flow: % of the gain", 100 * kept.value["gain"] / free.value["gain"], 99)
+    targets.at_most("power_flow: CPU time over flows", kept.cpu_seconds / free.cpu_seconds, 3)
+
+
+def forecasts(prices: Path, targets: Targets) -> None:
+    """The forecasts were tuned on rural1 and on the start page's week with cars."""
+    rows = []
+    for label, year, least_percent in (
+        ("rural1, flat tariff", Year("rural1"), 97),
+        ("rural1, spot prices", Year("rural1", prices), 85),
+        ("semiurb5, flat tariff", Year("semiurb5"), None),
+        ("semiurb5, spot prices", Year("semiurb5", prices), None),
+        ("rural3, 59 cars, spot prices", Year("rural3", prices, cars=59), None),
+    ):
+        alone, perfect, found = _run(year, "alone"), _run(year), _run(year, foresight="forecast")
+        best, saved = (each.value["gain"] - alone.value["gain"] for each in (perfect, found))
+        overloads_kwh = [each.value["transformer_overload_kwh"] for each in (alone, found)]
+        costs = found.cpu_seconds / perfect.cpu_seconds, found.peak_mb / perfect.peak_mb
+        hours = found.value["overload_hours"]
+        rows.append(
+            (label, round(best), 100 * saved / best, *map(round, overloads_kwh), hours, *costs)
+        )
+        if least_percent:
+            targets.at_least(f"{label}: % of the saving", 100 * saved / best, least_percent)
+            targets.at_most(f"{label}: overload, kWh", overloads_kwh[1], overloads_kwh[0] / 100)
+        if year.cars:
+            own_hours = _run(year, "own").value["overload_hours"]
+            targets.at_most(f"{label}: hours of overload, of {own_hours:g}", hours, own_hours / 50)
+        targets.at_most(f"{label}: CPU time over perfect", costs[0], 5)
+        targets.at_most(f"{label}: memory over perfect", round(costs[1], 2), 1)
+    header = [
+        "Year",
+        "Perfect saves",
+        "Forecast, %",
+        "Overload alone, kWh",
+        "Forecast, kWh",
+        "Hours",
+    ]
+    print_table([*header, "CPU ratio", "Memory ratio"], rows)
+
+
+def steered_town(fee: float, has_spot_prices: bool) -> tuple[float, float]:
     """The saving, and the most by which a better schedule could raise it."""
-    market = document["market"] | {"local_fee_per_kwh": fee}
-    street = Neighbourhood.from_document(document | {"market": market})
-    operation = steer(street, SteeringSettings(batteries="cheapest"))
+    document = battery_town(1000, 300)
+    document["market"] |= {"local_fee_per_kwh": fee}
+    if has_spot_prices:
+        spot = 0.03 + 0.06 * np.cos(np.linspace(0, 2 * np.pi, 96))  # below 0 around noon
+        document["retailers"] = [{"name": "Spot", "import_price": spot + 0.2, "export_price": spot}]
+    street = Neighbourhood.from_document(document)
+    operation = steer(street, SteeringSettings(steering="cheapest"))
     audit_operation(street, operation)
     assert operation.steering
     saving = bills_alone(street, False).sum() - pooled_cost(street, operation.net_kwh)
     return float(saving), operation.steering.cost_gap
 
 
-def steered_grid(grid: str, days: int, fee: float = 0.0) -> tuple[float, float]:
-    return steered(unlimited(grid, days), fee)
-
-
-def steered_town(fee: float, has_spot_prices: bool) -> tuple[float, float]:
-    document = battery_town(1000, 300)
-    if has_spot_prices:
-        spot = 0.03 + 0.06 * np.cos(np.linspace(0, 2 * np.pi, 96))  # below 0 around noon
-        document["retailers"] = [{"name": "Spot", "import_price": spot + 0.2, "export_price": spot}]
-    return steered(document, fee)
-
-
-def pypsa_grid(grid: str, days: int) -> tuple[float, float]:
-    """One bus, the retailer as two generators, and a storage unit for each battery."""
-    import pypsa
-
-    logging.disable(logging.WARNING)
-    warnings.simplefilter("ignore")
-    street = Neighbourhood.from_document(unlimited(grid, days))
-    batteries, hours = street.batteries, street.interval_hours
-    network = pypsa.Network()
-    network.set_snapshots(range(street.interval_count))
-    network.snapshot_weightings.loc[:, :] = hours
-    network.add("Bus", "street")
-    need_kwh = (street.demand_kwh - street.pv_kwh - street.wind_kwh).sum(axis=0)
-    network.add("Load", "homes", bus="street", p_set=need_kwh / hours)
-    retailer = {"bus": "street", "p_nom": NO_LIMIT_KW}
-    network.add("Generator", "import", marginal_cost=street.import_price, **retailer)
-    network.add(
-        "Generator",
-        "export",
-        marginal_cost=street.export_price,
-        p_min_pu=-1,
-        p_max_pu=0,
-        **retailer,
-    )
-    for row in np.flatnonzero(batteries.present):
-        power_kw = batteries.discharge_kw[row]
-        network.add(
-            "StorageUnit",
-            street.names[row],
-            bus="street",
-            p_nom=power_kw,
-            p_min_pu=-batteries.charge_kw[row] / power_kw,
-            max_hours=batteries.max_kwh[row] / power_kw,
-            efficiency_store=batteries.efficiency[row],
-            efficiency_dispatch=batteries.efficiency[row],
-            state_of_charge_initial=batteries.initial_kwh[row],
-        )
-    status = network.optimize(solver_name="highs", log_to_console=False, io_api="direct")
-    assert status == ("ok", "optimal"), status
-    return float(bills_alone(street, False).sum() - network.objective), 0.0
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description="Benchmark the steering of batteries.")
-    parser.add_argument("--pypsa-days", type=int, default=DAYS_IN_YEAR)
-    days, targets = parser.parse_args().pypsa_days, Targets()
-    for grid in ("semiurb5", "rural1"):
-        measure(year_file, grid)  # the first reading of the package is not part of steering
-    runs = {f"semiurb5, {days} days": (ours := measure(steered_grid, "semiurb5", days))}
-    runs["The same in PyPSA"] = theirs = measure(pypsa_grid, "semiurb5", days)
-    targets.at_least("Saving, in % of PyPSA's", 100 * ours.value[0] / theirs.value[0], 99.9)
-    targets.at_most("CPU time over PyPSA's", ours.cpu_seconds / theirs.cpu_seconds, 0.2)
-    if days < DAYS_IN_YEAR:
-        runs["semiurb5, a year"] = ours = measure(steered_grid, "semiurb5", DAYS_IN_YEAR)
-    targets.at_most("A year's memory (MB)", ours.peak_mb, 1024)
-    runs["semiurb5, a year, fee 0.04"] = measure(steered_grid, "semiurb5", DAYS_IN_YEAR, 0.04)
-    runs["rural1, a year"] = measure(steered_grid, "rural1", DAYS_IN_YEAR)
+def town(targets: Targets) -> None:
     for label, terms in {"flat tariff": (0.0, False), "fee, negative prices": (0.04, True)}.items():
-        runs[f"1,000 homes, 300 batteries, a day, {label}"] = town = measure(steered_town, *terms)
-        saving, gap = town.value
-        targets.at_most(f"300 batteries, {label}: CPU s", town.cpu_seconds, 60)
+        run = measure(steered_town, *terms)
+        saving, gap = run.value
+        targets.at_most(f"300 batteries, {label}: CPU s", run.cpu_seconds, 60)
         targets.at_most(
             f"300 batteries, {label}: % below the bound", 100 * gap / (saving + gap), 0.5
         )
-    print_table(
-        ["Case", "Saving (EUR)", "CPU s", "MB"],
-        [(k, f"{m.value[0]:,.1f}", m.cpu_seconds, round(m.peak_mb)) for k, m in runs.items()],
-    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Benchmark steering.")
+    parser.add_argument("prices", type=Path)
+    parser.add_argument("--release", type=Path)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    given, targets = parser.parse_args(), Targets()
+    if "years" in given.parts:
+        years(given.prices, given.release, targets)
+    if "limits" in given.parts:
+        limits(given.prices, targets)
+    if "forecasts" in given.parts:
+        forecasts(given.prices, targets)
+    if "town" in given.parts:
+        town(targets)
     targets.finish()
 
 

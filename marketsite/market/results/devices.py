@@ -105,6 +105,7 @@ def _devices(neighbourhood: Neighbourhood, operation: Operation) -> Iterator[_De
     for row, (owner, load) in enumerate(neighbourhood.flexible_loads):
         yield _Device(owner, load.kind, load.name, used_kwh[row], use_kwh[row])
     if operation.steering is not None and operation.renewable_kwh is not alone.renewable_kwh:
-        for owner in np.flatnonzero((operation.renewable_kwh != alone.renewable_kwh).any(axis=1)):
+        is_cut = (operation.renewable_kwh != alone.renewable_kwh).any(axis=1)
+        for owner in np.flatnonzero(is_cut).tolist():
             given_kwh = (0.0 - each.renewable_kwh[owner] for each in (operation, alone))
-            yield _Device(int(owner), "generation", "Generation", *given_kwh)
+            yield _Device(owner, "generation", "Generation", *given_kwh)

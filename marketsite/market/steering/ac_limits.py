@@ -17,7 +17,8 @@ FIRST_MARGIN, MARGIN_GROWTH = 1e-4, 1.5  # of a limit; it grows while the rounds
 FIRST_STEADINESS = 0.01
 CLOSE_ENOUGH = 1e-3  # between a row that binds and the power flow
 PROBES_PER_ROUND = 40_000  # power flows × nodes, for the slopes of single steps
-WORSE_THAN_ALONE_WEIGHT = 100.0
+# Of two violations of equal sum the shallower is better. The last weight is beyond that alone.
+_TIERS, _TIER_WEIGHTS = np.array([0, 0.1, 0.3, np.inf]), (1.0, 1.05, 1.1, 100.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +59,8 @@ class AcRows:
             rows = program.rows((1, len(scale)), highest=room_kwh)
             net.times(by_net / scale).add_to_rows(program, rows, everyone)
             use.times(by_use / scale).add_to_rows(program, rows, everyone)
-            tiers = ((np.maximum(alone, 0) / scale, 1.0), (np.inf, WORSE_THAN_ALONE_WEIGHT))
-            for most_kwh, weight in tiers:
+            widths = np.diff(np.minimum(_TIERS[:, None], alone.clip(0)), axis=0) / scale
+            for most_kwh, weight in zip([*widths, np.inf], _TIER_WEIGHTS, strict=True):
                 excess = program.variables(scale.shape, 0, np.where(can_bind, most_kwh, 0))
                 program.add(rows, excess, -1)
                 program.add_cost("overload", excess[can_bind], weight)

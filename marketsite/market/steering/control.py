@@ -102,7 +102,7 @@ class Controller:
                 )
                 ranges_kwh[:4, kind] = followers[number](step, levels_kwh[number], *room_kwh)
                 ranges_kwh[4:, kind] = room_kwh
-            setpoints = _Setpoints(*ranges_kwh[:3], self._kinds)
+            setpoints = _Setpoints(ranges_kwh[0], ranges_kwh[1], ranges_kwh[2], self._kinds)
             self._balance(
                 setpoints, net_kwh, None if balances_home is None else balances_home[:, step]
             )

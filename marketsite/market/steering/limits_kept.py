@@ -1,8 +1,12 @@
 """How an operation stands to the grid's limits, from its flows and its power flow."""
 
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from marketsite.market.arrays import Floats
+from marketsite.market.arrays import Floats, Ints
 from marketsite.market.flows import NEGLIGIBLE_KWH, Flows
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.operation import BindingLimit, Operation
@@ -61,19 +65,15 @@ def binding_limits(
     if with_power_flow and (flow := power_flow_of(neighbourhood, operation)):
         binds, nodes = _excess(flow) > -AT_LIMIT, flow.topology.nodes
         transformer = transformer | binds[0]
-        for kind, names, worst in (
-            (
-                "cable",
-                [c.name for c in flow.grid.cables],
-                flow.cable_load_steps[:, binds[1]].argmax(0),
-            ),
-            ("low_voltage", nodes, flow.voltage_steps[:, binds[2]].argmin(axis=0)),
-            ("high_voltage", nodes, flow.voltage_steps[:, binds[3]].argmax(axis=0)),
-        ):
-            for element, count in zip(*np.unique(worst, return_counts=True), strict=True):
-                found.append(
-                    BindingLimit(kind=kind, name=names[element], hours=float(count * hours))
-                )  # type: ignore[typeddict-item]
+        cables = [each.name for each in flow.grid.cables]
+        found += _counted("cable", cables, flow.cable_load_steps[:, binds[1]].argmax(0), hours)
+        found += _counted("low_voltage", nodes, flow.voltage_steps[:, binds[2]].argmin(0), hours)
+        found += _counted("high_voltage", nodes, flow.voltage_steps[:, binds[3]].argmax(0), hours)
     found.append(BindingLimit(kind="transformer", name="", hours=float(transformer.sum() * hours)))
     found.sort(key=lambda each: (-each["hours"], each["kind"], each["name"]))
     return [each for each in found if each["hours"]][:MOST_LISTED]
+
+
+def _counted(kind: Any, names: Sequence[str], worst: Ints, hours: float) -> list[BindingLimit]:
+    counts = Counter(worst.tolist())
+    return [BindingLimit(kind=kind, name=names[at], hours=counts[at] * hours) for at in counts]

@@ -38,12 +38,12 @@ class Network:
         buys_too_much = (most_bought_kwh > edt_kwh) & (neighbourhood.edt_rule == "contracts")
         could_bind = (np.maximum(highest_kwh, -lowest_kwh) > edt_kwh) | buys_too_much
         by_name = np.argsort(neighbourhood.feeder_names)
-        self._feeders = feeders = by_name[could_bind.any(axis=1)[by_name]]
+        self._feeders = feeders = by_name[could_bind[by_name].any(axis=1)]
         zone_of_feeder = np.full(count, NO_GROUP)
         zone_of_feeder[feeders] = np.arange(len(feeders))
         self.zone: Ints = zone_of_feeder[problem.feeder]
         self._edt_kwh, self._buys_too_much = edt_kwh[feeders], buys_too_much[feeders]
-        self.reads_each_meter: Flags = buys_too_much.any(axis=1)[problem.feeder]
+        self.reads_each_meter: Flags = np.take(buys_too_much.any(axis=1), problem.feeder)
 
     def add(
         self, program: Program, net: NetPower, meters: Meters, free_peak_kwh: float

@@ -75,4 +75,4 @@ def _with_homes_alone(
         key: np.where(homes[:, None], getattr(alone, key), getattr(operation, key))
         for key in ("load_kwh", "renewable_kwh", "battery_intake_kwh", "battery_kwh")
     }
-    return replace(operation, flexible_kwh=flexible_kwh, **mixed)  # type: ignore[arg-type]
+    return replace(operation, flexible_kwh=flexible_kwh, **mixed)

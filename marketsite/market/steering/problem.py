@@ -9,8 +9,8 @@ import numpy as np
 from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Floats, Ints
 from marketsite.market.operation import Operation
-from marketsite.market.steering.devices import KINDS, Devices
-from marketsite.market.steering.devices.device import Scope
+from marketsite.market.steering.devices import KINDS
+from marketsite.market.steering.devices.device import Devices, Scope
 from marketsite.market.steering.rules import TradingRules
 
 

@@ -139,8 +139,10 @@ class Program:
 
     def _cost(self, objective: str) -> Floats:
         count = self._variable_ends.shape[1]
-        terms = (np.bincount(at, factors, count) for at, factors in self._costs[objective])
-        return sum(terms, np.zeros(count))
+        cost = np.zeros(count)
+        for variables, factors in self._costs[objective]:
+            cost += np.bincount(variables, factors, count)
+        return cost
 
     def _split(self) -> list["_Part"]:
         """The free variables and their rows, in parts that share none of either."""
@@ -172,8 +174,9 @@ class Program:
 class _Part:
     """Some of a program's rows and variables, in HiGHS."""
 
-    def __init__(self, matrix: Any, rows: Ints, variables: Ints, constant: Floats) -> None:
+    def __init__(self, matrix: Any, rows: Ints, variables: Ints, constant: Any) -> None:
         self.rows, self.variables, self._constant = rows, variables, constant
+        self._ends = self._row_ends = np.empty((2, 0))  # as HiGHS has them
         self.is_large = len(rows) > LARGE_ROW_COUNT
         self._matrix = matrix[:, variables] if len(variables) < matrix.shape[1] else matrix
         self.highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]

@@ -103,10 +103,8 @@ class Window:
     def fix_directions(self, steps: slice, everywhere: bool) -> bool:
         """Whether anything went both ways at once, and is now forbidden to. Batteries come first,
         since a meter's side must be that of a power which they can really have."""
-        return any(
-            each.fix_directions(self.program, steps, everywhere)
-            for each in (*self.blocks, self._meters)
-        )
+        fixes = [*(block.fix_directions for block in self.blocks), self._meters.fix_directions]
+        return any(fix(self.program, steps, everywhere) for fix in fixes)
 
     def lost_by_pooling(self) -> float:
         return sum(block.lost_by_pooling(self.program.reduced_costs) for block in self.blocks)

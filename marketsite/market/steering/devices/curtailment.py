@@ -29,7 +29,7 @@ class Curtailment(Devices):
         may_generate = np.full(len(scope.customers), scope.curtails)
         if scope.curtails and scope.knows_the_future:
             generates = neighbourhood.pv_kwh.any(axis=1) | neighbourhood.wind_kwh.any(axis=1)
-            may_generate = generates[scope.customers]
+            may_generate = np.take(generates, scope.customers)
         self.owner = np.flatnonzero(may_generate)
         self.start_kwh = np.zeros(len(self.owner))
 
@@ -52,7 +52,7 @@ class Curtailment(Devices):
         return replace(operation, renewable_kwh=with_rows(operation.renewable_kwh, rows, left_kwh))
 
     def is_steered(self, power_kwh: Floats) -> Flags:
-        return (power_kwh > DUST_KWH).any(axis=1)
+        return power_kwh.max(axis=1) > DUST_KWH
 
 
 class _CurtailmentBlock(Block):

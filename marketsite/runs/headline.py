@@ -15,7 +15,7 @@ from marketsite.web.display import money, number, percent
 
 Figures = Mapping[str, float | None]
 NOTICEABLE_MONEY = 0.005
-FORESIGHT_NOTES = {"perfect": "With perfect foresight", "forecast": "Steered on forecasts"}
+FORESIGHT_NOTES = {"perfect": "Steered with perfect foresight", "forecast": "Steered on forecasts"}
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,7 @@ def test_a_steered_figure_names_its_foresight(finished_run, analyst):
     run = finished_run(CHEAP_NIGHT, "sharing", {"steering": "cheapest"})
     page = analyst.get(f"/runs/{run.pk}/outcomes/result/").text
     assert "with perfect foresight" in text_of(page, "answer")
-    assert re.search(r"Gain 4.00 EUR [^G]*With perfect foresight", text_of(page))
+    assert re.search(r"Gain 4.00 EUR [^G]*Steered with perfect foresight", text_of(page))
     assert "Work them out" not in page
 
 

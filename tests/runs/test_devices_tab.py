@@ -37,6 +37,7 @@ def test_those_who_are_curtailed_are_listed_with_the_limit_that_binds(finished_r
     document = scenario_document(homes, grid={"transformer": {"rating_kva": 5}})
     page = devices_tab(analyst, finished_run(document, "sharing", {"curtail": True}))
     assert "Roof 4.00 25.0 %" in text_of(page, "curtailed")
+    assert "4.00 kWh of generation are curtailed" in text_of(page, "answer")
     assert "Flat" not in text_of(page, "curtailed")
     assert "The transformer's rating" in text_of(page, "binding")
 

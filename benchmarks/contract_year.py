@@ -33,6 +33,7 @@ from matching.examples.compact import read_compact
 RELEASE, PROJECT = "42d0f61", Path(__file__).parent.parent
 SETTINGS: dict[str, Json] = {"matching": {}, "posted-price": {"algorithm": "lp"}}
 SERIES, INTERVALS_PER_DAY = ("demand_kwh", "generation_kwh"), 96
+WORKER_ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 SEMIURB5 = 104  # customers
 SCATTER_KM = 0.1
 
@@ -85,7 +86,7 @@ def compute(name: str, year: Path, customer_count: int, every: int) -> Json:
 
 def measured(code: Path, name: str, customer_count: int, every: int) -> Json:
     case = json.dumps([name, str(year_file("semiurb5")), customer_count, every])
-    environment = os.environ | {"PYTHONPATH": str(code), "OPENBLAS_NUM_THREADS": "1"}
+    environment = os.environ | {"PYTHONPATH": str(code), **WORKER_ENVIRONMENT}
     command = [sys.executable, "-P", __file__, "--case", case]
     return json.loads(subprocess.check_output(command, env=environment))
 
@@ -132,6 +133,7 @@ def main() -> None:
         name, year, customer_count, every = given.case
         print(json.dumps(compute(name, Path(year), customer_count, every)))
         return
+    measured(PROJECT, "posted-price", 100, 36)  # Numba compiles once for an installation
     if given.only != "thousand":
         measure_beside_release(targets, given.every)
     if given.only != "release":

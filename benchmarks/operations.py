@@ -115,7 +115,7 @@ async def watch_live_run(webs: list[Site], targets: Targets, name: str) -> None:
         f"{name}: sockets with all {len(events)} events, once, in order", complete, SOCKETS
     )
     targets.at_most(f"{name}: p95 event delay (ms)", 1000 * np.percentile(delays, 95), 300)
-    targets.at_most(f"{name}: p95 page time meanwhile (ms)", 1000 * np.percentile(pages, 95), 300)
+    targets.at_most(f"{name}: p95 page time meanwhile (ms)", 1000 * np.percentile(pages, 95), 150)
 
 
 async def churn_sockets(site: Site, targets: Targets, name: str) -> None:

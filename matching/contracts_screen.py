@@ -18,7 +18,7 @@ from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.runs.screen_hooks import ContextHook, TablesHook
 from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of, query_index, search_text
-from matching.engine.tables import EdtsNeeded, MeritBand, SentByMethod, Unserved
+from matching.engine.tables import EdtsNeeded, SentByMethod, Unserved
 
 TRADES_ON_MAP = 400
 MOST_CONTRACTS_SEARCHED = 100_000  # more are listed a day at a time
@@ -68,9 +68,6 @@ def net_flow_chart(outcome: StoredOutcome, span: Span) -> Json:
 
 
 def band_chart(outcome: StoredOutcome, span: Span) -> Json:
-    if not outcome.result.setting.tariffs.is_uniform:
-        band = outcome.read(MeritBand, intervals=span.slice)
-        return {"low": span.peaks(band.low), "high": span.peaks(band.high)}
     prices = outcome.read(Prices, intervals=span.slice)
     return {"low": span.peaks(prices.band_low), "high": span.peaks(prices.band_high)}
 

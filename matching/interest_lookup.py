@@ -24,7 +24,7 @@ from matching.engine.network import IDLE_KWH
 from matching.engine.posted_price.interest import rank_offers
 from matching.engine.posted_price.mechanism import POSTED_PRICE
 from matching.engine.posted_price.tables import PostedOffers
-from matching.engine.tables import MeritBand, Unserved
+from matching.engine.tables import MeritPrices, Unserved
 from matching.engine.terms import Terms, break_even_share_at
 
 TOP_RANKS = 25  # shown in any case; lower ones only if the buyer bought from them
@@ -129,16 +129,17 @@ def interest_table(outcome: StoredOutcome, buyer: int, interval: int) -> Interes
 
 def _access(outcome: StoredOutcome, buyer: int, interval: int, import_price: float) -> _Access:
     setting, now = outcome.result.setting, slice(interval, interval + 1)
+    is_member = setting.is_member(now)[:, 0]
     terms = Terms.without_band(setting) if outcome.result.is_from_release_1 else Terms.of(setting)
     is_open, least_share, is_outbid = terms.is_open[interval], terms.least_share[interval], False
     if not setting.tariffs.is_uniform:
-        band = outcome.read(MeritBand, intervals=interval)
-        is_open = np.isfinite(band.low[0])
-        least_share = break_even_share_at(band.import_price, band.export_price, terms.fee[now])[0]
-        is_outbid = import_price < band.import_price[0] - ROUNDING
-    is_member = setting.is_member(now)[buyer, 0]
+        has_offers = (_net_kwh(outcome, interval) > IDLE_KWH)[is_member].any()
+        last = outcome.read(MeritPrices, intervals=interval)
+        is_open = np.isfinite(last.import_price[0]) or not has_offers
+        least_share = break_even_share_at(last.import_price, last.export_price, terms.fee[now])[0]
+        is_outbid = import_price < last.import_price[0] - ROUNDING
     kept_out_by: Literal["dates", "merit"] | None = (
-        "dates" if not is_member else "merit" if is_outbid else None
+        "dates" if not is_member[buyer] else "merit" if is_outbid else None
     )
     return _Access(bool(is_open), float(terms.fee[interval]), float(least_share), kept_out_by)
 

@@ -81,6 +81,22 @@ def postgres():
         yield server
 
 
-def pytest_collection_modifyitems(items):
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out servers and browsers")
+
+
+def starts_a_server(item):
+    return (
+        item.path.parent.name in ("browser", "services")
+        or item.path.name == "test_interrupted_upgrade.py"
+        or (item.path.parent.name == "releases" and "site" in item.fixturenames)
+        or "postgres" in item.fixturenames
+    )
+
+
+def pytest_collection_modifyitems(config, items):
     """The long files go first, so that parallel processes finish together."""
+    if config.getoption("--quick"):
+        config.hook.pytest_deselected(items=list(filter(starts_a_server, items)))
+        items[:] = [item for item in items if not starts_a_server(item)]
     items.sort(key=lambda item: item.path.parent.name not in ("browser", "services", "releases"))

@@ -19,6 +19,7 @@ POLL_SECONDS = 0.04
 RETRY_SECONDS = 0.5
 EVENTS_PER_READ = 10  # each socket that is catching up holds this many
 EVENTS_KEPT = 30
+READS_KEPT = 12
 RUNS_PER_READ = 900  # SQLite limits the values in a query
 
 Given = ParamSpec("Given")
@@ -33,6 +34,7 @@ class Feed:
     followers: int = 0
     recent: dict[int, str] = field(default_factory=dict)
     grown: asyncio.Event = field(default_factory=asyncio.Event)
+    reads: dict[int, asyncio.Future[dict[int, str]]] = field(default_factory=dict)
 
     def extend(self, events: dict[int, str]) -> None:
         self.last_seq = max(self.last_seq, *events)
@@ -40,6 +42,16 @@ class Feed:
         self.recent = {seq: text for seq, text in newest if seq > self.last_seq - EVENTS_KEPT}
         self.grown.set()
         self.grown = asyncio.Event()
+
+    async def missed(self, run_id: int, after: int) -> dict[int, str]:
+        """The next few events. A crowd shares these reads, or it would never catch up."""
+        start = after - after % EVENTS_PER_READ
+        read = self.reads.pop(start, None) or asyncio.ensure_future(_read_missed(run_id, start))
+        self.reads = dict([*self.reads.items(), (start, read)][-READS_KEPT:])
+        events = await asyncio.shield(read)
+        if len(events) < EVENTS_PER_READ and self.reads.get(start) is read:
+            del self.reads[start]  # there may be more by now
+        return {seq: text for seq, text in events.items() if seq > after}
 
 
 class Feeds:
@@ -61,7 +73,7 @@ class Feeds:
                     after += 1
                     yield feed.recent[after]
                 else:
-                    missed = await _read_missed(run_id, after)
+                    missed = await feed.missed(run_id, after)
                     after = max(missed, default=after)
                     for text in missed.values():
                         yield text

@@ -2,11 +2,13 @@
 
 import asyncio
 import random
+import time
+from collections.abc import Callable, Hashable
 from contextlib import aclosing
+from functools import lru_cache
 from typing import Any
 from urllib.parse import parse_qs
 
-from channels.db import database_sync_to_async
 from channels.generic.websocket import AsyncWebsocketConsumer
 from channels.routing import URLRouter
 from channels.sessions import CookieMiddleware
@@ -62,32 +64,57 @@ class RunConsumer(AsyncWebsocketConsumer):  # type: ignore[misc]
                 await self.send(text)
 
 
-@database_sync_to_async  # type: ignore[untyped-decorator]
+@in_own_thread
 def _may_follow(scope: Any, run_id: int) -> bool:
-    return _is_own_origin(_headers(scope)) and _refusal(scope, run_id) is None
+    """On a connection that stays open, as opening one costs more than the checks."""
+
+    def check() -> bool:
+        return _is_signed_in(*_credentials(scope)) and _exists(run_id)
+
+    if not _is_own_origin(_headers(scope)):
+        return False
+    try:
+        return check()
+    except Error:  # the database may have restarted since the last socket came
+        connection.close()
+        return check()
 
 
 @in_own_thread
 def _recheck(scope: Any, run_id: int) -> int | None:
+    """The code to close with, going by the database as it was at most a second ago."""
+    second = int(time.monotonic())
     try:
-        return _refusal(scope, run_id)
+        if not _asked_once(second, _is_signed_in, *_credentials(scope)):
+            return SIGNED_OUT
+        return None if _asked_once(second, _exists, run_id) else DELETED
     except Error:
         connection.close()
         return None  # without the database there are no events to withhold either
 
 
-def _refusal(scope: Any, run_id: int) -> int | None:
-    """The code to close with, going by the database as it is now."""
-    scheme, _, token = _headers(scope).get("authorization", "").partition(" ")
+@lru_cache(maxsize=256)
+def _asked_once(second: int, question: Callable[..., bool], *arguments: Hashable) -> bool:
+    """Sockets of one run or one user share an answer, or their queries would hold up pages."""
+    return question(*arguments)
+
+
+def _credentials(scope: Any) -> tuple[str, str | None]:
+    session_key = scope["cookies"].get(settings.SESSION_COOKIE_NAME)
+    return _headers(scope).get("authorization", ""), session_key
+
+
+def _is_signed_in(authorization: str, session_key: str | None) -> bool:
+    scheme, _, token = authorization.partition(" ")
     if scheme.lower() == "token":
-        is_signed_in = user_of_token(token.strip()) is not None
-    else:
-        request = HttpRequest()
-        request.session = SessionStore(scope["cookies"].get(settings.SESSION_COOKIE_NAME))
-        is_signed_in = get_user(request).is_authenticated
-    if not is_signed_in:
-        return SIGNED_OUT
-    return None if Run.objects.filter(pk=run_id).exists() else DELETED
+        return user_of_token(token.strip()) is not None
+    request = HttpRequest()
+    request.session = SessionStore(session_key)
+    return get_user(request).is_authenticated
+
+
+def _exists(run_id: int) -> bool:
+    return Run.objects.filter(pk=run_id).exists()
 
 
 def _headers(scope: Any) -> dict[str, str]:

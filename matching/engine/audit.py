@@ -17,7 +17,7 @@ from marketsite.market.outcome import Outcome
 from marketsite.market.results.tables import NOBODY
 from marketsite.market.results.trades import Contracts
 from marketsite.market.steering import SteeringSettings
-from matching.engine.tables import ContractDetails, EdtsNeeded, MeritBand, SentByMethod, Unserved
+from matching.engine.tables import ContractDetails, EdtsNeeded, MeritPrices, SentByMethod, Unserved
 from matching.engine.tariff_audit import IDLE_KWH, Tariff
 
 FEW_PAIRS = 20_000
@@ -224,10 +224,9 @@ def audit_totals(outcome: Outcome, tariff: Tariff, blocks: Sequence[dict[str, fl
         if not abs(reported - true) <= TOLERANCE * max(size, TOLERANCE):
             raise AuditError(f"a wrong {label}: {reported:.9g} against {true:.9g}")
     if tariff.last_prices is not None:
-        band = outcome.read(MeritBand)
-        edges = np.where(tariff.is_open, [tariff.low, tariff.high], np.nan)
-        given = band.low, band.high, band.import_price, band.export_price
-        for series, expected in zip(given, (*edges, *tariff.last_prices), strict=True):
+        given = outcome.read(MeritPrices)
+        prices = np.array([given.import_price, given.export_price])
+        for series, expected in zip(prices, tariff.last_prices, strict=True):
             require_close(series, expected, tariff.size, "merit order")
 
 

@@ -7,10 +7,11 @@ from matching.engine.posted_price.effort import MOST_CELLS, SAMPLING_BUDGET
 from matching.engine.posted_price.settings import PostedPriceSettings
 from matching.engine.search import MOST_POPULATION_CELLS
 from matching.engine.settings import MatchingSettings
+from matching.engine.shortcuts import FEWEST_COMPILED_CELLS
 
-PROGRAM_MB = 250
+PROGRAM_MB, COMPILER_MB = 250, 150
 # In bytes for each cell, which is one customer or feeder in one interval.
-OUTCOME_BYTES = 350  # the scenario, the plans, one outcome and its audit
+OUTCOME_BYTES = 200  # the scenario, the plans, one outcome and its audit
 SOLVER_BYTES = 8_000  # while `hybrid` keeps its solvers
 MATCHING_SOLUTION_BYTES, POSTED_SOLUTION_BYTES = 45, 100  # of each solution in a population
 
@@ -34,4 +35,5 @@ def _cells(size: RunSize) -> int:
 
 
 def _mb(cells: int, search_bytes: float) -> float:
-    return PROGRAM_MB + (OUTCOME_BYTES * cells + search_bytes) / 2**20
+    compiler_mb = COMPILER_MB * (cells >= FEWEST_COMPILED_CELLS)
+    return PROGRAM_MB + compiler_mb + (OUTCOME_BYTES * cells + search_bytes) / 2**20

@@ -130,10 +130,11 @@ class _Transport:
     """Hands intervals to the compiled solver, and keeps the sellers' prices for the next."""
 
     def __init__(self, network: Network) -> None:
-        from matching.engine.transport import solve  # slow to import
+        from matching.engine import transport  # slow to import
 
         everyone = np.arange(network.customer_count)
-        self._solve, self._shares = solve, network.arriving_share(everyone[:, None], everyone)
+        self._solver = transport
+        self._shares = network.arriving_share(everyone[:, None], everyone)
         self._log_losses = TIE_BREAK * np.random.default_rng(0).random(self._shares.shape)
         self._log_losses -= np.log(np.maximum(self._shares, DUST))
         self._plant_floor = np.log(network.plant_share / LAST_RESORT)
@@ -151,20 +152,18 @@ class _Transport:
         floor = np.concatenate([buyer_floor, seller_floor])
         potential = np.concatenate([buyer_floor, seller_floor + self._scarcity[sellers]])
         customers = np.concatenate([buyers, sellers])
-        is_solved, buyer, seller, delivered_kwh = self._solve(
-            customers,
-            len(buyers),
-            (interval.need_kwh + interval.surplus_kwh)[customers],
-            floor,
-            potential,
-            self._shares,
-            self._log_losses,
-            interval.least_share,
-        )
+        amount_kwh = (interval.need_kwh + interval.surplus_kwh)[customers]
+        nodes = self._solver.Nodes(customers, len(buyers), amount_kwh, floor, potential)
+        losses = self._shares, self._log_losses
+        is_solved, parent, passed_kwh = self._solver.solve(nodes, *losses, interval.least_share)
         if not is_solved:
             return None
-        self._scarcity[sellers] = np.maximum(potential[len(buyers) :] - seller_floor, 0)
-        return Plan(interval, buyer, seller, delivered_kwh / network.arriving_share(buyer, seller))
+        scarcity = np.maximum(potential[len(buyers) :] - seller_floor, 0)
+        self._scarcity.fill(scarcity.max())  # a newcomer with a low guess would draw every buyer
+        self._scarcity[sellers] = scarcity
+        buyer, seller, kwh, has_arrived = self._solver.contracts(nodes, parent, passed_kwh)
+        share = np.where(has_arrived, network.arriving_share(buyer, seller), 1.0)
+        return Plan(interval, buyer, seller, kwh / share)
 
 
 class StandingProgram:

@@ -35,16 +35,14 @@ class EdtsNeeded(Table, title="EDTs needed", per=(), place="edt_needed[]", downl
     needed_kwh: Floats = column("Needed", "kWh")
 
 
-class MeritBand(Table, title="Merit order", per=(INTERVAL,), place="merit_order", downloads=()):
-    """Only where tariffs differ. NaN where the band is empty, or nobody is in merit."""
+class MeritPrices(Table, title="Merit order", per=(INTERVAL,), place="merit_order", downloads=()):
+    """Only where tariffs differ. The band lies between the two. NaN where nobody trades."""
 
-    low: Floats = column("Lowest local price", "¤/kWh")
-    high: Floats = column("Highest local price", "¤/kWh")
     import_price: Floats = column("Import price of the last buyer in merit", "¤/kWh")
     export_price: Floats = column("Export price of the last seller in merit", "¤/kWh")
 
 
-CONTRACT_TABLES = (Contracts, SentByMethod, Unserved, EdtsNeeded, MeritBand)
+CONTRACT_TABLES = (Contracts, SentByMethod, Unserved, EdtsNeeded, MeritPrices)
 
 
 class MarketPrices(Table, title="Market prices", per=(INTERVAL,), place="prices", downloads=()):

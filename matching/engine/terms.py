@@ -8,7 +8,7 @@ import numpy as np
 from marketsite.market.arrays import Flags, Floats
 from marketsite.market.merit_order import MeritOrder
 from marketsite.market.neighbourhood import NeighbourhoodFrame
-from matching.engine.tables import MeritBand
+from matching.engine.tables import MeritPrices
 
 LEAST_SHARE = 1e-9  # in any tariff, a pair cannot trade unless more than this share arrives
 ALMOST_ALL = 1 - 1e-12  # in an open band, a pair without losses can always trade
@@ -78,16 +78,12 @@ class Terms:
             "high": np.where(self.is_open, self.high, np.nan)[:count],
         }
 
-    def merit_tables(self) -> tuple[MeritBand, ...]:
+    def merit_tables(self) -> tuple[MeritPrices, ...]:
         """For an outcome. With one tariff there is none, as the scenario gives the band."""
         if self.merit is None:
             return ()
         import_price, export_price = _last_prices(self.merit)
-        edges = self.band_chart(len(self.low))
-        low, high = edges["low"], edges["high"]
-        return (
-            MeritBand(low=low, high=high, import_price=import_price, export_price=export_price),
-        )
+        return (MeritPrices(import_price=import_price, export_price=export_price),)
 
     def export_premium(self) -> Floats:
         """By tariff and interval: what export pays above the lowest price of a seller in merit."""

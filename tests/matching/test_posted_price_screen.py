@@ -2,6 +2,7 @@ import pytest
 from django.urls import reverse
 
 from tests.builders import customer
+from tests.matching.engine.scenarios import street
 from tests.matching.posted_price_cases import QUICK, market, seller, worked_example
 
 
@@ -68,3 +69,23 @@ def test_the_page_warns_of_unserved_energy_and_of_neighbours_dearer_than_the_pla
 
     assert "leave 1.20 kWh unserved" in page
     assert "1.80 kWh from neighbours who were dearer than the plant" in page
+
+
+def test_a_table_tells_why_a_buyer_is_outside_the_market(analyst, run_of):
+    document = street(
+        ("Roof", 4, 0.3, 0.05),
+        ("Dear", -4, 0.4, 0.05),
+        ("Cheap", -4, 0.2, 0.05),
+        ("Gone", -4, 0.4, 0.05),
+    )
+    document["customers"][3]["member_until"] = "2026-06-20"
+    run = run_of(document, "lp")
+    dear, cheap, gone = (
+        look_up(analyst, run, name, 0).json()["html"] for name in ("Dear", "Cheap", "Gone")
+    )
+
+    assert "has 1 seller within reach" in dear
+    assert "buyers with dearer tariffs take all" in cheap
+    assert "0.2000" in cheap
+    assert "not a member on that day" in gone
+    assert "Roof" not in cheap + gone

@@ -81,3 +81,22 @@ def random_scenario(seed, count=9, length=4, feeder_count=3):
         market={"loss_per_km": 0.08, "operator_discretion": float(rng.choice([0, 0.3, 1]))},
         plant={"x_km": 1, "y_km": 3, "loss_per_km": 0.1},
     )
+
+
+def street(*homes, **keys):
+    """Each home is its name, net energy, import price and export price. All offers are halfway."""
+    customers = [
+        customer(
+            name,
+            demand_kwh=[max(-kwh, 0)],
+            generation_kwh=[max(kwh, 0)],
+            retailer=name,
+            initial_offer=0.5,
+        )
+        for name, kwh, *_ in homes
+    ]
+    retailers = [
+        {"name": name, "import_price": buys, "export_price": sells}
+        for name, _, buys, sells in homes
+    ]
+    return scenario_document(customers, retailers=retailers, **keys)

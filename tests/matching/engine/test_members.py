@@ -16,9 +16,9 @@ from matching.engine import choices, clusters, hybrid, shortcuts
 from matching.engine.mechanism import MATCHING
 from matching.engine.posted_price.mechanism import POSTED_PRICE
 from matching.engine.settings import MatchingSettings
-from matching.engine.tables import MeritBand
+from matching.engine.tables import MeritPrices
 from tests.builders import customer, scenario_document
-from tests.matching.engine.scenarios import QUICK
+from tests.matching.engine.scenarios import QUICK, street
 from tests.streets import shuffled
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -39,25 +39,6 @@ def run(document, algorithm, seed=0, **settings):
 
 def by_name(outcome, key):
     return {each["name"]: each[key] for each in outcome["customers"]}
-
-
-def street(*homes, **keys):
-    """Each home is its name, net energy, import price and export price. All offers are halfway."""
-    customers = [
-        customer(
-            name,
-            demand_kwh=[max(-kwh, 0)],
-            generation_kwh=[max(kwh, 0)],
-            retailer=name,
-            initial_offer=0.5,
-        )
-        for name, kwh, *_ in homes
-    ]
-    retailers = [
-        {"name": name, "import_price": buys, "export_price": sells}
-        for name, _, buys, sells in homes
-    ]
-    return scenario_document(customers, retailers=retailers, **keys)
 
 
 def community(seed, has_losses=False, has_edts=False, count=9):
@@ -162,7 +143,7 @@ def test_each_buyer_gains_against_its_own_tariff(algorithm):
         assert outcome["kpis"]["gain"] == pytest.approx(3.8)
         assert by_name(outcome, "saving") == pytest.approx({"Roof": 2, "Ann": 0, "Bob": 1.8})
         assert outcome["buyer_cost"] == pytest.approx(3.2)
-        assert outcome["merit_order"]["low"] == pytest.approx([0.06])
+        assert outcome["merit_order"]["export_price"] == pytest.approx([0.06])
 
 
 @EVERY_ALGORITHM
@@ -312,7 +293,7 @@ def test_a_steered_front_opens_at_every_label():
         (Contracts, "seller", 0, 1, "wrong seller"),
         (Contracts, "price", 0, 0.41, "outside the tariff"),
         (Contracts, "price", 1, 0.4, "wrong price"),
-        (MeritBand, "high", 0, 0.2, "merit order"),
+        (MeritPrices, "import_price", 0, 0.2, "merit order"),
     ],
 )
 def test_the_audit_knows_who_may_trade_and_at_what_price(kind, column, row, value, message):

@@ -19,6 +19,7 @@ def test_one_correction_is_enough_and_the_next_file_needs_none(page, site):
     table = page.locator("#recipe table")
     expect(table).to_contain_text("<i>Ann</i>")
     expect(table.locator(".as-read").nth(2)).to_have_text("Mon 22 Jun 2026, 00:00")
+    page.wait_for_load_state()  # the script that holds back Store comes after the charts
     page.get_by_label("Use of column 2").select_option("time")
     expect(page.locator("#store")).to_be_disabled()
     press(page, "Update preview")

@@ -115,7 +115,9 @@ class OptionsForm(PartForm):
         keys = [key for key in declared.model_fields if key not in NOT_FIELDS]
         super().__init__(declared, data, keys=keys, initial=dict(said), **options)
         self.recipe_prefix, self.recipe_form = self.add_prefix("recipe"), None
-        if data is not None and f"{self.recipe_prefix}-given" in data:
+        if data is not None and any(
+            f"{self.recipe_prefix}-{key}" in data for key in ("given", "reset")
+        ):
             self.recipe_form = RecipeForm(self.recipe_prefix, None, data)
 
     def clean(self) -> None:

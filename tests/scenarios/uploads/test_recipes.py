@@ -5,8 +5,9 @@ import json
 import pytest
 
 from marketsite.scenarios import store
+from marketsite.scenarios.files.spreadsheet import Table, to_xlsx
 from marketsite.scenarios.models import Scenario
-from marketsite.scenarios.uploads import recipes
+from marketsite.scenarios.uploads import lifecycle, recipes
 from marketsite.scenarios.uploads.models import StoredRecipe, Upload
 from tests.scenarios.files.series.test_roles import DRAWN, FED, HOURS, PV, USE, table
 from tests.scenarios.uploads.files import uploaded
@@ -65,6 +66,35 @@ def test_a_correction_serves_the_next_file_and_names_no_household(analyst):
     assert stored(analyst, second) == {"Bob": TOTALS}
     both = previewed(analyst, [portal("AT0077777"), portal("AT0088888")], "Cy.csv")
     assert stored(analyst, both) == {"Cy": TOTALS, "xCy": TOTALS}
+
+
+def test_a_long_upload_and_a_workbooks_sheet_are_read_by_the_remembered_recipe(
+    analyst, monkeypatch
+):
+    def workbook(scale, **options):
+        rows = [[f"2026-06-21 {hour:02}:00", scale * USE[hour]] for hour in HOURS]
+        sheets = [Table(title, ["time", "Wert"], rows) for title in ("Raw", "Checked")]
+        file = uploaded(to_xlsx(sheets), "Ann.xlsx")
+        return analyst.submit(
+            "/api/v1/uploads/", {"file": file, "options": json.dumps(options)}
+        ).json()
+
+    stored(analyst, workbook(1000, sheet="Checked", unit="Wh", remember=True))
+    assert "Checked" not in json.dumps(StoredRecipe.objects.get().document)
+    monkeypatch.setattr(lifecycle, "LONG_BYTES", 0)
+    upload = workbook(2000)
+    assert upload["preview"]["table"]["recipe"]["sheet"] == "Checked"
+    assert stored(analyst, upload) == {"Ann": [round(2 * USE.sum(), 3), 0]}
+
+
+def test_a_recipe_under_which_a_file_has_no_rows_stops_no_other_and_can_be_dropped(analyst):
+    text = table({"kWh": USE}, 'Pipe of 5 "\n')
+    analyst.post("/api/v1/recipes/", WRITTEN | {"delimiter": " "})
+    path = preview_path(analyst, text.encode())
+    assert analyst.get(path).context["preview"].obstacles == []
+    page = send(analyst, path, **{"recipe-given": "{}", "recipe-delimiter": " "})
+    assert ("never closed" in page.text, "Read without a recipe" in page.text) == (True, True)
+    assert send(analyst, path, **{"recipe-reset": "yes"}).context["preview"].obstacles == []
 
 
 def test_the_roles_of_a_long_tables_channels_are_remembered(analyst):

@@ -5,8 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
+from marketsite.market.errors import InputError
 from marketsite.scenarios.files import cells
-from marketsite.scenarios.files.questions import Question, quoted
+from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series.draft import RecipeDraft
 from marketsite.scenarios.files.series.frame import has_dates
 from marketsite.scenarios.files.series.header import MOST_HEADING_ROWS
@@ -72,7 +73,7 @@ def _recalled(
 
     @cache
     def keys_of(encoding: str | None, delimiter: str | None) -> dict[str, RowKeys]:
-        with suppress(Question):  # it is not in that encoding
+        with suppress(InputError):  # it is not written that way
             tables = tables_of(encoding, delimiter)
             return {
                 each.name: RowKeys(opened(each)[1], each.name if len(tables) > 1 else "")

@@ -27,6 +27,11 @@ def device_column(scenario: Scenario, device: str, key: str, missing: float = 0.
     return np.array([missing if value is None else value for value in values], dtype=float)
 
 
+def level_rise_kwh(intake_kwh: Floats, efficiency: Floats) -> Floats:
+    """A battery's level equation: η × intake, or intake / η for a discharge, which is negative."""
+    return intake_kwh * np.where(intake_kwh > 0, efficiency, 1 / efficiency)
+
+
 class _ReadOnlyArrays:
     def __post_init__(self: Any) -> None:
         for each in fields(self):
@@ -74,9 +79,8 @@ class Batteries(_ReadOnlyArrays):
         return np.minimum(self.discharge_kw, usable_kwh * self.efficiency / interval_hours)
 
     def rise_kwh(self, intake_kwh: Floats) -> Floats:
-        """The change in level: η × intake, or intake / η for a discharge, which is negative. The
-        last axis runs over the batteries."""
-        return intake_kwh * np.where(intake_kwh > 0, self.efficiency, 1 / self.efficiency)
+        """The change in level. The last axis runs over the batteries."""
+        return level_rise_kwh(intake_kwh, self.efficiency)
 
     def intake_kwh(self, rise_kwh: Floats) -> Floats:
         """The reverse."""

@@ -91,7 +91,7 @@ class RentedStorage:
         return _shaved(import_kw, usable_kw, room_kw)
 
     def _within_limits(self, interval: int, power_kw: Floats, change_kw: Floats) -> Floats:
-        """No feeder is taken past its EDT, or further past it."""
+        """No feeder is made to exceed its EDT, or to exceed it further."""
         neighbourhood, feeder = self.neighbourhood, self.neighbourhood.feeder_index
         limit_kw = neighbourhood.edt_kwh[:, interval] / neighbourhood.interval_hours
         flow_kw, by_kw = (np.bincount(feeder, kw, len(limit_kw)) for kw in (power_kw, change_kw))
@@ -100,9 +100,8 @@ class RentedStorage:
 
     def _book(self, interval: int, before: Offer, after: Offer) -> None:
         hours = self.neighbourhood.interval_hours
-        efficiency = self.neighbourhood.batteries.efficiency
         intake_kwh = (before.power_kw - after.power_kw) * hours
-        stored_kwh = intake_kwh * np.where(intake_kwh > 0, efficiency, 1 / efficiency)
+        stored_kwh = self.neighbourhood.batteries.rise_kwh(intake_kwh)
         self.homes.rented_kwh = np.maximum(self.homes.rented_kwh + stored_kwh, 0)
         self.moved_kwh += np.abs(intake_kwh)
         (bills, pooled), (bills_after, pooled_after) = (

@@ -43,7 +43,7 @@ def test_the_refusal_says_what_would_fit_and_stores_nothing(street, analyst, set
 def test_a_worker_with_a_lower_limit_does_not_start_it(street, users, settings, monkeypatch):
     run = start_run(users["analyst"], street, "matching")
     settings.RUN_MEMORY_LIMIT_MB = 600
-    monkeypatch.setattr(loop, "Computer", lambda: None)
+    monkeypatch.setattr(loop, "RunProcess", lambda: None)
     loop.Worker().perform(run.pk)
     run.refresh_from_db()
     assert run.status == "failed"

@@ -3,7 +3,7 @@
 import numpy as np
 
 from marketsite.market.arrays import Floats, Ints
-from marketsite.market.neighbourhood import Batteries
+from marketsite.market.neighbourhood import Batteries, level_rise_kwh
 from marketsite.market.steering.devices.device import Scope
 from marketsite.market.steering.outlook import Outlook
 
@@ -34,9 +34,7 @@ def guarded_shares(
     shares = []
     for sign, intake_kwh in ((-1, -import_kwh), (1, export_kwh)):
         intake_kwh = intake_kwh.clip(-discharge_kwh, charge_kwh)
-        taken_kwh = sign * np.where(
-            intake_kwh > 0, intake_kwh * efficiency, intake_kwh / efficiency
-        )
+        taken_kwh = sign * level_rise_kwh(intake_kwh, efficiency)
         so_far_kwh = taken_kwh.cumsum(axis=1)
         held_kwh = np.maximum.accumulate(so_far_kwh[:, ::-1], axis=1)[:, ::-1] - so_far_kwh
         share = (held_kwh / size_kwh)[:, steps.edges[1:] - 1 - steps.span.start]

@@ -24,10 +24,15 @@ from marketsite.tasks.reaper import REAP_SECONDS, Reaper
 from marketsite.tasks.supervisor import Supervisor, Write, keep_doing
 
 
-class Computer(ChildProcess):
+class RunProcess(ChildProcess):
+    """The child process that computes runs."""
+
     def __init__(self) -> None:
         super().__init__("-c", "from marketsite.runs.worker.child import main; main()")
         self.send(mechanisms())
+
+
+Computer = RunProcess  # its name in releases 1.0.0 and 1.1.0
 
 
 class Worker(Supervisor[Lease]):
@@ -52,7 +57,7 @@ class Worker(Supervisor[Lease]):
             super().perform(job_id)
 
     def _start_child(self) -> ChildProcess:
-        return Computer()
+        return RunProcess()
 
     def _order(self, lease: Lease) -> Job | None:
         return _job_of(lease)

@@ -8,6 +8,7 @@ import numpy as np
 from marketsite.market.alone import operate_alone
 from marketsite.market.arrays import Floats, Ints
 from marketsite.market.flows import NEGLIGIBLE_KWH
+from marketsite.market.neighbourhood import level_rise_kwh
 from marketsite.market.operation import Operation
 from marketsite.market.steering.devices.device import (
     MOVED_WEIGHT,
@@ -198,7 +199,8 @@ class _BatteryBlock(Block):
         does_both = (np.minimum(charge_kwh, discharge_kwh) > NEGLIGIBLE_KWH) & (efficiency < 1)
         if not does_both.any():
             return False
-        rise_kwh = charge_kwh * efficiency - discharge_kwh / efficiency
+        rise_kwh = level_rise_kwh(charge_kwh, efficiency)
+        rise_kwh += level_rise_kwh(-discharge_kwh, efficiency)
         surplus_kwh = -self._net.fixed_kwh[:, steps].sum(axis=0)
         for lead_kwh in ((charge_kwh - discharge_kwh).sum(axis=0), surplus_kwh):
             rise_kwh = np.where(np.abs(rise_kwh) > NEGLIGIBLE_KWH, rise_kwh, lead_kwh)

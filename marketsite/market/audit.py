@@ -45,7 +45,7 @@ def audit_price_band(outcome: Outcome) -> None:
         )
         require_at_most(floor, price, "a local price is below the export price", first=first)
         require_at_most(
-            price, ceiling, "a local price and its fee pass the import price", first=first
+            price, ceiling, "a local price and its fee surpass the import price", first=first
         )
         require_at_most(
             exchange.market_payment[:, block] * is_buying,

@@ -1,4 +1,4 @@
-"""Where and when a net flow passes its limit."""
+"""Where and when a net flow exceeds its limit."""
 
 from dataclasses import dataclass
 from datetime import UTC, timedelta

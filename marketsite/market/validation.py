@@ -43,7 +43,7 @@ def parse_scenario(document: Any) -> Scenario:
 
 
 def check_size(customer_count: int, interval_count: int, feeder_count: int = 0) -> None:
-    """Refuse a neighbourhood past the stated limits, before anything of that size is built."""
+    """Refuse a neighbourhood above the stated limits, before anything of that size is built."""
     if customer_count > limits.MAX_CUSTOMERS:
         cause = f"{customer_count:,} are more than the limit of {limits.MAX_CUSTOMERS:,}"
         raise InputError(Problem("customers", cause, ("customers",)))

@@ -1,4 +1,4 @@
-"""A large interval in small: groups of like neighbours, each trading as one customer."""
+"""Aggregation by clustering: in a large interval, similar neighbours trade as one customer."""
 
 import heapq
 from dataclasses import replace

@@ -146,10 +146,12 @@ class Descent:
             if interval % STRETCH == 0:
                 have_met = self._pricing.met_offer(interval, offers) is not None
             if program is not None:
-                stakes = _Stakes(self._search, interval, offers, weights, adjoints[:, interval])
-                self._look_for_plans(interval, stakes, min(steps, program.most_steps))
+                objective = _IntervalObjective(
+                    self._search, interval, offers, weights, adjoints[:, interval]
+                )
+                self._look_for_plans(interval, objective, min(steps, program.most_steps))
                 known = self.known[interval]
-                objectives = stakes.objectives(known)
+                objectives = objective.objectives(known)
                 objectives[:, 0] -= TIE * np.abs(objectives[:, 0])
                 solutions[:, interval] = np.array(known)[objectives.argmin(axis=1)]
                 if not self._keeps_solvers:
@@ -159,14 +161,14 @@ class Descent:
                 self._pricing.clear(interval, offers, ask_weights)
             yield interval
 
-    def _look_for_plans(self, interval: int, stakes: "_Stakes", steps: int) -> None:
+    def _look_for_plans(self, interval: int, objective: "_IntervalObjective", steps: int) -> None:
         """Linearise at the best plan so far and solve, while that gains enough."""
         known, gained = self.known[interval], 0.0
         for _ in range(steps):
-            objectives = stakes.objectives(known)[0]
-            if not self._look_for_plan(interval, stakes.costs_near(known[objectives.argmin()])):
+            objectives = objective.objectives(known)[0]
+            if not self._look_for_plan(interval, objective.costs_near(known[objectives.argmin()])):
                 return
-            gain = objectives.min() - stakes.objectives(known[-1:])[0, 0]
+            gain = objectives.min() - objective.objectives(known[-1:])[0, 0]
             if gain <= LEAST_GAIN * gained:
                 return
             gained += gain
@@ -216,8 +218,8 @@ def _is_same(one: Plan, other: Plan) -> bool:
     )
 
 
-class _Stakes:
-    """What depends on one interval's plan, for each row of offers and its weight."""
+class _IntervalObjective:
+    """The terms that depend on one interval's plan, for each row of offers and its weight."""
 
     def __init__(
         self, search: Search, interval: int, offers: Floats, weights: Floats, ask_adjoint: Floats

@@ -47,7 +47,7 @@ def mid_price(neighbourhood: Neighbourhood) -> Floats:
 
 
 def with_lost_cooling_valued(neighbourhood: Neighbourhood, operation: Operation) -> Operation:
-    """A warmer room must not pass for a saving, so energy not used counts at the mean price."""
+    """A warmer room must not count as a saving, so energy not used counts at the mean price."""
     extra_kwh = (operation.load_kwh - operate_alone(neighbourhood).load_kwh).sum(axis=1)
     value_per_kwh = max(mid_price(neighbourhood).mean(), 0)
     return replace(operation, use_value_gain=np.minimum(extra_kwh, 0) * value_per_kwh)

@@ -24,7 +24,7 @@ FIGURES = {
         "Cost benefit against alone",
         "%",
         "higher",
-        "PCB: how much lower the homes' costs are than with no local market. It can pass 100 %.",
+        "PCB: how much lower the homes' costs are than with no local market. It can exceed 100 %.",
     ),
     "metrics.against_idle_batteries.cost_benefit": Kpi(
         "Cost benefit against idle batteries",

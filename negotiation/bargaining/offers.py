@@ -1,4 +1,4 @@
-"""What crosses the table, and who sits at it."""
+"""Offers and negotiating groups."""
 
 from dataclasses import dataclass
 from typing import Self

@@ -48,10 +48,10 @@ class PacedPolicy:
         lacking_kw = self._lacking_kw(requests)
         pace_kw = (lacking_kw / np.arange(1, lacking_kw.shape[1] + 1)).max(axis=1)
 
-        # A waiting job is a certain need. A forecast is a bet, on which only gains are staked.
-        stake_kw = self.allowance_kwh / self.hours
-        stake_kw[self.homes.jobs.owner[requests.jobs]] = np.inf
-        most_kw = np.minimum(-flexibility.all_on_kw, np.maximum(stake_kw, lacking_kw[:, 0]))
+        # A waiting job is a certain need. Buying ahead is capped by the savings so far.
+        cap_kw = self.allowance_kwh / self.hours
+        cap_kw[self.homes.jobs.owner[requests.jobs]] = np.inf
+        most_kw = np.minimum(-flexibility.all_on_kw, np.maximum(cap_kw, lacking_kw[:, 0]))
         ideal_kw, earliest_kw = (
             clipped(-np.maximum(np.minimum(buying_kw, most_kw), 0), lowest_kw, highest_kw)
             for buying_kw in (pace_kw, lacking_kw.max(axis=1))

@@ -52,7 +52,7 @@ class GuardedMarket:
             power_kw = self._relieved(power_kw, requests, mandate, limits)
         power_kw = self._under_ceiling(power_kw, flexibility)
         self.homes.dispatch(requests, power_kw)
-        # What a limit forces on a home is not its own bet.
+        # What a limit forces on a home does not count as its buying ahead.
         dealt_kw = talks.deal.power_kw * talks.agreed
         self.policy.remember(talks.deal, self.unlimited.prices.share_of_spread(dealt_kw, interval))
         return situation, replace(talks, deal=Offer(power_kw, talks.deal.price_share))

@@ -1,4 +1,4 @@
-// Takes dropped files and folders, and refuses what is past a limit before it is sent.
+// Takes dropped files and folders, and refuses what exceeds a limit before it is sent.
 import { byId, formatNumber } from "../js/page.js";
 
 const form = byId("file-form");

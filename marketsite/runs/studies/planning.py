@@ -91,7 +91,7 @@ def _check_size(design: Design, document: Json, interval_count: int) -> None:
     ):
         cause = (
             f"its {len(different):,} scenarios have {customers:,} customers over "
-            f"{interval_count:,} intervals in all, past the limit of {limits.MAX_CUSTOMERS:,} "
+            f"{interval_count:,} intervals in all, above the limit of {limits.MAX_CUSTOMERS:,} "
             f"customers or {limits.MAX_CUSTOMER_INTERVALS:,} customer-intervals; use fewer values "
             "or seeds"
         )

@@ -171,7 +171,7 @@ def _require_room(user: User, run_count: int) -> None:
     queued = Run.objects.filter(created_by=user, status=Status.QUEUED, in_batch=True).count()
     if queued + run_count > limits.MAX_QUEUED_RUNS_PER_USER:
         raise TooManyError(
-            f"You have {queued:,} runs of studies queued, and {run_count:,} more would pass the "
+            f"You have {queued:,} runs of studies queued, and {run_count:,} more would exceed the "
             f"limit of {limits.MAX_QUEUED_RUNS_PER_USER:,}. Wait for a study, or cancel one."
         )
 

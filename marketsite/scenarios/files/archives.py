@@ -21,7 +21,7 @@ DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, Not
 
 
 class DamagedError(InputError):
-    """It cannot be opened, as opposed to being past a limit."""
+    """It cannot be opened, as opposed to exceeding a limit."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def is_zip(data: bytes) -> bool:
 
 
 def open_zip(data: bytes | IO[bytes]) -> zipfile.ZipFile:
-    """The archive, refused before anything is unpacked if it would unpack past the limit.
+    """The archive, refused before anything is unpacked if its contents exceed the limit.
 
     The declared sizes can be trusted, as `zipfile` reads no member beyond its own.
     """

@@ -23,7 +23,7 @@ USUAL_PACKING = 10
 
 
 def unpacked(sent: Sequence[Member]) -> list[Member]:
-    """Each under a name of its own. Nothing is inflated, so a limit is found passed at once.
+    """Each under a name of its own. Nothing is inflated, so one that is too large fails at once.
 
     A damaged zip among other files stays one file, to be named in the preview and left out.
     """

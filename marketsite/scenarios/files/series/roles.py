@@ -31,7 +31,7 @@ PRICE_ROLE_OF: dict[str, Role] = {
 CHOSEN, BY_RECIPE = "As you chose.", "As the recipe says."
 TWO_WAY_WORDS = ("delivered", "received", "handed-over")
 TARIFF_CODE = re.compile(r"\b(?:[tpf]|1\.8\.)[1-6]\b", re.IGNORECASE)
-# A large home with a heat pump and a car stays below the first; a forgotten unit goes past either.
+# A large home with a heat pump and a car stays below the first; a forgotten unit exceeds either.
 MOST_HOME_KW, LEAST_HOME_KW = 100, 0.003
 MOST_RETAIL_PRICE = {"EUR": 2, "GBP": 2, "USD": 2, "CHF": 2, "AUD": 3}
 

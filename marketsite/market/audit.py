@@ -1,6 +1,7 @@
 """The checks that every outcome must pass, whichever mechanism made it.
 
-They recompute from the scenario and use none of the engines' code.
+They recompute from the scenario. With the engines they share its parsed form, the model of a room
+and the run of the homes alone.
 """
 
 import numpy as np

@@ -98,7 +98,7 @@ class Recipe(Part):
         expert=True,
         labels={
             "flexible": "A flexible load, which sharing, matching and posted price can steer",
-            "appliances": "An appliance for each day, which negotiation and equilibrium move",
+            "appliances": "An appliance for each day, which negotiation can move",
         },
     )
     timezone: TimeZone = field("Time zone", "Europe/Berlin", expert=True)

@@ -91,8 +91,11 @@ class Window:
         """Among the optima, move the least energy. A common schedule that is carried out as
         planned also changes its pace least."""
         scope = self._problem.scope
-        if not (scope.is_together and scope.knows_the_future):
+        has_pace = scope.is_together and scope.knows_the_future
+        # Many loads and the batteries' pace at once make a program that takes minutes.
+        if not has_pace or any(devices.is_use for devices in self._problem.devices):
             self.program.minimise("roughness")
+        if not has_pace:
             return
         program = self.program.among_optima()
         for block in self.blocks:

@@ -189,6 +189,9 @@ class _LoadBlock(Block):
         upper[:, -1] = True
         return upper | lower
 
+    def smooth(self, program: Program) -> None:
+        program.hold(np.array([self._more, self._less]))
+
     def power_kwh(self, values: Floats) -> Floats:
         """Clipped by its levels, so that the solver's tolerance does not add up over a year."""
         power_kwh = self._pools.by_device(values[self._more] - values[self._less])

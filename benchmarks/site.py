@@ -58,6 +58,19 @@ def wait_for(look: Callable[[], Found | None], what: str, seconds: float = 120) 
     return found
 
 
+def multipart(files: Mapping[str, bytes], **fields: str) -> tuple[bytes, dict[str, str]]:
+    """A form's body, and its header."""
+    boundary = secrets.token_hex(16)
+    parts = [(f'name="{key}"', text.encode()) for key, text in fields.items()]
+    parts += [(f'name="file"; filename="{name}"', data) for name, data in files.items()]
+    body = b"".join(
+        f"--{boundary}\r\nContent-Disposition: form-data; {names}\r\n\r\n".encode() + data + b"\r\n"
+        for names, data in parts
+    )
+    kind = f"multipart/form-data; boundary={boundary}"
+    return body + f"--{boundary}--\r\n".encode(), {"Content-Type": kind}
+
+
 class Site:
     """`serve` with a data folder of its own. As a context manager it is started and stopped."""
 
@@ -157,17 +170,8 @@ class Site:
     def upload(
         self, files: Mapping[str, bytes], headers: Mapping[str, str] | None = None, **fields: str
     ) -> Any:
-        boundary = secrets.token_hex(16)
-        parts = [(f'name="{key}"', text.encode()) for key, text in fields.items()]
-        parts += [(f'name="file"; filename="{name}"', data) for name, data in files.items()]
-        body = b"".join(
-            f"--{boundary}\r\nContent-Disposition: form-data; {names}\r\n\r\n".encode()
-            + data
-            + b"\r\n"
-            for names, data in parts
-        )
-        multipart = {"Content-Type": f"multipart/form-data; boundary={boundary}", **(headers or {})}
-        return self.api("uploads/", body + f"--{boundary}--\r\n".encode(), headers=multipart)
+        body, kind = multipart(files, **fields)
+        return self.api("uploads/", body, headers=kind | dict(headers or {}))
 
     def health(self) -> Any:
         with _direct.open(f"{self.url}/healthz", timeout=30) as response:

@@ -68,11 +68,12 @@ def leave_work_under_way(sample):
         database.execute("UPDATE sqlite_sequence SET seq = ?", [HIGHEST_ID])
         if not database.execute("SELECT 1 FROM sqlite_master WHERE name = 'tasks_task'").fetchone():
             return
-        arguments = json.dumps({"scenario_id": 1, "revision": 1, "extension": "json"})
+        (scenario_id,) = database.execute("SELECT MIN(id) FROM scenarios_scenario").fetchone()
+        arguments = json.dumps({"scenario_id": scenario_id, "revision": 1, "extension": "json"})
         for status, task_id in TASKS.items():
             row = {"id": task_id.hex, "digest": status, "status": status, "arguments": arguments}
             row |= {"function": "marketsite.scenarios.uploads.exports._write", "title": "A file"}
-            row |= {"subject": "scenarios.Scenario:1", "message": "", "progress": 0}
+            row |= {"subject": f"scenarios.Scenario:{scenario_id}", "message": "", "progress": 0}
             row |= {"size_bytes": 0, "attempt": int(status == "running"), "crashes": 0}
             marks = ", ".join(f":{key}" for key in row)
             database.execute(f"INSERT INTO tasks_task ({', '.join(row)}) VALUES ({marks})", row)

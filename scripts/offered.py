@@ -48,7 +48,11 @@ def parameters_of(found: Any) -> list[str] | None:
         return None
     written = []
     for each in parameters:
-        text = {each.VAR_POSITIONAL: "*", each.VAR_KEYWORD: "**", each.KEYWORD_ONLY: "*, "}
+        text: dict[Any, str] = {
+            each.VAR_POSITIONAL: "*",
+            each.VAR_KEYWORD: "**",
+            each.KEYWORD_ONLY: "*, ",
+        }
         default = "" if each.default is each.empty else f"={_literal(each.default)}"
         written.append(f"{text.get(each.kind, '')}{each.name}{default}")
     return written
@@ -73,7 +77,8 @@ def entry_points() -> list[str]:
             for each in load_command_class(app, name).create_parser("", name)._actions:
                 flags = each.option_strings or [each.dest]
                 found |= {f"{name} {flag}={_literal(each.default)}" for flag in flags}
-    for path, methods in SchemaGenerator().get_schema(public=True)["paths"].items():
+    generator: Any = SchemaGenerator
+    for path, methods in generator().get_schema(public=True)["paths"].items():
         for method, operation in methods.items():
             asked = (f" {each['name']}" for each in operation.get("parameters", ()))
             found |= {f"{method.upper()} {path}{each}" for each in ("", *asked)}

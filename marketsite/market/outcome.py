@@ -46,13 +46,16 @@ class Outcome(Accounts):
         """One of the mechanism's own tables."""
         for table in self.tables:
             if isinstance(table, kind):
-                return table
+                return cast(AnyTable, self._as_edited(table))
         raise KeyError(kind.layout.title)
+
+    def _as_edited(self, table: Table) -> Table:
+        return cast(DetailsWithTables, self.details).as_edited(table)
 
     def record(self, axes: Axes | None = None, with_totals: bool = True) -> Record:
         """All that is kept of it. `result/1` has none of the totals by month and day."""
         axes = axes or Axes.of(self.neighbourhood)
-        tables: list[Table | Source] = [*self.tables, *common.tables_of(self)]
+        tables: list[Table | Source] = [*map(self._as_edited, self.tables), *common.tables_of(self)]
         tables += device_tables(self.neighbourhood, self.operation)
         if self.customer_details:
             tables.append(_undeclared(self.customer_details, axes))

@@ -35,7 +35,7 @@ FIRST = Path(__file__).parent / "1.0.0"
 QUICK = {"population": 20, "generations": 3}
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def outcome():
     """Buyer needs 2 and 3 kWh, Seller has 4 and 1, and 5 % is lost between them."""
     return MATCHING.run(neighbourhood(), MATCHING.settings(**QUICK), 0, Report()).outcomes["A"]
@@ -111,6 +111,20 @@ def test_contracts_are_among_an_outcome_s_details(outcome):
     assert "bids" not in outcome.details
     assert outcome.details["contracts"][0]["buyer"] == "Buyer"
     assert replace(outcome, details=outcome.details | {"x": 1}).to_document()["x"] == 1
+
+
+def test_an_edit_of_the_details_reaches_the_document_and_the_audit(outcome):
+    edited = replace(outcome, details=dict(outcome.details))
+    edited.details["contracts"][0]["price"] = 9.0
+    fewer = replace(
+        outcome, details=outcome.details | {"contracts": outcome.details["contracts"][1:]}
+    )
+    assert replace(edited).to_document()["contracts"][0]["price"] == 9
+    assert fewer.to_document()["contracts"] == outcome.to_document()["contracts"][1:]
+    MATCHING.audit(outcome, MATCHING.settings(**QUICK), 0)
+    for wrong, cause in ((edited, "price"), (fewer, "a need is not met")):
+        with pytest.raises(AuditError, match=cause):
+            MATCHING.audit(wrong, MATCHING.settings(**QUICK), 0)
 
 
 def test_trades_are_read_and_local_first_is_checked(outcome):

@@ -16,9 +16,11 @@ from marketsite.market.operation import Operation
 from marketsite.market.outcome import Outcome
 from marketsite.market.results import common
 from marketsite.market.results.axes import Axes
+from marketsite.market.results.placed import DTYPES as DTYPES
+from marketsite.market.results.placed import column_in
 from marketsite.market.results.record import Record
 from marketsite.market.results.sources import Source
-from marketsite.market.results.tables import EACH, NOBODY, Column, Table
+from marketsite.market.results.tables import Table
 
 RELEASED_KPIS = (
     "bills", "bills_alone", "savings", "customers_worse_off", "self_sufficiency",
@@ -26,7 +28,6 @@ RELEASED_KPIS = (
     "peak_import_kw", "peak_import_alone_kw", "peak_export_kw", "highest_feeder_load",
     "unserved_kwh", "overload_kwh", "stored_change_kwh", "stored_change_alone_kwh", "fuel_cost",
 )  # fmt: skip
-DTYPES = {"number": np.float64, "whole": np.int64, "flag": np.bool_}
 
 
 def released_document(outcome: Outcome) -> Json:
@@ -152,39 +153,14 @@ def _recovered(
         found: dict[str, Any] = {}
         try:
             for each in kind.layout.columns:
-                if each.place and (values := _gathered(document, each)) is not None:
-                    found[each.name] = _typed(each, values, axes)
+                if each.place and (values := column_in(document, each, axes)) is not None:
+                    found[each.name] = values
             if neighbourhood:
                 found |= kind.complete(found, document, neighbourhood)
         except KeyError:
             continue
         if all(each.name in found for each in fields(kind) if each.init and each.name != "names"):
             yield kind(**found)
-
-
-def _gathered(document: Json, column: Column) -> list[Any] | None:
-    def reach(value: Any, keys: tuple[str, ...]) -> Any:
-        if not keys or value is None:
-            return value
-        if keys[0] == EACH:
-            return [reach(each, keys[1:]) for each in value]
-        return reach(value.get(keys[0]) if column.omit_absent else value[keys[0]], keys[1:])
-
-    try:
-        return reach(document, column.place or ())
-    except KeyError:
-        return None
-
-
-def _typed(column: Column, values: list[Any], axes: Axes) -> Any:
-    if column.names_of and not column.as_index:
-        index_of = {name: index for index, name in enumerate(axes.names_of(column.names_of) or ())}
-        values = [NOBODY if name is None else index_of[name] for name in values]
-    if column.kind not in DTYPES:
-        return values
-    if column.is_sparse:
-        return [None if row is None else np.array(row, DTYPES[column.kind]) for row in values]
-    return np.array(values, DTYPES[column.kind])
 
 
 def _without(document: Json, tables: Iterable[Table | Source]) -> Json:

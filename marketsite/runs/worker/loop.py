@@ -21,6 +21,11 @@ from marketsite.runs.worker.housekeeping import CLEAN_SECONDS, Housekeeper
 from marketsite.tasks.child_process import ChildProcess, Message
 from marketsite.tasks.performers import TaskSupervisor
 from marketsite.tasks.reaper import REAP_SECONDS, Reaper
+from marketsite.tasks.supervisor import HEARTBEAT_SECONDS as HEARTBEAT_SECONDS
+from marketsite.tasks.supervisor import IDLE_MEMORY_MB as IDLE_MEMORY_MB
+from marketsite.tasks.supervisor import OUTAGES as OUTAGES
+from marketsite.tasks.supervisor import RETRY_SECONDS as RETRY_SECONDS
+from marketsite.tasks.supervisor import WATCH_SECONDS as WATCH_SECONDS
 from marketsite.tasks.supervisor import Supervisor, Write, keep_doing
 
 

@@ -24,7 +24,7 @@ def save(page: Page, name: str, first: str, last: str) -> None:
     top, bottom = (page.locator(each).first for each in (first, last))
     bottom.wait_for()
     page.wait_for_load_state("networkidle")
-    page.wait_for_function("[...document.querySelectorAll('.chart')].every(e => e.firstChild)")
+    expect(page.locator(".chart:empty:visible")).to_have_count(0, timeout=PATIENCE_MS)
     page.mouse.move(0, 0)
     page.evaluate("scrollTo(0, 0)")
     upper, lower = top.bounding_box(), bottom.bounding_box()

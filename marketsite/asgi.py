@@ -9,9 +9,7 @@ _django = get_asgi_application()  # loads the apps, which the imports below need
 
 from channels.routing import ProtocolTypeRouter  # noqa: E402
 
-from marketsite.body_limits import limit_messages, limit_requests  # noqa: E402
+from marketsite.body_limits import limit_requests  # noqa: E402
 from marketsite.runs.sockets import socket_application  # noqa: E402
 
-application = ProtocolTypeRouter(
-    {"http": limit_requests(_django), "websocket": limit_messages(socket_application)}
-)
+application = ProtocolTypeRouter({"http": limit_requests(_django), "websocket": socket_application})

@@ -8,16 +8,12 @@ from contextlib import suppress
 from typing import Any
 
 from channels.db import database_sync_to_async
-from django.conf import settings
-from django.contrib.auth import get_user
-from django.contrib.sessions.backends.db import SessionStore
 from django.db import Error
-from django.http import HttpRequest, parse_cookie
 from django.urls import Resolver404, resolve
 
 from marketsite import disk
 from marketsite.accounts.roles import Right, rights_of
-from marketsite.accounts.tokens import user_of_token
+from marketsite.accounts.tokens import headers_of, user_of_headers
 from marketsite.market import limits
 from marketsite.web.health import OUTAGE
 
@@ -32,12 +28,11 @@ LARGE_BODIES = {
     ("uploads:preview", "api:upload-detail"): limits.MAX_PART_BYTES,
 }
 FORM_ALLOWANCE_BYTES = 2**16  # for what stands around the files
-MESSAGE_TOO_BIG = 1009
 
 
 def limit_requests(application: Application) -> Application:
     async def limited(scope: Any, receive: Any, send: Any) -> None:
-        headers = {key.decode("latin-1"): text.decode("latin-1") for key, text in scope["headers"]}
+        headers = headers_of(scope)
         admitted_bytes, received_bytes = limits.MAX_REQUEST_BYTES, 0
 
         async def admits(size_bytes: int) -> bool:
@@ -57,23 +52,6 @@ def limit_requests(application: Application) -> Application:
 
         if await admits(int(headers.get("content-length", 0))):
             await application(scope, receive_within_limit, send)
-
-    return limited
-
-
-def limit_messages(application: Application) -> Application:
-    """`serve` refuses such a message before it has arrived. Another ASGI server may not."""
-
-    async def limited(scope: Any, receive: Any, send: Any) -> None:
-        async def receive_within_limit() -> Any:
-            message = await receive()
-            content = message.get("bytes") or message.get("text") or ""
-            if len(content) <= limits.MAX_SOCKET_MESSAGE_BYTES:
-                return message
-            await send({"type": "websocket.close", "code": MESSAGE_TOO_BIG})
-            return {"type": "websocket.disconnect", "code": MESSAGE_TOO_BIG}
-
-        await application(scope, receive_within_limit, send)
 
     return limited
 
@@ -109,13 +87,8 @@ async def _refusal(scope: Any, headers: dict[str, str], size_bytes: int) -> Refu
 
 @database_sync_to_async  # type: ignore[untyped-decorator]
 def _may_edit(headers: dict[str, str]) -> bool:
-    scheme, _, token = headers.get("authorization", "").partition(" ")
-    if scheme.lower() == "token":
-        owner = user_of_token(token.strip())
-        return owner is not None and Right.EDIT in rights_of(owner)
-    request, cookies = HttpRequest(), parse_cookie(headers.get("cookie", ""))
-    request.session = SessionStore(cookies.get(settings.SESSION_COOKIE_NAME))
-    return Right.EDIT in rights_of(get_user(request))
+    user = user_of_headers(headers.get("authorization", ""), headers.get("cookie", ""))
+    return Right.EDIT in rights_of(user)
 
 
 async def _refuse(send: Any, status: int, detail: str) -> None:

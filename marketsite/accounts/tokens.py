@@ -3,8 +3,13 @@
 import hashlib
 import secrets
 from datetime import timedelta
+from typing import Any
 
-from django.contrib.auth.models import User
+from django.conf import settings
+from django.contrib.auth import get_user
+from django.contrib.auth.models import AnonymousUser, User
+from django.contrib.sessions.backends.db import SessionStore
+from django.http import HttpRequest, parse_cookie
 from django.urls import reverse
 from django.utils import timezone
 from rest_framework import authentication, exceptions
@@ -22,6 +27,20 @@ def issue_token(user: User) -> str:
 
 def user_of_token(token: str) -> User | None:
     return User.objects.filter(is_active=True, api_token__digest=_digest(token)).first()
+
+
+def headers_of(scope: Any) -> dict[str, str]:
+    return {name.decode("latin-1"): value.decode("latin-1") for name, value in scope["headers"]}
+
+
+def user_of_headers(authorization: str, cookie: str) -> User | AnonymousUser:
+    """By token or session, for what is checked before or beside Django's own request."""
+    scheme, _, token = authorization.partition(" ")
+    if scheme.lower() == "token":
+        return user_of_token(token.strip()) or AnonymousUser()
+    request, cookies = HttpRequest(), parse_cookie(cookie)
+    request.session = SessionStore(cookies.get(settings.SESSION_COOKIE_NAME))
+    return get_user(request)
 
 
 def issue_sign_in_path(user: User) -> str:

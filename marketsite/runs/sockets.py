@@ -11,16 +11,12 @@ from urllib.parse import parse_qs
 
 from channels.generic.websocket import AsyncWebsocketConsumer
 from channels.routing import URLRouter
-from channels.sessions import CookieMiddleware
 from django.conf import settings
-from django.contrib.auth import get_user
-from django.contrib.sessions.backends.db import SessionStore
 from django.db import Error, connection
-from django.http import HttpRequest
 from django.http.request import split_domain_port, validate_host
 from django.urls import re_path
 
-from marketsite.accounts.tokens import user_of_token
+from marketsite.accounts.tokens import headers_of, user_of_headers
 from marketsite.runs.feeds import Feeds, in_own_thread
 from marketsite.runs.models import Run
 
@@ -71,7 +67,7 @@ def _may_follow(scope: Any, run_id: int) -> bool:
     def check() -> bool:
         return _is_signed_in(*_credentials(scope)) and _exists(run_id)
 
-    if not _is_own_origin(_headers(scope)):
+    if not _is_own_origin(headers_of(scope)):
         return False
     try:
         return check()
@@ -99,26 +95,17 @@ def _asked_once(second: int, question: Callable[..., bool], *arguments: Hashable
     return question(*arguments)
 
 
-def _credentials(scope: Any) -> tuple[str, str | None]:
-    session_key = scope["cookies"].get(settings.SESSION_COOKIE_NAME)
-    return _headers(scope).get("authorization", ""), session_key
+def _credentials(scope: Any) -> tuple[str, str]:
+    headers = headers_of(scope)
+    return headers.get("authorization", ""), headers.get("cookie", "")
 
 
-def _is_signed_in(authorization: str, session_key: str | None) -> bool:
-    scheme, _, token = authorization.partition(" ")
-    if scheme.lower() == "token":
-        return user_of_token(token.strip()) is not None
-    request = HttpRequest()
-    request.session = SessionStore(session_key)
-    return get_user(request).is_authenticated
+def _is_signed_in(authorization: str, cookie: str) -> bool:
+    return user_of_headers(authorization, cookie).is_authenticated
 
 
 def _exists(run_id: int) -> bool:
     return Run.objects.filter(pk=run_id).exists()
-
-
-def _headers(scope: Any) -> dict[str, str]:
-    return {name.decode("latin-1"): value.decode("latin-1") for name, value in scope["headers"]}
 
 
 def _is_own_origin(headers: dict[str, str]) -> bool:
@@ -130,11 +117,9 @@ def _is_own_origin(headers: dict[str, str]) -> bool:
     return is_our_host and origin in (f"http://{host}", f"https://{host}")
 
 
-socket_application = CookieMiddleware(
-    URLRouter(
-        [
-            re_path(r"^ws/runs/(?P<run_id>[0-9]{1,18})/$", RunConsumer.as_asgi()),
-            re_path("", RunConsumer.as_asgi()),  # refuses
-        ]
-    )
+socket_application = URLRouter(
+    [
+        re_path(r"^ws/runs/(?P<run_id>[0-9]{1,18})/$", RunConsumer.as_asgi()),
+        re_path("", RunConsumer.as_asgi()),  # refuses
+    ]
 )

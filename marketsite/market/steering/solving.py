@@ -108,7 +108,7 @@ class WindowSolver:
         steps = np.s_[: window.outlook.steps.kept if effort.fixes_only_kept_steps else None]
         round_number = 0
         while True:
-            if "roughness" in self._order:
+            if "roughness" in self._order and window.program.has("roughness"):
                 window.smooth()
             if not window.fix_directions(steps, everywhere=round_number >= rounds):
                 return

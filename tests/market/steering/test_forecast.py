@@ -122,6 +122,13 @@ def test_contract_markets_trade_the_same_executed_schedule(mechanism):
     assert np.array_equal(shared.operation.net_kwh, traded.operation.net_kwh)
 
 
+def test_a_surplus_that_no_plan_expected_is_curtailed_at_a_negative_price():
+    home = customer(demand_kwh=[1.0, 1.0], generation_kwh=[0.0, 4.0])
+    document = with_tariff(scenario_document([home]), 0.3, -0.1)
+    kpis = run(document, steering="own", curtail=True, **FORECAST).kpis
+    assert (kpis["curtailed_kwh"], kpis["gain_on_their_own"]) == pytest.approx((3, 0.3))
+
+
 def test_a_front_refuses_a_forecast():
     with pytest.raises(InputError, match="needs foresight perfect"):
         run(street(0), steering="front", **FORECAST)

@@ -71,7 +71,11 @@ def _customers_sentence(outcome: Record) -> str:
     sentence = f"{losers if worse_off else 'No customer does'} worse than alone; {spread}"
     # The gain also counts what an aggregator or the community keeps, and stored energy otherwise.
     gain, saved = outcome.kpis.get("gain"), float(saving.sum())
-    if gain is not None and abs(gain - saved) > max(0.01 * abs(gain), NOTICEABLE_MONEY):
+    cash, noticeable = outcome.kpis.get("cash_savings"), max(0.01 * abs(saved), NOTICEABLE_MONEY)
+    if cash is not None and abs(cash - saved) > noticeable:
+        amounts = short_money(saved, currency), short_money(cash, currency)
+        return f"{sentence}, and come to {amounts[0]} in all, or {amounts[1]} in cash."
+    if gain is not None and abs(gain - saved) > noticeable:
         return f"{sentence}, and come to {short_money(saved, currency)} in all."
     return f"{sentence}."
 

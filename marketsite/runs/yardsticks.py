@@ -16,14 +16,18 @@ def has_batteries(result: StoredResult) -> bool:
     return bool(snapshots.frame_of(result.run.snapshot_id).batteries.present.any())
 
 
+def has_devices(result: StoredResult) -> bool:
+    return has_batteries(result) or bool(result.setting.flexible_loads)
+
+
 def yardsticks_of(result: StoredResult, is_asked_for: bool) -> Yardsticks | None:
-    """None without batteries, and for slow ones that nobody has asked for."""
+    """None without devices to steer, and for slow ones that nobody has asked for."""
     if stored := result.summary.get("yardsticks"):
         return stored
-    if not (is_asked_for and has_batteries(result)):
+    if not (is_asked_for and has_devices(result)):
         return None
     call = partial(write_yardsticks, snapshot_id=result.run.snapshot_id)
-    return json.loads(output_of(call, "Steering the batteries", about=result.run).read())
+    return json.loads(output_of(call, "Steering the devices", about=result.run).read())
 
 
 def write_yardsticks(work: Work, *, snapshot_id: int) -> None:

@@ -37,3 +37,9 @@ def test_slow_yardsticks_are_worked_out_on_request(card, monkeypatch):
 
 def test_there_is_no_card_without_batteries(card):
     assert not card(scenario_document(), "yardsticks=1").strip()
+
+
+def test_a_car_has_yardsticks_too(card):
+    car = {"name": "Car", "kind": "car", "use_kwh": [2, 0], "max_kw": 2, "later_hours": 1}
+    document = scenario_document([customer(demand_kwh=[0, 0], flexible_loads=[car])])
+    assert "1.60 EUR" in card(with_tariff(document, [0.9, 0.1], 0.0), "yardsticks=1")

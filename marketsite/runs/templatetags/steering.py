@@ -1,10 +1,10 @@
-"""`{% yardsticks result gain %}`: what the batteries could save, beside a run's own gain."""
+"""`{% yardsticks result gain %}`: what steering could save, beside a run's own gain."""
 
 from django import template
 
 from marketsite.market.arrays import Json
 from marketsite.runs.results import StoredResult
-from marketsite.runs.yardsticks import has_batteries, yardsticks_of
+from marketsite.runs.yardsticks import has_devices, yardsticks_of
 
 register = template.Library()
 
@@ -18,7 +18,7 @@ def yardsticks(
     found = yardsticks_of(result, is_asked_for="yardsticks" in query)
     query["yardsticks"] = "1"
     return {
-        "has_batteries": has_batteries(result) and (offers or bool(found)),
+        "is_shown": has_devices(result) and (offers or bool(found)),
         "yardsticks": found,
         "gain": gain,
         "currency": result.axes.currency,

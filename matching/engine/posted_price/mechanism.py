@@ -12,9 +12,10 @@ from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.outcome import Outcome
 from marketsite.market.results.trades import Contracts
 from matching.engine.heap import release_memory_after
-from matching.engine.mechanism import MATCHING
+from matching.engine.mechanism import MATCHING, MOST_CELLS_HELD
 from matching.engine.memory import posted_price_mb
 from matching.engine.network import IDLE_KWH, PLANT, Network
+from matching.engine.on_demand import OutcomesOnDemand
 from matching.engine.outcomes import Deliveries, settle_contracts
 from matching.engine.posted_price.algorithms import Findings, Search
 from matching.engine.posted_price.audit import audit_posted_price
@@ -63,8 +64,11 @@ def run(
     operation, report = schedule(neighbourhood, settings, report)
     found = _search(Network(neighbourhood, operation, by_name=True), settings, seed, report)
     release_memory_after(neighbourhood)
-    outcome = _outcome(Network(neighbourhood, operation), found)
-    return Result({SINGLE_LABEL: outcome}, found.details)
+    network = Network(neighbourhood, operation)
+    outcomes = OutcomesOnDemand({SINGLE_LABEL: 0}, lambda _: _outcome(network, found))
+    return Result(
+        dict(outcomes) if network.solution_cells <= MOST_CELLS_HELD else outcomes, found.details
+    )
 
 
 def _search(network: Network, settings: PostedPriceSettings, seed: int, report: Report) -> _Found:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from marketsite.market.arrays import Floats
+from marketsite.market.arrays import Floats, sparse_zeros
 from marketsite.market.cooling import Rooms
 from marketsite.market.neighbourhood import Batteries, Neighbourhood
 from marketsite.market.operation import Exchange, Operation
@@ -22,8 +22,8 @@ def operate_alone(neighbourhood: Neighbourhood) -> Operation:
     if neighbourhood.wind_kwh.any():
         renewable_kwh = renewable_kwh + neighbourhood.wind_kwh
     # Only the owners' rows are written, so the others take no memory.
-    intake_kwh = np.zeros(load_kwh.shape)
-    battery_kwh = np.zeros((neighbourhood.customer_count, neighbourhood.interval_count + 1))
+    intake_kwh = sparse_zeros(*load_kwh.shape)
+    battery_kwh = sparse_zeros(neighbourhood.customer_count, neighbourhood.interval_count + 1)
     owners = np.flatnonzero(neighbourhood.batteries.present)
     for group in np.array_split(owners, 1 + len(owners) * load_kwh.shape[1] // VALUES_AT_ONCE):
         if len(group):

@@ -1,6 +1,7 @@
 """Array types, and their way into JSON and charts."""
 
 import math
+import mmap
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,14 @@ def interval_blocks(shape: tuple[int, ...]) -> list[slice]:
     rows, count = shape
     width = max(VALUES_PER_BLOCK // rows, 1)
     return [slice(first, min(first + width, count)) for first in range(0, count, width)]
+
+
+def sparse_zeros(rows: int, columns: int) -> Floats:
+    """Rows that are never written take no memory. NumPy's own would, as it asks for huge pages."""
+    if rows * columns < VALUES_PER_BLOCK:
+        return np.zeros((rows, columns))
+    pages = mmap.mmap(-1, 8 * rows * columns, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages).reshape(rows, columns)
 
 
 def ratio(part: float, whole: float) -> float | None:

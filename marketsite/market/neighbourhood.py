@@ -9,7 +9,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from marketsite.market.arrays import Flags, Floats, Ints
+from marketsite.market.arrays import Flags, Floats, Ints, sparse_zeros
 from marketsite.market.devices import FlexibleLoad
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.price_band import PriceBand
@@ -344,8 +344,7 @@ class Neighbourhood(NeighbourhoodFrame):
 
 
 def _by_customer(frame: NeighbourhoodFrame, key: str) -> Floats:
-    """Rows of `np.zeros` that are never written take no memory."""
-    rows_kwh = np.zeros((frame.customer_count, frame.interval_count))
+    rows_kwh = sparse_zeros(frame.customer_count, frame.interval_count)
     for index, customer in enumerate(frame.scenario.customers):
         if (values := customer.lean(key)) is not None:
             rows_kwh[index] = values.array

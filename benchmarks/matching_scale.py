@@ -10,6 +10,7 @@ from benchmarks.measure import Targets, measure, print_table
 from marketsite.market.arrays import Json
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.simulation import simulate
+from marketsite.runs.packing import pack_result
 from matching.engine import choices
 from matching.engine.mechanism import MATCHING
 from matching.examples.paper import paper_scenario
@@ -65,6 +66,23 @@ def measure_growth(targets: Targets) -> None:
     targets.at_most("10,000 ÷ 1,000: memory", large.peak_mb / middle.peak_mb, 10)
 
 
+def measure_largest(targets: Targets) -> None:
+    """10,000 customers over 96 intervals, with the packing of the result."""
+    run = measure(packed_run, scenario(10_000, "ES3", 96))
+    seconds, gap = run.value
+    targets.at_most("10,000 customers × 96: CPU s", seconds, 240)
+    targets.at_most("10,000 customers × 96: MB", run.peak_mb, 2048)
+    targets.at_most("10,000 customers × 96: A's plant cost over its bound, %", 100 * gap, 2)
+
+
+def packed_run(document: Json) -> tuple[float, float]:
+    neighbourhood, began = Neighbourhood.from_document(document), time.process_time()
+    simulation = simulate(MATCHING, neighbourhood)
+    cost = pack_result(MATCHING, simulation).outcomes["A"].figures["plant_cost"]
+    bound = simulation.head.summary["certificate"]["least_plant_cost"]
+    return time.process_time() - began, cost / bound - 1
+
+
 def measure_sparsity(targets: Targets) -> None:
     rows = []
     for mix in BUYER_SHARES:
@@ -84,6 +102,7 @@ def measure_sparsity(targets: Targets) -> None:
 def main() -> None:
     targets = Targets()
     measure_growth(targets)
+    measure_largest(targets)
     measure_sparsity(targets)
     targets.finish()
 

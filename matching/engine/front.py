@@ -1,6 +1,7 @@
 """The front that the operator chooses from: tilts, points A, B and C, and its statistics."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -58,9 +59,8 @@ def front_of(store: PlanStore, population: Population, most_points: int = MOST_P
     kept = non_dominated(cost, benefit)
     kept = kept[evenly_spread(cost[kept], benefit[kept], most_points)]
     tilt_index, row = np.divmod(kept, len(best))
-    return Front(
-        best.solutions.astype(np.int32)[row], cost[kept], benefit[kept], tilt[tilt_index, 0]
-    )
+    solutions = cast(Ints, best.solutions.astype(np.int32))  # a front holds many copies of each
+    return Front(solutions[row], cost[kept], benefit[kept], tilt[tilt_index, 0])
 
 
 def non_dominated(cost: Floats, benefit: Floats) -> Ints:

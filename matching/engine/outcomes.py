@@ -207,7 +207,8 @@ class _Sums:
         self.plant_cost += float((contracts.price[plant] * sent_kwh).sum())
 
         local = np.flatnonzero(contracts.seller != PLANT)
-        interval, buyer, seller, sent_kwh, delivered_kwh, price = (c[local] for c in contracts)
+        chosen = _Columns._make(column[local] for column in contracts)
+        interval, buyer, seller, sent_kwh, delivered_kwh, price = chosen
         self.bought_kwh[:, block] = bought_kwh = by(buyer, sent_kwh)
         self.sold_kwh[:, block] = sold_kwh = by(seller, sent_kwh)
         self.export_kwh[:, block] = np.maximum(net_kwh * (net_kwh > IDLE_KWH) - sold_kwh, 0)

@@ -13,6 +13,7 @@ from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.results.trades import Contracts
 from marketsite.market.simulation import open_point, simulate
 from matching.engine import choices, clusters, hybrid, shortcuts
+from matching.engine.audit import audit_schedule
 from matching.engine.mechanism import MATCHING
 from matching.engine.posted_price.mechanism import POSTED_PRICE
 from matching.engine.settings import MatchingSettings
@@ -275,14 +276,21 @@ def test_the_order_of_customers_and_retailers_changes_no_bill(algorithm, has_los
         assert by_name(first, "bill") == pytest.approx(by_name(second, "bill"))
 
 
-def test_a_steered_front_opens_at_every_label():
-    document, settings = community(1, has_losses=True), QUICK | {"steering": "cheapest"}
-    document["customers"][0]["battery"] = {"capacity_kwh": 8, "charge_kw": 4, "discharge_kw": 4}
+@pytest.mark.parametrize("steering", ["own", "cheapest", "flattest"])
+def test_a_steered_front_opens_at_every_label_and_moved_use_needs_steering(steering):
+    document, settings = community(1, has_losses=True), QUICK | {"steering": steering}
+    heating = {"name": "Heating", "kind": "heat_pump", "use_kwh": [2] * LENGTH, "max_kw": 5}
+    document["customers"][1]["retailer"] = "Spot"
+    document["customers"][1]["flexible_loads"] = [heating | {"earlier_hours": 2, "later_hours": 2}]
+    document["customers"][2]["battery"] = {"capacity_kwh": 8, "charge_kw": 4, "discharge_kw": 4}
     neighbourhood = Neighbourhood.from_document(document)
     simulation = simulate(MATCHING, neighbourhood, settings)
     for label, index in simulation.document["points"].items():
         opened = open_point(MATCHING, neighbourhood, settings, 0, simulation.archive, index)
         assert opened == simulation.document["outcomes"][label]
+    outcome = simulation.outcomes["C"]
+    with pytest.raises(AuditError, match=r"use was moved.*Home 1"):
+        audit_schedule(outcome, MatchingSettings())
 
 
 @pytest.mark.parametrize(

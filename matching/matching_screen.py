@@ -100,6 +100,7 @@ def _preview(outcome: StoredOutcome) -> Json:
 
 def _preview_html(result: StoredResult, card: Json) -> str:
     context = {"card": card, "run": result.run, "currency": result.axes.currency}
+    context["tariffs_differ"] = not result.setting.tariffs.is_uniform
     return render_to_string("matching/_preview.html", context)
 
 

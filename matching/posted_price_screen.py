@@ -43,6 +43,7 @@ def run_context(request: HttpRequest, result: StoredResult) -> Json:
     return {
         **contracts_screen.load_context(outcome),
         "head": head,
+        "tariffs_differ": not result.setting.tariffs.is_uniform,
         "has_evolved": len(head["cost_by_generation"]) > 1,
         "buyer_names": result.axes.customers[:NAMES_SUGGESTED],
         "table": first,

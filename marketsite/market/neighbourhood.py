@@ -125,7 +125,7 @@ class NeighbourhoodFrame(_ReadOnlyArrays):
         import_prices, export_prices = retail_prices(scenario, count)
         tariffs = Tariffs.of(scenario, import_prices, export_prices)
         import_price, export_price = tariffs.import_price.min(0), tariffs.export_price.max(0)
-        price_min, price_max = offer_range(scenario, import_price, export_price)
+        price_min, price_max = offer_range(scenario, *tariffs.widest_prices)
         mid_price = (tariffs.import_price + tariffs.export_price).mean(axis=1) / 2
         return NeighbourhoodFrame(
             scenario=scenario,

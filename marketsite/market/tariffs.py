@@ -62,6 +62,12 @@ class Tariffs:
         """Whether all customers have the same prices for energy."""
         return len(self.import_price) == 1
 
+    @property
+    def widest_prices(self) -> tuple[Floats, Floats]:
+        """By interval, the highest import and the lowest export price. Offers range between them,
+        as one old feed-in contract would leave no room between the best prices."""
+        return self.import_price.max(axis=0), self.export_price.min(axis=0)
+
     def by_customer(self, block: slice = slice(None)) -> tuple[Floats, Floats]:
         """Import and export prices that broadcast to customers × the intervals of `block`."""
         rows = slice(None) if self.is_uniform else self.of_customer
@@ -75,7 +81,7 @@ class Tariffs:
 def offer_range(
     scenario: Scenario, import_price: Floats, export_price: Floats
 ) -> tuple[float, float]:
-    """The lowest and highest offer, given the best import and export price of each interval."""
+    """The lowest and highest offer, given the import and export price of each interval."""
     market = scenario.market
     capped_price = np.minimum(export_price, import_price)
     return (

@@ -196,8 +196,7 @@ def _weightless_customers(scenario: Scenario) -> Findings:
 
 def _crossed_prices(scenario: Scenario, interval_count: int) -> Findings:
     tariffs = Tariffs.of(scenario, *retail_prices(scenario, interval_count))
-    best_import, best_export = tariffs.import_price.min(axis=0), tariffs.export_price.max(axis=0)
-    price_min, price_max = offer_range(scenario, best_import, best_export)
+    price_min, price_max = offer_range(scenario, *tariffs.widest_prices)
     if price_min > price_max:
         key = "price_max" if scenario.market.price_min is None else "price_min"
         yield ("market", key), f"price_min, {price_min:g}, is above price_max, {price_max:g}"

@@ -89,3 +89,4 @@ def test_a_table_tells_why_a_buyer_is_outside_the_market(analyst, run_of):
     assert "0.2000" in cheap
     assert "not a member on that day" in gone
     assert "Roof" not in cheap + gone
+    assert "less what better export tariffs" in analyst.get(run.get_absolute_url()).text

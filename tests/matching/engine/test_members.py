@@ -172,6 +172,14 @@ def test_those_out_of_merit_trade_with_their_retailer_and_do_not_close_the_marke
         assert outcome["kpis"]["gain"] == pytest.approx(4 * 0.35 + 2 * 0.25)
 
 
+def test_an_old_feed_in_contract_leaves_the_offers_their_range():
+    document = street(
+        ("New roof", 6, 0.3, 0.05), ("Old roof", 9, 0.3, 0.45), ("Home", -4, 0.4, 0.1)
+    )
+    neighbourhood = Neighbourhood.from_document(document)
+    assert (neighbourhood.price_min, neighbourhood.price_max) == (0.05, 0.4)
+
+
 @EXACT_ALGORITHMS
 def test_the_seller_whose_export_pays_least_sells_first(algorithm):
     document = street(

@@ -8,6 +8,7 @@ from marketsite.runs.hosting import lifecycle, trial
 from marketsite.runs.models import Snapshot
 from marketsite.runs.studies.models import Study
 from marketsite.scenarios import store
+from marketsite.scenarios.copies import copies_of
 from marketsite.scenarios.typical import Timing, typical_pv
 from marketsite.tasks import background
 from marketsite.tasks.lifecycle import claim
@@ -147,3 +148,11 @@ def test_the_form_reads_only_the_chosen_unit_and_the_page_names_the_foresight(an
     assert "charges at 22 kW" in page
     assert page.count("With perfect foresight, the best case") == 2 * 2
     assert "Hosting capacity for cars" in analyst.get("/studies/").text
+
+
+def test_it_holds_a_copy_of_a_customer_only_until_it_has_finished(analyst, users, sunny):
+    start(analyst, sunny, steering="alone")
+    leaving = [sunny.customers.first()]
+    assert copies_of(users["analyst"], sunny, leaving).studies == [Study.objects.get()]
+    work()
+    assert not copies_of(users["analyst"], sunny, leaving)

@@ -87,8 +87,10 @@ def _guess_stamps(timeline: Timeline, are_registers: bool, log: Log) -> tuple[St
     if begins_late and step < HOUR and len(local) >= FEWEST_STAMPS_IN_DOUBT:
         log.note("Stamps are read as ends, as the first is one interval after midnight.", "stamps")
         return "end", False
-    if begins_late and len(local) >= FEWEST_STAMPS_IN_DOUBT:  # or midnight in the next zone
-        cause = "the first stamp is an hour after midnight; say whether stamps are starts or ends"
-        raise ask("stamps", "", cause)
+    # One that also begins just before midnight has only a margin around its days.
+    closes_day = step <= HOUR and local[-1] % DAY == 0 < local[0] % DAY < DAY - HOUR
+    if (begins_late or closes_day) and len(local) >= FEWEST_STAMPS_IN_DOUBT:
+        sign = "first stamp is an hour after" if begins_late else "last stamp is"
+        raise ask("stamps", "", f"the {sign} midnight; say whether stamps are starts or ends")
     log.note("The file does not say what its stamps mark; they are read as starts.", "stamps")
     return "start", False

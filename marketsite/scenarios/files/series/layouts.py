@@ -12,7 +12,7 @@ from marketsite.scenarios.files import cells
 from marketsite.scenarios.files.numbers import is_number
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import units, vocabulary
-from marketsite.scenarios.files.series.meanings import FLOWS
+from marketsite.scenarios.files.series.meanings import FLOWS, without_role_words
 from marketsite.scenarios.files.series.options import ask
 from marketsite.scenarios.files.series.recipe import Recipe, RecipeColumn
 from marketsite.scenarios.files.series.reshaping import dated_head
@@ -88,6 +88,13 @@ class RowKeys:
     def _key(self, at: int, names: frozenset[int | None]) -> str:
         row = self.rows[at][1]
         own = [(n, _trait(c, n in names)) for n, c in enumerate(row[:CELLS_COMPARED], 1) if c]
+        worded = [
+            set(vocabulary.words(without_role_words(row[n - 1])))
+            for n, _ in own
+            if n not in names and not vocabulary.meanings(row[n - 1]).isdisjoint(FLOWS)
+        ]
+        shared = set.intersection(*worded) if worded else set()  # only these may be a name
+        own += [(0, sorted(each - shared)) for each in worded]
         around = filter(None, map(self._terms, range(min(at + 2, len(self.rows)))))
         return _digest([self._sheet, sum(map(bool, row)), own, list(around)])
 

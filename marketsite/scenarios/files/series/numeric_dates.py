@@ -81,7 +81,9 @@ def written_dates(draft: RecipeDraft, options: SeriesOptions) -> Rewrite | None:
     """What writes out the dates as the recipe says, each in its own or its year's cell."""
     if draft.indexes(*PARTS):
         if missing := next((use for use in PARTS if not draft.indexes(use)), None):
-            raise ask("recipe", "", f"a date in parts needs a column for its {missing} too")
+            raise ask(
+                "recipe", "recipe, columns", f"a date in parts needs a column for its {missing} too"
+            )
         return partial(_joined, indexes=[draft.indexes(use)[0] for use in PARTS])
     if not (pattern := draft.recipe.time_format):
         return None

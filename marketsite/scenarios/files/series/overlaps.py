@@ -36,7 +36,7 @@ def by_owner(suggestions: Iterable[Suggestion]) -> dict[str, list[Suggestion]]:
     return grouped
 
 
-def _names(suggestions: Iterable[Suggestion]) -> str:
+def names_of(suggestions: Iterable[Suggestion]) -> str:
     return listed(quoted(each.name) for each in suggestions)
 
 
@@ -52,7 +52,7 @@ def drop_copies(suggestions: Sequence[Suggestion]) -> None:
         best = {each.role: each for each in sorted(group, key=_form, reverse=True)}
         for each in group:
             if _form(each)[:2] > _form(best[each.role])[:2]:
-                each.become("unused", f"It measures the same as {_names([best[each.role]])}.")
+                each.become("unused", f"It measures the same as {names_of([best[each.role]])}.")
     few = suggestions if len(suggestions) <= patterns.MOST_SERIES_COMBINED else ()
     for copy, kept in permutations(few, 2):
         is_twin = _form(copy) == _form(kept) and copy.owner == kept.owner and not copy.is_chosen
@@ -63,7 +63,7 @@ def drop_copies(suggestions: Sequence[Suggestion]) -> None:
             and not copy.is_owner_certain
             and patterns.is_same_energy(copy.series, kept.series)
         ):
-            copy.become("unused", f"It has the same energy in each hour as {_names([kept])}.")
+            copy.become("unused", f"It has the same energy in each hour as {names_of([kept])}.")
             kept.owner = min(copy.owner, kept.owner, key=len)
 
 
@@ -84,14 +84,14 @@ def drop_nets(suggestions: Sequence[Suggestion]) -> None:
         for each in (e for e in sides if e.owner == net.owner and net.role == "grid-import"):
             sign = {"grid-import": 1, "grid-export": -1}.get(each.role)
             if sign and patterns.is_side_of(each.series, net.series, sign):
-                each.become("unused", f"{_names([net])} includes it.")
+                each.become("unused", f"{names_of([net])} includes it.")
 
 
 def _drop_difference(net: Suggestion, sides: list[Suggestion]) -> None:
     """That it is one series less another shows these to be one meter's."""
     for more, less in permutations(sides, 2):
         if patterns.is_difference(net.series, more.series, less.series):
-            net.become("unused", f"It is {_names([more])} less {_names([less])}.")
+            net.become("unused", f"It is {names_of([more])} less {names_of([less])}.")
             is_alone = len(sides) == 2 and more.owner != less.owner
             for each in (each for each in (more, less) if not each.is_owner_certain):
                 each.owner = "" if is_alone else min(net.owner, more.owner, less.owner, key=len)
@@ -114,7 +114,8 @@ def drop_secondary(suggestions: Sequence[Suggestion]) -> None:
         elif main:
             what = "a battery's flow" if meaning == "battery" else "a part of what is metered"
             each.become("unused", f"{word} is {what}, which the other series include.")
-        elif meaning != "appliance" and not stem:
+        elif meaning != "appliance" and stem in ("", each.series.meter):
+            each.owner = stem
             each.question = f"is headed {word}, and so not all that was metered; say what it is"
 
 
@@ -126,9 +127,9 @@ def _place_appliance(appliance: Suggestion, main: list[Suggestion]) -> None:
     supplies = (whole.role,) if whole.role == "demand" else (whole.role, *GENERATING)
     excess = patterns.excess_share(appliance.series, [e.series for e in main if e.role in supplies])
     if excess < OWN_METER_EXCESS:
-        appliance.become("unused", f"An appliance whose use {_names([whole])} covers.")
+        appliance.become("unused", f"An appliance whose use {names_of([whole])} covers.")
     else:
-        reason = f"An appliance that at times uses more than {_names([whole])}, so it is added."
+        reason = f"An appliance that at times uses more than {names_of([whole])}, so it is added."
         appliance.become(whole.role, reason)
         appliance.owner = whole.owner
         appliance.doubts.append("If it is behind that meter and has none of its own, leave it out.")
@@ -136,7 +137,14 @@ def _place_appliance(appliance: Suggestion, main: list[Suggestion]) -> None:
 
 def drop_sums(suggestions: Sequence[Suggestion]) -> None:
     """Of a sum and its parts, the parts are kept if they are customers, and otherwise the sum."""
-    if len(used := in_use(suggestions)) < 3:
+    _drop_sums_among(used := in_use(suggestions), used)
+    roles = {each.role for each in used}
+    for role in roles if len(used) > patterns.MOST_SERIES_COMBINED and len(roles) > 1 else ():
+        _drop_sums_among(_with_role(in_use(used), role), used)
+
+
+def _drop_sums_among(used: list[Suggestion], of_file: list[Suggestion]) -> None:
+    if len(used) < 3:
         return
     called = [
         at for at, each in enumerate(used) if vocabulary.mentions(each.name, vocabulary.TOTAL)
@@ -145,18 +153,27 @@ def drop_sums(suggestions: Sequence[Suggestion]) -> None:
         total, parts = used[at], [used[index] for index in indexes]
         if len(in_use([total, *parts])) <= len(parts):
             continue
-        reason = f"It is the sum of {_names(parts)}."
+        reason = f"It is the sum of {names_of(parts)}."
         is_net = any(patterns.is_negative(part.series) for part in parts)
         sides = {each.role in CONSUMING for each in (total, *parts) if each.is_stated}
         if not is_net and _are_numbered_alike([total, *parts]):
             total.doubts.append(f"{reason} If it is their total, leave it out.")
         elif is_net or (len(sides) < 2 and (not total.is_stated or _are_customers(parts, total))):
             total.become("unused", reason)
+            _drop_other_totals(total.owner, in_use(of_file))
         else:
             for part in (part for part in parts if part.role in CONSUMING):
                 part.become(
-                    "unused", f"It is a part of {_names([total])}, the sum of {_names(parts)}."
+                    "unused", f"It is a part of {names_of([total])}, the sum of {names_of(parts)}."
                 )
+
+
+def _drop_other_totals(owner: str, used: list[Suggestion]) -> None:
+    """A community's total of generation may have only one part."""
+    for total in (each for each in used if each.owner == owner):
+        parts = [each for each in used if each.role == total.role and each.owner != owner]
+        if parts and patterns.is_sum(total.series, [each.series for each in parts]):
+            total.become("unused", f"It is the sum of {names_of(parts)}.")
 
 
 def drop_totals(suggestions: Sequence[Suggestion]) -> None:
@@ -177,10 +194,10 @@ def _are_numbered_alike(suggestions: Sequence[Suggestion]) -> bool:
 def _are_customers(parts: Sequence[Suggestion], total: Suggestion) -> bool:
     if len({each.owner for each in (total, *parts)}) <= len(parts):
         return False
-    return vocabulary.mentions(total.name, vocabulary.TOTAL) or all(map(_is_named, parts))
+    return vocabulary.mentions(total.name, vocabulary.TOTAL) or all(map(is_named, parts))
 
 
-def _is_named(each: Suggestion) -> bool:
+def is_named(each: Suggestion) -> bool:
     """Whether its name is like a customer's, and not just a word that is not known."""
     is_meter = vocabulary.mentions(each.owner, vocabulary.METER) or re.search(r"\d", each.owner)
     return bool(each.is_owner_certain or is_meter or (each.is_stated and each.owner))
@@ -192,29 +209,12 @@ def drop_within_meters(suggestions: Sequence[Suggestion]) -> None:
         _drop_registers_of_total(group)
         _drop_grid_beside_demand([each for each in in_use(group) if not each.question])
     on_grid = {o for o, group in meters.items() if any(e.role == "grid-import" for e in group)}
-    nameless = [each for each in in_use(meters.get("", ())) if each.role in CONSUMING]
     for each in in_use(suggestions):
         if each.is_stated or each.is_owner_certain or each.question:
             continue
         stems = (each.name[: found.start()] for found in re.finditer("[ _:/.-]", each.name))
         if owner := next(filter(on_grid.__contains__, stems), None):
             each.become("unused", f"A sub-meter behind the grid meter of {quoted(owner)}.")
-        elif _is_stray(each, [other for other in nameless if other is not each]):
-            each.question = (
-                f"stands beside {_names(other for other in nameless if other is not each)}, and "
-                "may be a part of that, another customer or no energy; say what it is"
-            )
-
-
-def _is_stray(each: Suggestion, meter: list[Suggestion]) -> bool:
-    """Whether a series that says nothing of itself is beside one meter's, and is no register."""
-    series = [other.series for other in (each, *meter)]
-    if not meter or _is_named(each) or len(each.series.values) < patterns.FEWEST_INTERVALS:
-        return False
-    is_register = not each.owner and (
-        "tariff" in vocabulary.meanings(each.name) or patterns.take_turns(series)
-    )
-    return not is_register
 
 
 def _drop_registers_of_total(group: list[Suggestion]) -> None:
@@ -224,7 +224,7 @@ def _drop_registers_of_total(group: list[Suggestion]) -> None:
         totals = [each for each in alike if each not in tariffs]
         if len(tariffs) > 1 and len(totals) == 1 and _is_about_sum(totals[0], tariffs):
             for each in tariffs:
-                each.become("unused", f"A tariff or phase, which {_names(totals)} includes.")
+                each.become("unused", f"A tariff or phase, which {names_of(totals)} includes.")
 
 
 def _is_about_sum(total: Suggestion, parts: list[Suggestion]) -> bool:
@@ -248,14 +248,16 @@ def _drop_grid_beside_demand(group: list[Suggestion]) -> None:
             each.become("grid-import", f"{each.reason} {why}")
     elif drawn and not generation and _exceeds(drawn, demands):
         for each in demands:
-            each.become("grid-import", f"It is at times less than {_names(drawn)}, so it is added.")
+            each.become(
+                "grid-import", f"It is at times less than {names_of(drawn)}, so it is added."
+            )
             each.doubts.append("If it is no circuit with a meter of its own, leave it out.")
     elif drawn and not generation and (fed_in or any((e.series.values < 0).any() for e in drawn)):
         for each in demands:
             each.become("unused", "Without the generation, only the grid readings add up.")
     else:
         for each in drawn + (fed_in if generation else []):
-            each.become("unused", f"It follows from {_names(demands + generation)}.")
+            each.become("unused", f"It follows from {names_of(demands + generation)}.")
 
 
 def _with_role(group: list[Suggestion], *roles: Role) -> list[Suggestion]:

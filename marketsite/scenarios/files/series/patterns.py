@@ -1,6 +1,7 @@
 """What the values of energy series show: the sun's course, sums, copies and registers in turn."""
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from itertools import combinations
 
 import numpy as np
@@ -14,7 +15,7 @@ LATE_HOUR = 21
 NOISE_KW = 0.02
 FEWEST_INTERVALS = 12
 MOST_INTERVALS_COMPARED = 3000
-MOST_SERIES_COMBINED = 10
+MOST_SERIES_COMBINED, MOST_SERIES_IN_RUNS = 10, 200
 TOLERANCE = 0.01
 
 
@@ -34,10 +35,16 @@ def night_kw(series: FileSeries) -> float | None:
     return night if night > max(NOISE_KW, 0.1 * sign * mean_kw(series)) else None
 
 
+def night_sign(series: FileSeries) -> int:
+    """That of its mean power at night, or 0 for next to none."""
+    night = _mean_kw(series, NIGHT_HOURS) or 0.0
+    return int(np.sign(night)) if abs(night) > NOISE_KW else 0
+
+
 def follows_sun(series: FileSeries) -> bool:
     """Whether it has next to nothing at night, and most around midday."""
     night, midday = (_mean_kw(series, hours) for hours in (NIGHT_HOURS, MIDDAY_HOURS))
-    if night is None or not midday:
+    if night is None or not midday or np.count_nonzero(np.nan_to_num(series.hourly_kw)) < 2:
         return False
     if abs(_mean_kw(series, [LATE_HOUR]) or 0) > 0.1 * abs(midday):
         return False
@@ -94,6 +101,15 @@ def is_difference(net: FileSeries, more: FileSeries, less: FileSeries) -> bool:
     return _are_close(ours, added - taken)
 
 
+def is_sum(total: FileSeries, parts: Sequence[FileSeries]) -> bool:
+    rows = _stacked([total, *parts])
+    return _are_close(rows[0], rows[1:].sum(axis=0))
+
+
+def distinct_count(series: FileSeries) -> int:
+    return len(np.unique(_stacked([series])))
+
+
 def is_side_of(side: FileSeries, net: FileSeries, sign: int) -> bool:
     """Roughly, as a meter may both draw and feed in within one interval."""
     ours, theirs = _stacked([side, net])
@@ -103,18 +119,18 @@ def is_side_of(side: FileSeries, net: FileSeries, sign: int) -> bool:
 def sums(series: Sequence[FileSeries], totals: Sequence[int]) -> Iterator[tuple[int, list[int]]]:
     """Each series that is the sum of others, with those, by index.
 
-    `totals` are called so. Among many series only the sum of all the others is looked for.
+    `totals` are called so. Among many series, the parts must stand next to each other.
     """
     rows = _stacked(series)
     sizes, signed = np.abs(rows).sum(axis=1), rows.sum(axis=1)
     is_few = len(series) <= MOST_SERIES_COMBINED
-    for total in range(len(series)) if is_few else {*totals[:3], int(sizes.argmax())}:
+    largest = np.argsort(-sizes, kind="stable")[:MOST_SERIES_COMBINED].tolist()
+    for total in range(len(series)) if is_few else dict.fromkeys([*totals[:3], *largest]):
         if len(np.unique(rows[total])) < 3:
             continue
         least = 2 * TOLERANCE * sizes[total] if is_few else 0
         others = [at for at in range(len(series)) if at != total and sizes[at] > least]
-        counts = range(2, len(others) + 1) if is_few else [max(2, len(others))]
-        for parts in (list(each) for count in counts for each in combinations(others, count)):
+        for parts in _subsets(others) if is_few else _runs(others, signed, signed[total]):
             if (
                 abs(signed[parts].sum() - signed[total]) <= TOLERANCE * sizes[total]
                 and _are_close(rows[total], rows[parts].sum(axis=0))
@@ -123,6 +139,30 @@ def sums(series: Sequence[FileSeries], totals: Sequence[int]) -> Iterator[tuple[
             ):
                 yield total, parts
                 break
+
+
+def _subsets(indexes: list[int]) -> Iterator[list[int]]:
+    counts = range(2, len(indexes) + 1)
+    return (list(each) for count in counts for each in combinations(indexes, count))
+
+
+def _runs(indexes: list[int], totals: Floats, wanted: float) -> Iterator[list[int]]:
+    """All of them, and then the few runs whose totals come closest to the wanted one."""
+    yield from [indexes] if len(indexes) > 1 else ()
+    running = np.cumsum([0, *totals[indexes[:MOST_SERIES_IN_RUNS]]])
+    firsts, ends = np.triu_indices(len(running), 2)
+    for at in np.argsort(np.abs(running[ends] - running[firsts] - wanted))[:3]:
+        yield indexes[firsts[at] : ends[at]]
+
+
+def sum_of_others(rows: Sequence[Floats]) -> int | None:
+    """Which of three or more is the sum of the rest, if one is."""
+    if len(rows) < 3:
+        return None
+    at = int(np.argmax([each.sum() for each in rows]))
+    others = [each for index, each in enumerate(rows) if index != at]
+    is_total = _are_close(rows[at], reduce(np.add, others))
+    return at if is_total and not _is_scaled(max(others, key=np.sum), rows[at]) else None
 
 
 def _is_scaled(part: Floats, total: Floats) -> bool:

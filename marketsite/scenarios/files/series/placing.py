@@ -11,7 +11,7 @@ from marketsite.scenarios.files.series import zones
 from marketsite.scenarios.files.series.clocks import Clock
 from marketsite.scenarios.files.series.clocks import find_clock as find_clock
 from marketsite.scenarios.files.series.options import SeriesOptions, Unit
-from marketsite.scenarios.files.series.readings import Readings, in_order
+from marketsite.scenarios.files.series.readings import Readings, in_order, without_markers
 from marketsite.scenarios.files.series.result import Log, Wording
 from marketsite.scenarios.files.series.spans import (
     Spans,
@@ -58,6 +58,7 @@ def place(
                 both = register_spans(readings, each.unit, clock.register_stamps, step, log)
                 placed.append(Placed(name, each.track.wording, each.unit, *both))
             else:
+                readings = without_markers(readings, each.unit, log)
                 spans = interval_spans(readings, each.unit, clock.stamps, step, has_neighbours, log)
                 placed.append(Placed(name, each.track.wording, each.unit, spans))
         except TooCoarseError as error:

@@ -1,6 +1,6 @@
 """One series' values in order of true time, each time once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, tzinfo
 from typing import Self
 
@@ -8,13 +8,15 @@ import numpy as np
 
 from marketsite.market.arrays import Flags, Floats, Ints
 from marketsite.scenarios.files.questions import quoted
-from marketsite.scenarios.files.series.options import SeriesOptions, ask
-from marketsite.scenarios.files.series.registers import question_rise, trend_of
+from marketsite.scenarios.files.series.options import SeriesOptions, Unit, ask
+from marketsite.scenarios.files.series.registers import HIGH_KWH, question_rise, trend_of
 from marketsite.scenarios.files.series.result import Log
 from marketsite.scenarios.files.series.stamps import DAY, HOUR
 from marketsite.scenarios.files.series.timeline import UNKNOWN
+from marketsite.scenarios.files.series.units import FACTORS, PRICE
 
 CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+MOST_MARKERS, FEWEST_LEVELS, MARKER_RATIO = 3, 12, 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,20 @@ def in_order(readings: Readings, zone: tzinfo, options: SeriesOptions, log: Log)
     log.put_aside("a duplicate of another row", readings.lines[is_dropped & is_same])
     log.put_aside("another value is kept for this time", readings.lines[is_dropped & ~is_same])
     return readings[chosen]
+
+
+def without_markers(readings: Readings, unit: Unit, log: Log) -> Readings:
+    """Loggers write -999 or 4294967295 for no value: a few sizes, far beyond all the others."""
+    sizes = np.abs(readings.values) * FACTORS[unit]
+    if unit in PRICE or not (sizes > HIGH_KWH).any():
+        return readings
+    levels = np.unique(sizes[sizes > 0])
+    for at in range(max(len(levels) - MOST_MARKERS, FEWEST_LEVELS), len(levels)):
+        if levels[at] > max(HIGH_KWH, MARKER_RATIO * levels[at - 1]):
+            is_marker = sizes >= levels[at]
+            log.put_aside("a value far beyond all the others", readings.lines[is_marker])
+            return replace(readings, values=np.where(is_marker, np.nan, readings.values))
+    return readings
 
 
 def check_not_cumulative(readings: Readings, log: Log) -> None:

@@ -96,6 +96,8 @@ def trend_of(kwh: Floats) -> Trend:
     is_uneven = len(steps) == 1 or np.ptp(steps) > 1e-9
     if is_uneven and len(steps) >= 5 and head_start > (1000 if falls else 50):
         return "high"
+    if falls and len(np.unique(steps.round(9))) >= 12:  # as a total of the day so far does
+        return "high"
     if values[0] > HIGH_KWH and head_start > (100 if is_uneven else 1000):
         return "high"
     return "low" if len(changes) >= 3 and (head_start > 10 or len(steps) >= 20) else "brief"

@@ -104,24 +104,24 @@ def _channel_roles(roles: Sequence[SeriesRole]) -> dict[str, Role]:
     """Where one column holds several channels, whose cells are no households' names."""
     if len(_grouped(roles, "column")) > 1 or _is_chosen_alike(roles):
         return {}
+    has_several = len({each.owner for each in roles}) < len(roles)  # of one household
     return {
         channel: own[0].role
         for channel, own in _grouped(roles, "channel").items()
         if 0 < len(channel) <= MAX_NAME_LENGTH and _is_chosen_alike(own)
         if vocabulary.is_all_terms(channel)
-        or not any(each.owner in channel or channel in each.owner for each in own)
+        or (has_several and not any(e.owner in channel or channel in e.owner for e in own))
     }
 
 
 def _name_of(table: RawTable) -> str:
     """The headings that can be no household's name."""
     row = next((each.cells for each in table.rows if each.line == table.recipe.heading_row), [])
-    columns = _by_number(table.recipe)
     shown = [
         vocabulary.tidy_name(cell)[:30]
-        if (number in columns and columns[number].use in TIME_USES)
+        if vocabulary.says_only(cell, vocabulary.WHEN)
         or (vocabulary.is_all_terms(cell) and not any(map(str.isdigit, cell)))
         else "…"
-        for number, cell in enumerate(row[:HEADINGS_IN_NAME], 1)
+        for cell in row[:HEADINGS_IN_NAME]
     ]
     return " | ".join(shown)[:190].strip() or "A table without headings"

@@ -23,6 +23,7 @@ from marketsite.scenarios.files.series.result import Log
 from marketsite.scenarios.files.series.stamps import is_clock, is_dated
 
 MOST_PANELS = 100
+LAYOUT_ENTRIES = ("delimiter", "heading_row", "first_row", "across", "time_format")
 
 
 def opened(table: Table, first_line: int = 0) -> tuple[Table, list[Row]]:
@@ -51,6 +52,8 @@ def find_head(table: Table, draft: RecipeDraft, options: SeriesOptions, log: Log
     rewrite = profiles.profile_dates(table, draft, options, log)
     if head := rewrite and Head.of(_rewritten(table, rewrite), draft, (0, 1)):
         return head
+    if given := [key for key in LAYOUT_ENTRIES if draft.given.is_given(key)]:
+        raise ask("recipe", f"recipe, {', '.join(given)}", "leaves no column of dates to be found")
     raise InputError(
         "no column of dates was found; a series file needs rows with a date and time, "
         "such as 2026-06-21 00:15, and a number"

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from marketsite.scenarios.files.names import Names
 from marketsite.scenarios.files.series import meanings, overlaps, owners, patterns, vocabulary
 from marketsite.scenarios.files.series.meanings import Flow
+from marketsite.scenarios.files.series.neighbours import ask_about_neighbours
 from marketsite.scenarios.files.series.overlaps import CONSUMING, by_owner, in_use
 from marketsite.scenarios.files.series.result import FileSeries
 from marketsite.scenarios.files.series.suggestion import Role, Suggestion
@@ -61,6 +62,8 @@ def suggest_energy_roles(
     owners.join_one_meter(suggestions)
     _settle_beside_feed_in(suggestions)
     overlaps.drop_within_meters(suggestions)
+    ask_about_neighbours(suggestions)
+    _ask_about_file_name(suggestions, file_title, customers)
     for each in (each for each in suggestions if each.is_chosen):
         each.question, each.doubts = None, []
     if len(suggestions) == 1 and not flows[0]:
@@ -93,6 +96,15 @@ def _check_lone_series(only: Suggestion, file_title: str) -> None:
     misfits = patterns.follows_sun(only.series) if consumes else patterns.night_kw(only.series)
     if is_recalled and only.role != "wind" and misfits:
         only.question = "has values that do not fit the remembered recipe; say what it is"
+
+
+def _ask_about_file_name(suggestions: list[Suggestion], title: str, customers: Names) -> None:
+    """A portal's files of gas or of a community's share may differ in nothing else."""
+    found = vocabulary.meanings(title)
+    if len(suggestions) == 1 and found & {"other", "part"} and not customers.find(title):
+        suggestions[
+            0
+        ].question = "is not all of a meter's electricity, going by the file's name; say what it is"
 
 
 def _unless_download(flow: Flow | None, series: FileSeries) -> Flow | None:
@@ -177,7 +189,11 @@ def _by_context(suggestions: list[Suggestion], file_title: str) -> None:
 def _by_values(suggestions: list[Suggestion]) -> None:
     register_counts = Counter((each.owner, each.role) for each in suggestions)
     for each in suggestions:
-        if each.role == "demand" and patterns.is_negative(each.series):
+        if _has_other_sign(each):
+            each.question = "has the sign of feed-in at night; say what it is"
+        elif each.role == "demand" and patterns.is_negative(each.series):
+            if patterns.night_sign(each.series):
+                continue  # its sign is turned when it is stored
             each.become(
                 "grid-export", "It is never above zero, as feed-in is in a net meter's file."
             )
@@ -188,6 +204,16 @@ def _by_values(suggestions: list[Suggestion]) -> None:
             each.question = "looks like PV or feed-in, but nothing says so; say what it is"
         elif _consumes_by_the_sun(each.series, each.role) and not each.question:
             each.question = "is called consumption, but looks like PV or feed-in; say what it is"
+
+
+def _has_other_sign(each: Suggestion) -> bool:
+    """Publishers differ in which way they count, and only the night shows it."""
+    series, sign = each.series, patterns.night_sign(each.series)
+    if each.role == "demand":
+        return not each.is_stated and sign < 0 and patterns.is_negative(series)
+    if each.role == "grid-export":
+        return sign > 0 and bool((series.values < 0).mean() > 0.1)
+    return each.role == "grid-import" and sign < 0
 
 
 def _settle_two_way_words(flows: dict[Suggestion, Flow | None]) -> None:

@@ -25,7 +25,9 @@ UNKNOWN = -(2**62)
 PERIOD_MINUTES = (60, 30, 15, 10, 5)
 PERIOD_LABEL = re.compile(r"(\D*?)(\d{1,3}) ?[ab]?", re.IGNORECASE)
 ZONE_IN_TITLE = re.compile(
-    r"\btime(?:s|stamps?| ?zone)?(?::| are| is)? (?:in )?(UTC\S*|\w+/\w+)", re.I
+    r"\b(?:time|zeit|tijd|tid|heure|hora|orari|aika|fuseau|huso|fuso|zon)\w*:?"
+    r"(?: (?:are|is|sind|in|en|i))* ((?:UTC|GMT)\S*)",
+    re.IGNORECASE,
 )
 ZONE_NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Za-z_-]+(?:[+-]\d\d?)?){1,2}")
 MOST_UNREAD_NAMED = 1000

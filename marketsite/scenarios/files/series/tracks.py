@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsite.market.arrays import Floats, Ints
+from marketsite.market.arrays import Flags, Floats, Ints
 from marketsite.market.errors import InputError
 from marketsite.scenarios.files.numbers import (
     DecimalMark,
@@ -16,7 +16,7 @@ from marketsite.scenarios.files.numbers import (
     parse_numbers,
 )
 from marketsite.scenarios.files.questions import quoted
-from marketsite.scenarios.files.series import units
+from marketsite.scenarios.files.series import units, vocabulary
 from marketsite.scenarios.files.series.columns import Column
 from marketsite.scenarios.files.series.frame import Frame
 from marketsite.scenarios.files.series.header import Heading
@@ -143,7 +143,16 @@ def _values(frame: Frame, column: Column, mark: DecimalMark, log: Log) -> Floats
         example = quoted(frame.columns[column.index][int(unreadable.argmax())].as_py())
         reason = f"{example} in column {quoted(column.name)} is not a usable number"
         log.put_aside(reason, frame.lines[unreadable])
-    return np.where(unreadable, np.nan, values)
+    return np.where(unreadable | (_is_flagged(frame, column) & (values == 0)), np.nan, values)
+
+
+def _is_flagged(frame: Frame, column: Column) -> Flags | bool:
+    """Whether the status in the next column says that a row has no value."""
+    at = column.index + 1
+    if at == len(frame.columns) or not vocabulary.mentions(frame.name(at), vocabulary.FLAG):
+        return False
+    texts, codes = frame.coded(at)
+    return np.array([vocabulary.mentions(text, vocabulary.MISSING) for text in texts])[codes]
 
 
 def _column_tracks(

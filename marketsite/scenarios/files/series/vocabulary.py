@@ -38,7 +38,7 @@ METER = METERED | METER_ID | NAME | _set("identity")
 LABEL = METER | _set("label")
 DIRECTION, UNIT, FLAG, SIGNAL = _set("direction"), _set("unit"), _set("flag"), _set("signal")
 TOTAL, RATING, PRICE = _set("total"), _set("rating"), _set("price")
-STREET, MINOR = _set("street"), _set("minor")
+STREET, MINOR, MISSING = _set("street"), _set("minor"), _set("missing")
 
 _TERMS = [(entry, meaning) for meaning, each in TABLE["terms"].items() for entry in _entries(each)]
 _PHRASES = {entry.replace("-", ""): meaning for entry, meaning in _TERMS if "*" not in entry}

@@ -17,7 +17,7 @@ from marketsite.scenarios.uploads.planning.placing import Cover
 from marketsite.scenarios.uploads.planning.preview import SeriesUse
 
 GENERATION_KEYS: dict[Role, str] = {"pv": "generation_kwh", "wind": "wind_kwh"}
-TURNED = "Generation or feed-in is written as negative numbers, so its sign is turned"
+TURNED = "A series is written as negative numbers, so its sign is turned"
 STANDBY = "Negative generation, as from an inverter on standby, is counted as demand"
 BEHIND_THE_METER = "Demand is what was drawn, plus what was generated, less what was fed in"
 NO_FEED_IN = "No series says what was fed in, so what was drawn is taken as all of the demand"
@@ -81,7 +81,9 @@ def customer_series(
 ) -> tuple[dict[str, Floats], list[str]]:
     """The customer's series by key, and remarks on how they came about."""
     readings, remarks = dict(measured), []
-    for role in measured.keys() & {"pv", "wind", "grid-export"}:
+    # Alone, what is drawn may be a net meter's that only feeds in.
+    drawn = {"grid-import"} if "grid-export" in measured else set()
+    for role in measured.keys() & {"demand", "pv", "wind", "grid-export", *drawn}:
         if readings[role].min() < 0 and readings[role].max() <= 0:
             readings[role] = -readings[role]
             remarks.append(TURNED)

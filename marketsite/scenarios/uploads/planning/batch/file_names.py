@@ -7,6 +7,7 @@ from itertools import takewhile
 from pathlib import PurePosixPath
 
 from marketsite.scenarios.files.series.meanings import without_role_words
+from marketsite.scenarios.files.series.vocabulary import METERED, words
 
 YEAR, MONTH, DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"[0-3]\d"
 DATES = re.compile(
@@ -21,7 +22,8 @@ PERIOD_WORDS = re.compile(
     r"|d[eé][cz](?:ember|embre)?)(?![^\W_])",
     re.IGNORECASE,
 )
-COPY_MARK = re.compile(r" ?\(\d+\)$")  # as a browser tells two downloads apart
+# As a browser tells two downloads apart, and a file manager a copy.
+COPY_MARK = re.compile(r"(?:(?: -)? (?:[Cc]opy|[Kk]opie|[Cc]opi[ae])(?: \d+)?)?(?: ?\(\d+\))?$")
 SERIAL_NUMBER = re.compile(r"(?:^|[-_ ])\d{1,3}$")
 NAMES_NOBODY = re.compile(
     r"(?:[-_ ]*(?:smart|meter|data|daten|export|download|readings?|lastgang|messwerte)s?)+",
@@ -41,7 +43,9 @@ class FileName:
 
     @property
     def stem_without_number(self) -> str:
-        return SERIAL_NUMBER.sub("", self.stem)
+        """The number of "Flat 2" counts no files."""
+        short = SERIAL_NUMBER.sub("", self.stem)
+        return self.stem if METERED.intersection(words(short)[-1:]) else short
 
 
 def file_names(paths: Sequence[str]) -> dict[str, FileName]:

@@ -12,6 +12,7 @@ from marketsite.market.arrays import Flags, Floats
 from marketsite.market.errors import InputError, Problem
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.files.series import CHOICE_LABELS, FileSeries, SeriesFile
+from marketsite.scenarios.files.series.meanings import secondary_term
 from marketsite.scenarios.files.series.options import Repeats
 
 MAX_VALUES = 6_000_000  # over ten years of minutes
@@ -93,7 +94,8 @@ class Stretch:
 
 
 def channel_of(series: FileSeries) -> str:
-    return series.channel or series.name
+    share = secondary_term(series) and series.wording.direction
+    return series.channel or share or series.name
 
 
 def overlapping_pairs(stretches: Sequence[Stretch]) -> Iterator[tuple[Stretch, Stretch]]:

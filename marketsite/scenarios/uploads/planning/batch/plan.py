@@ -1,7 +1,7 @@
 """The scenario that a batch makes: its customer tables, then its series, then its other tables."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -10,10 +10,11 @@ import numpy as np
 
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError
-from marketsite.market.scenario import Scenario
+from marketsite.market.scenario import CUSTOMER_SERIES, Scenario
 from marketsite.market.validation import parse_scenario
 from marketsite.scenarios.files.names import Names, listed
 from marketsite.scenarios.files.questions import Question
+from marketsite.scenarios.files.series.patterns import sum_of_others
 from marketsite.scenarios.uploads.planning import applying, blank
 from marketsite.scenarios.uploads.planning.batch import one_file, rows
 from marketsite.scenarios.uploads.planning.batch.aligning import common_span, membership_of, on_span
@@ -253,12 +254,27 @@ def _put_households(survey: Survey, document: Json, households: list[Metered], s
         preview.obstacles.append(
             Obstacle(place=problem.place, cause=cause, option=option, choices=first.choices)
         )
+    preview.obstacles += _totals_among(survey, households, readings)
     stored_as = put_readings(document, readings, survey.options, span, preview.notes)
     for household in (each for each in households if each.row.name in readings):
         row = household.row
         row.remarks = [f"{remark}." for remark in dict.fromkeys(readings[row.name].remarks)]
         if (name := stored_as.get(row.name, row.name)) != row.name:
             household.call(name, is_new=True)
+
+
+def _totals_among(
+    survey: Survey, households: list[Metered], readings: Mapping[str, Readings]
+) -> Iterator[Obstacle]:
+    """A file that holds the sum of the others, unless it was said whose it is."""
+    files = {each.row.name: each.row.files for each in households}
+    for key in CUSTOMER_SERIES if not survey.is_one_file else ():
+        values = {name: each.series[key] for name, each in readings.items() if key in each.series}
+        if (at := sum_of_others(list(values.values()))) is not None:
+            file = files[list(values)[at]][0]
+            if file not in survey.options.customers:
+                cause = "is the sum of the other households; leave it out, or name its customer"
+                yield Obstacle(place=file, cause=cause, option="leave_out", file=file)
 
 
 def _on_span(survey: Survey, household: Metered, span: Span) -> Readings:

@@ -8,18 +8,19 @@ from django.http import HttpRequest
 
 from marketsite.market.arrays import Json, plain
 from marketsite.market.results.axes import ALL, Axes
-from marketsite.market.results.common import Customers, Meters, Prices, Totals
+from marketsite.market.results.common import Customers, Meters, Prices
 from marketsite.market.results.tables import NOBODY
 from marketsite.market.results.trades import Contracts
 from marketsite.market.thinning import Span
 from marketsite.market.timeline import time_labels
-from marketsite.runs import headline
+from marketsite.runs import outcome_charts
 from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.runs.screen_hooks import ContextHook, TablesHook
 from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of, query_index, search_text
 from matching.engine.tables import EdtsNeeded, SentByMethod, Unserved
 
+net_flow_chart = outcome_charts.net_flow
 TRADES_ON_MAP = 400
 MOST_CONTRACTS_SEARCHED = 100_000  # more are listed a day at a time
 
@@ -50,21 +51,8 @@ def busiest_interval(outcome: StoredOutcome) -> int:
 
 
 def load_context(outcome: StoredOutcome) -> Json:
-    """For matching/_load.html, with which both run screens begin."""
-    scenario = outcome.result.setting.scenario
-    return {
-        "outcome": outcome.summary,
-        "overloads": headline.overload_sentences(outcome.summary, scenario),
-    }
-
-
-def net_flow_chart(outcome: StoredOutcome, span: Span) -> Json:
-    totals = outcome.read(Totals, intervals=span.slice)
-    return {
-        "kwh": span.peaks(totals.net_flow_kwh),
-        "alone_kwh": span.peaks(totals.net_flow_alone_kwh),
-        "limit_kw": plain(totals.transformer_limit_kwh[0] / outcome.axes.interval_hours),
-    }
+    """What both run screens begin with."""
+    return {"outcome": outcome.summary}
 
 
 def band_chart(outcome: StoredOutcome, span: Span) -> Json:

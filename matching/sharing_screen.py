@@ -9,10 +9,12 @@ from django.http import HttpRequest
 from django.template.loader import render_to_string
 
 from marketsite.market.arrays import Json, plain
-from marketsite.market.results.common import Bills, Prices, Totals
+from marketsite.market.results.common import Bills, Prices
 from marketsite.market.results.statements import StatementHeads
 from marketsite.market.thinning import Span
 from marketsite.market.timeline import days_text
+from marketsite.runs.answer import NOTICEABLE_KW, peaks_kw
+from marketsite.runs.outcome_charts import net_flow
 from marketsite.runs.registry import Screen, register
 from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.scenarios.examples import Example, register_long_example
@@ -25,7 +27,6 @@ from matching.sharing.tables import MeanTariffs, Members, Pool
 
 LEANINGS = {"A": "Cheapest for members", "C": "Balanced", "B": "Easiest on the grid"}
 LOSERS_NAMED = 3
-NOTICEABLE_KW = 0.05
 
 YEAR_INVITATION = (
     "Share a village's solar power among its 13 members through a year of quarter hours, as an "
@@ -124,15 +125,14 @@ def _card(outcome: StoredOutcome) -> Json:
     losers = np.flatnonzero(bills.worse_off)
     losers = losers[np.argsort(bills.saving[losers], kind="stable")]
     names = outcome.axes.customers
-    peak_kw = max(kpis["peak_import_kw"], kpis["peak_export_kw"])
-    alone_kw = max(kpis["peak_import_alone_kw"], kpis["peak_export_alone_kw"])
+    peak_kw, alone_kw = peaks_kw(kpis)
     return {
         "point": outcome.point,
         "leaning": LEANINGS.get(str(outcome.point), ""),
         "outcome": outcome.summary,
         "peak_kw": peak_kw,
         "peak_alone_kw": alone_kw,
-        "raises_peak": peak_kw > alone_kw + NOTICEABLE_KW,
+        "raises_peak": peak_kw > (alone_kw or 0.0) + NOTICEABLE_KW,
         "losers": [(names[row], -bills.saving[row]) for row in losers[:LOSERS_NAMED]],
         "more_losers": max(len(losers) - LOSERS_NAMED, 0),
         "shared_once_kwh": outcome.summary["shared_kwh"] - outcome.summary.get("resold_kwh", 0),
@@ -148,7 +148,6 @@ def _preview(result: StoredResult, card: Json) -> Json:
 
 
 def _charts(outcome: StoredOutcome, span: Span) -> Json:
-    totals = outcome.read(Totals, intervals=span.slice)
     pool, prices = (
         outcome.read(Pool, intervals=span.slice),
         outcome.read(Prices, intervals=span.slice),
@@ -157,11 +156,7 @@ def _charts(outcome: StoredOutcome, span: Span) -> Json:
     is_traded = pool.shared_kwh > 0
     return plain(
         {
-            "flow": {
-                "kwh": span.peaks(totals.net_flow_kwh),
-                "alone_kwh": span.peaks(totals.net_flow_alone_kwh),
-                "limit_kw": totals.transformer_limit_kwh[0] / outcome.axes.interval_hours,
-            },
+            "flow": net_flow(outcome, span),
             "energy": {
                 "need_kwh": span.means(pool.need_kwh),
                 "surplus_kwh": span.means(pool.surplus_kwh),

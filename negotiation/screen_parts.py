@@ -3,22 +3,12 @@
 import numpy as np
 
 from marketsite.market.arrays import Flags, Floats, Json
-from marketsite.market.results.common import Totals
 from marketsite.market.thinning import ChartSeries, Span
 from marketsite.runs.headline import NOTICEABLE_MONEY
+from marketsite.runs.outcome_charts import net_flow as net_flow
 from marketsite.runs.results import StoredOutcome
 
 SAME_PEAK = 5e-4  # a change that would read as 0.0 % is none
-
-
-def net_flow(outcome: StoredOutcome, span: Span) -> Json:
-    totals = outcome.read(Totals, intervals=span.slice)
-    limit_kw = float(totals.transformer_limit_kwh[0]) / outcome.axes.interval_hours
-    return {
-        "kwh": span.peaks(totals.net_flow_kwh),
-        "alone_kwh": span.peaks(totals.net_flow_alone_kwh),
-        "limit_kw": limit_kw if np.isfinite(limit_kw) else None,
-    }
 
 
 def marks(span: Span, is_marked: Flags, values: Floats) -> ChartSeries | None:
@@ -45,16 +35,10 @@ def gain_parts(outcome: StoredOutcome) -> Json | None:
         return None
     without_market = outcome.summary["gain_without_market"]
     parts = {
-        "margin": kpis["aggregator_margin"],
-        "discount": -kpis["wholesale_discount"],
-        "fuel": -kpis["fuel_cost"],
-        "use": kpis["changed_use_value"],
-        "leftover": kpis["stored_value_at_tariff"],
+        "discount": kpis["wholesale_discount"],
         "leftover_in_savings": kpis["stored_value"],
-        "fees": kpis["local_fees"],
         "without_market": without_market,
     }
     return {key: value for key, value in parts.items() if abs(value) >= NOTICEABLE_MONEY} | {
-        "leftover_kwh": kpis["stored_change_kwh"] - kpis["stored_change_alone_kwh"],
         "from_trade": kpis["gain"] - without_market,
     }

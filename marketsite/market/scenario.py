@@ -100,8 +100,8 @@ class Market(Part):
         help="Under net_flow, excess is overload. Under contracts, as in the power-matching paper, "
         "what does not fit is unserved.",
         labels={
-            "net_flow": "net_flow: the energy that really passes the feeder, in either direction",
-            "contracts": "contracts: the energy that is traded over the feeder",
+            "net_flow": "Net flow: the energy that really passes the feeder, in either direction",
+            "contracts": "Contracts: the energy that is traded over the feeder",
         },
     )
     local_fee_per_kwh: OneOrSeries[Fee] = field(

@@ -73,8 +73,8 @@ def _about_members(scenario: Scenario) -> Iterator[str]:
         )
     if names := _part_time_members(scenario):
         yield (
-            f"Membership covers only part of the span for {_some(names)}. Where a household's "
-            "series are 0 outside its dates, as after an upload, the grid's load lacks it then."
+            f"Membership covers only part of the span for {_some(names)}. On days for which "
+            "a household has no readings, the grid's load lacks it."
         )
 
 

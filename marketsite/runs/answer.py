@@ -10,7 +10,13 @@ from marketsite.market.results.common import Bills
 from marketsite.market.results.record import Record
 from marketsite.market.warnings import cautions
 from marketsite.runs.grid.verdict import duration, load_text
-from marketsite.runs.headline import NOTICEABLE_MONEY, Figures, foresight_of, short_money
+from marketsite.runs.headline import (
+    NOTICEABLE_MONEY,
+    Figures,
+    foresight_of,
+    short_money,
+    solved_flow,
+)
 from marketsite.runs.results import StoredOutcome
 from marketsite.scenarios.overview import has_assumed_tariff
 from marketsite.web.display import counted, number
@@ -51,9 +57,13 @@ def _gain_sentence(outcome: Record) -> str:
     sentence = f"Over {span}, the neighbourhood {change} against having {lacking}"
     if abs(own := kpis.get("gain_on_their_own") or 0.0) < NOTICEABLE_MONEY:
         return f"{sentence}."
-    added = f"{'adds' if gain >= own else 'takes away'} {amount(gain - own)}"
-    by_themselves = f"{'gain' if own > 0 else 'lose'} {amount(own)} by steering on their own"
-    return f"{sentence}: the homes would {by_themselves}, and the market {added}."
+    sentence += f": the homes would {'gain' if own > 0 else 'lose'} {amount(own)}"
+    if abs(gain - own) < NOTICEABLE_MONEY:
+        return f"{sentence} by steering on their own too."
+    if own > max(gain, 0):
+        return f"{sentence} by steering on their own, with no regard to the grid."
+    added = f"{'adds' if gain > own else 'takes away'} {amount(gain - own)}"
+    return f"{sentence} by steering on their own, and the market {added}."
 
 
 def _customers_sentence(outcome: Record) -> str:
@@ -92,7 +102,7 @@ def _load_sentence(summary: Json) -> str:
         change = f"{verb} from {number(alone_kw)} to {number(peak_kw)} kW"
     remarks = []
     # A power flow judges the transformer better, but knows nothing of the EDTs.
-    if kpis.get("transformer_overload_kwh") and not summary.get("power_flow"):
+    if kpis.get("transformer_overload_kwh") and not solved_flow(summary):
         load = load_text(kpis["highest_transformer_load"])
         remarks.append(f"the transformer is overloaded, up to {load}")
     if kpis.get("net_overload_kwh"):
@@ -149,6 +159,7 @@ def assumptions(outcome: StoredOutcome) -> Iterator[str]:
         aim = steering.get("aim") or settings.get("batteries", "")  # as release 1.1.0 stored it
         aim = "front" if settings.get("batteries") == "front" else aim
         yield f"{_AIMS.get(aim, 'Devices are steered')}, {_FORESIGHTS[foresight]}."
+        yield "It is this steering that changes the load on the grid, not the trading."
         if foresight == "forecast" and frame.flexible_loads:
             yield "What cars and heat pumps need is known ahead."
     elif "steering" not in outcome.result.mechanism.settings.model_fields:
@@ -165,6 +176,10 @@ def assumptions(outcome: StoredOutcome) -> Iterator[str]:
     ):
         amount = short_money(lossless, outcome.axes.currency)
         yield f"Line losses are estimated from distances; without any, the gain would be {amount}."
+    stored = kpis.get("stored_value") or 0.0
+    if abs(stored) > max(0.01 * abs(kpis["savings"] or 0), NOTICEABLE_MONEY):
+        amount = short_money(stored, outcome.axes.currency)
+        yield f"Savings count {amount} for the batteries' final charge, which is not cash."
     if (discount := kpis.get("wholesale_discount") or 0.0) > NOTICEABLE_MONEY:
         amount = short_money(discount, outcome.axes.currency)
         yield f"The aggregator gets a wholesale discount of {amount}, which the gain leaves out."
@@ -174,7 +189,7 @@ def assumptions(outcome: StoredOutcome) -> Iterator[str]:
 
 def _data_assumptions(frame: NeighbourhoodFrame) -> Iterator[str]:
     if has_assumed_tariff(frame):
-        yield "The retail prices are those assumed where a file gives none."
+        yield "The retail prices are Feedermarket's defaults."
     if not frame.local_fee.any():
         yield "Local energy bears no network charges or taxes."
     if estimated := sum(bool(each.estimated) for each in frame.scenario.customers):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from marketsite.market import kpis as declared
 from marketsite.market.arrays import Json
@@ -41,13 +42,20 @@ def foresight_of(summary: Json) -> str | None:
     return steering.get("foresight", "perfect") if steering else None
 
 
+def solved_flow(summary: Json, key: str = "power_flow") -> Any:
+    """None also where an interval has no solution: its extremes then lack the worst intervals."""
+    flow = summary.get(key)
+    return None if not flow or flow["not_converged_hours"] else flow
+
+
 def outcome_tiles(summary: Json, currency: str) -> list[Tile]:
     """With the transformer as the power flow finds it, and the foresight that steering had."""
     load, gain = load_tiles(summary["kpis"]), gain_tiles(summary["kpis"], currency)
-    flows = [summary.get(key) for key in ("power_flow", "power_flow_alone")]
+    flows = [solved_flow(summary, key) for key in ("power_flow", "power_flow_alone")]
     own, alone = (transformer_extreme(flow) if flow else None for flow in flows)
-    if own and alone:
-        hint = f"Its peak in the power flow. Alone: {load_text(alone['value'])}."
+    if own:
+        without = load_text(alone["value"]) if alone else "no solution"
+        hint = f"Its peak in the power flow. Alone: {without}."
         hint = f"Overloaded. {hint}" if own["hours"] else hint
         load[0] = Tile("Transformer", load_text(own["value"]), hint, bool(own["hours"]))
     if foresight := foresight_of(summary):
@@ -61,7 +69,7 @@ def load_tiles(kpis: Figures) -> list[Tile]:
     tiles = []
     for key, overload_key, label, limit in (
         ("highest_transformer_load", "transformer_overload_kwh", "Transformer", "its rating"),
-        ("highest_net_load", "net_overload_kwh", "Fullest feeder", "its EDT"),
+        ("highest_net_load", "net_overload_kwh", "Fullest feeder", "its limit"),
     ):
         if (load := kpis.get(key)) is not None:
             alone, is_over = percent(kpis.get(f"{key}_alone")), bool(kpis.get(overload_key))
@@ -88,7 +96,7 @@ def gain_tiles(kpis: Figures, currency: str) -> list[Tile]:
         Tile("Customers worse off", number(worse_off), "Against no local market.", bool(worse_off)),
     ]
     if unserved_kwh > NEGLIGIBLE_KWH:
-        hint = "Need that the EDTs hold back."
+        hint = "Need that the feeders' limits hold back."
         tiles.append(Tile("Unserved energy", f"{number(unserved_kwh)} kWh", hint, True))
     return tiles
 

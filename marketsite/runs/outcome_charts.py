@@ -27,17 +27,19 @@ from marketsite.web.pages import query_index
 SAVINGS_CHARTED = 300
 
 
-def over_time(outcome: StoredOutcome, span: Span, with_contracts: bool) -> Json:
-    totals, prices = (
-        outcome.read(Totals, intervals=span.slice),
-        outcome.read(Prices, intervals=span.slice),
-    )
+def net_flow(outcome: StoredOutcome, span: Span) -> Json:
+    totals = outcome.read(Totals, intervals=span.slice)
     return {
-        "net_flow": {
-            "kwh": span.peaks(totals.net_flow_kwh),
-            "alone_kwh": span.peaks(totals.net_flow_alone_kwh),
-            "limit_kw": _limit_kw(outcome, totals),
-        },
+        "kwh": span.peaks(totals.net_flow_kwh),
+        "alone_kwh": span.peaks(totals.net_flow_alone_kwh),
+        "limit_kw": _limit_kw(outcome, totals),
+    }
+
+
+def over_time(outcome: StoredOutcome, span: Span, with_contracts: bool) -> Json:
+    prices = outcome.read(Prices, intervals=span.slice)
+    return {
+        "net_flow": net_flow(outcome, span),
         "feeders": [_feeder(outcome, row, span, with_contracts) for row in _busiest(outcome)],
         "market_price": span.peaks(prices.market_price),
         "import_price": span.peaks(prices.import_price),

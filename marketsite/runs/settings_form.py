@@ -11,18 +11,29 @@ from marketsite.web.forms import PartForm
 
 class SettingsForm(PartForm):
     """Leaves out the settings to which the scenario's `features` give no meaning. One that depends
-    on other settings carries its cases in `data-when`, for static/js/new_run.js, and keeps its
-    default unless one of them holds."""
+    on other settings carries its cases in `data-when`, for static/js/settings.js, and keeps its
+    default unless one of them holds. A study may add the `addable` features, and sets `added` and
+    `varied` to those that it does add and to the settings that it varies."""
 
-    def __init__(self, kind: type[Settings], data: Any, features: Set[str], **options: Any) -> None:
+    added: Set[str] = frozenset()
+    varied: Set[str] = frozenset()
+
+    def __init__(
+        self,
+        kind: type[Settings],
+        data: Any,
+        features: Set[str],
+        addable: Set[str] = frozenset(),
+        **options: Any,
+    ) -> None:
         super().__init__(kind, data, **options)
         declared = kind.model_json_schema()["properties"]
         self._defaults = {key: declared[key].get("default") for key in self.fields}
         self._cases = {
             key: [
-                {other: case[other] for other in case if other != "scenario"}
+                {k: of for k, of in case.items() if k != "scenario" or features.isdisjoint(of)}
                 for case in declared[key].get("x-when", [{}])
-                if "scenario" not in case or features & set(case["scenario"])
+                if "scenario" not in case or (features | addable) & set(case["scenario"])
             ]
             for key in self.fields
         }
@@ -36,19 +47,22 @@ class SettingsForm(PartForm):
 
     def _possible_cases(self, key: str) -> list[Json]:
         """A setting without a field stays at its default."""
+        names = {other: self.add_prefix(other) for other in self.fields} | {"scenario": "scenario"}
         return [
-            {self.add_prefix(other): case[other] for other in case if other in self.fields}
+            {names[other]: case[other] for other in case if other in names}
             for case in self._cases[key]
-            if all(other in self.fields or self._defaults[other] in case[other] for other in case)
+            if all(other in names or self._defaults[other] in case[other] for other in case)
         ]
 
     def _has_effect(self, key: str) -> bool:
-        def value(other: str) -> Any:
-            given = self.cleaned_data.get(other)
-            is_given = given not in (None, "") and self._has_effect(other)
-            return given if is_given else self._defaults[other]
+        return any(all(self._holds(*each) for each in case.items()) for case in self._cases[key])
 
-        return any(all(value(other) in case[other] for other in case) for case in self._cases[key])
+    def _holds(self, key: str, values: list[Any]) -> bool:
+        if key == "scenario":
+            return not self.added.isdisjoint(values)
+        given = self.cleaned_data.get(key)
+        is_given = given not in (None, "") and self._has_effect(key)
+        return key in self.varied or (given if is_given else self._defaults[key]) in values
 
     def clean(self) -> Json:
         for key in self.fields:

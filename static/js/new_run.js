@@ -1,15 +1,8 @@
 // The run form: it shows a setting only while the others give it an effect.
+import { showSettings } from "./settings.js";
+
 const form = document.getElementById("run-form");
 const DAY_MS = 86_400_000;
-
-const valueOf = (input) => (input.type === "checkbox" ? input.checked : input.value);
-const holds = ([name, values]) => hasEffect(form.elements[name]) && values.includes(valueOf(form.elements[name]));
-const hasEffect = ({ dataset }) => !dataset.when || JSON.parse(dataset.when).some((each) => Object.entries(each).every(holds));
-
-function showSettings() {
-  for (const input of form.querySelectorAll("[data-when]")) input.closest(".field").hidden = !hasEffect(input);
-  for (const fold of form.querySelectorAll("details")) fold.hidden = !fold.querySelector(".field:not([hidden])");
-}
 
 /** A few days have too little past to forecast from. A foresight that the user chose stays. */
 function suitForesight() {
@@ -23,7 +16,7 @@ function suitForesight() {
 form.addEventListener("change", ({ target }) => {
   target.dataset.chosen = "";
   if (target.type === "date") suitForesight();
-  showSettings();
+  showSettings(form);
 });
-addEventListener("pageshow", showSettings);
-showSettings();
+addEventListener("pageshow", () => showSettings(form));
+showSettings(form);

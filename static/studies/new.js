@@ -1,5 +1,6 @@
 // The form for a new study: suggested values, only the settings that still apply, and its size.
 import { byId, pageData } from "../js/page.js";
+import { showSettings } from "../js/settings.js";
 
 const { elements } = byId("study-form");
 const variations = [...document.querySelectorAll(".variation")].map((row) => ({
@@ -26,9 +27,7 @@ function showMarkets() {
   for (const radio of document.querySelectorAll("#markets [name=mechanism]")) {
     radio.closest(".choice").hidden = varied.length > 0 && !radio.checked;
   }
-  for (const field of document.querySelectorAll("#markets .field")) {
-    field.hidden = fields.includes(field.querySelector("[name]").name);
-  }
+  showSettings(byId("study-form"), fields, variations.map((each) => variableOf(each)?.adds));
 }
 
 /** A scenario without devices starts unsteered, which would leave those of the study idle. */
@@ -65,4 +64,6 @@ for (const variation of variations) {
   if (!select.selectedOptions[0].defaultSelected && input.value === input.defaultValue) suggest();
 }
 byId("study-form").addEventListener("input", showRunCount);
+byId("markets").addEventListener("change", showMarkets);
+addEventListener("pageshow", update);
 update();

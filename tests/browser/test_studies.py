@@ -46,6 +46,22 @@ def test_a_study_ends_in_a_chart_a_table_and_a_download(page, site):
     assert fits_a_phone(page)
 
 
+def test_the_form_shows_the_settings_to_which_the_study_gives_a_meaning(page, site):
+    open_new_scenario(page, site, name="Bare Street")
+    page.get_by_role("link", name="New study").click()
+    vary, steering = page.get_by_label("Vary", exact=True), page.locator("[name=sharing-steering]")
+    vary.select_option("scenario.pv_percent")
+    page.get_by_role("radio", name="Energy sharing").check()
+    expect(page.locator("[name=sharing-key]")).to_be_visible()
+    expect(steering).to_be_hidden()
+    vary.select_option("scenario.car_share")
+    expect(steering).to_be_visible()
+    expect(steering).to_have_value("cheapest")
+    expect(page.locator("[name=sharing-local_price]")).to_be_hidden()
+    vary.select_option("sharing settings.price_rule")
+    expect(page.locator("[name=sharing-local_price]")).to_be_visible()
+
+
 def test_one_button_runs_every_market_and_the_comparison_fills_in(page, site):
     open_new_scenario(page, site, name="Compare Street", market={"operator_discretion": 0.5})
     titles = [mechanism["title"] for mechanism in site.api("mechanisms/")]

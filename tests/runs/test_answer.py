@@ -12,6 +12,7 @@ from marketsite.runs.views.outcome import TABS
 from tests import grids
 from tests.builders import customer, scenario_document
 from tests.market.steering.cases import battery, with_tariff
+from tests.market.steering.test_ac_limits import AC, case
 
 # On its own, the owner moves its 2 kWh to the cheap hour; together, its neighbour's 3 kWh too.
 HOMES = [
@@ -55,6 +56,34 @@ def test_every_market_opens_with_the_power_flow_and_judges_the_transformer_by_it
         r"(If you take solution C )?Power flow\. .* overloaded", text_of(page, "answer")
     )
     assert re.search(r"Transformer 11\d % Overloaded\. Its peak in the power flow", text_of(page))
+
+
+def test_a_power_flow_without_a_solution_does_not_vouch_for_the_transformer(finished_run, analyst):
+    # The battery gives 60 of the 900 kW, so the transformer of 160 kVA would carry 840.
+    document = case("charging-overloads-a-cable")
+    document["customers"][0]["demand_kwh"][2] = 900
+    run = finished_run(document, "sharing", {"steering": "cheapest", **AC})
+    page = analyst.get(f"/runs/{run.pk}/outcomes/result/load/").text
+    assert "Transformer 525.0 % Overloaded" in text_of(page)
+    assert "the transformer is overloaded, up to 525 %" in text_of(page, "answer")
+    assert "18.00 EUR by steering on their own, with no regard to the grid" in text_of(page)
+    assert "finds no solution for 1 hour" in text_of(page, "load-tab")
+
+
+def test_a_loss_in_cash_beside_a_saving_is_explained(finished_run, analyst):
+    # It buys 10 kWh at 0.10 for a need that never comes.
+    home = customer(demand_kwh=[5.0, 0, 0, 0], battery=battery(10, 10))
+    document = with_tariff(scenario_document([home]), [0.1, 0.5, 0.5, 0.5], 0.0)
+    run = finished_run(document, "sharing", {"steering": "cheapest", "foresight": "forecast"})
+    answer = text_of(analyst.get(run.get_absolute_url()).text, "answer")
+    assert "would lose 1.00 EUR by steering on their own too." in answer
+    assert "Savings count 1.80 EUR for the batteries' final charge" in answer
+
+
+def test_an_unsteered_run_lists_no_settings_of_steering(finished_run, analyst):
+    page = analyst.get(finished_run(CHEAP_NIGHT, "sharing").get_absolute_url()).text
+    assert "Allocation key" in page
+    assert "What steering knows" not in page
 
 
 def test_a_steered_figure_names_its_foresight(finished_run, analyst):

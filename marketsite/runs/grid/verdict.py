@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from marketsite.market.arrays import Json
 from marketsite.market.operation import BindingLimit
 from marketsite.market.power_flow.tables import Extreme, PowerFlowSummary, transformer_extreme
-from marketsite.web.display import money
+from marketsite.web.display import counted, money
 
 LIMITS_NAMED = 3
 LIMIT_NAMES = {
     "transformer": "the transformer's rating",
-    "feeder": "the EDT of {}",
+    "feeder": "the limit of feeder {}",
     "cable": "the rating of cable {}",
     "low_voltage": "the lowest voltage at {}",
     "high_voltage": "the highest voltage at {}",
@@ -45,8 +45,8 @@ def steering_remarks(steering: Json, flow: PowerFlowSummary, currency: str) -> I
                 "power nor losses; to keep those limits too, steer by AC power flow."
             )
     else:
-        if count := steering["unsettled_intervals"]:
-            yield f"Correcting the schedule by power flow did not settle in {count:,} intervals."
+        if (count := steering["unsettled_intervals"]) and not flow["not_converged_hours"]:
+            yield f"Steering by power flow did not settle in {counted(count, 'interval')}."
         elif is_violated:
             yield "Steering by power flow could not avoid this violation."
         if binding := steering["binding_limits"]:
@@ -93,7 +93,7 @@ def state_of(flow: PowerFlowSummary) -> str:
 
 def _faults(flow: PowerFlowSummary) -> Iterator[str]:
     if hours := flow["not_converged_hours"]:
-        yield f"the power flow finds no solution for {duration(hours)}"
+        yield f"the power flow finds no solution for {duration(hours)}, most likely from overload"
     loads = {"the transformer": transformer_extreme(flow), "a cable": flow["cable"]}
     for subject, load in loads.items():
         if load and load["hours"]:

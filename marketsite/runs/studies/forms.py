@@ -1,7 +1,7 @@
 """The form for a new study. It only turns text into a request: `planning` does the checking."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any
 
 from django import forms
@@ -10,7 +10,9 @@ from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.steering import with_settings
 from marketsite.runs.comparison.wording import written
+from marketsite.runs.preselection import STEERED_DEVICES
 from marketsite.runs.registry import SCREENS, mechanisms
+from marketsite.runs.settings_form import SettingsForm
 from marketsite.runs.studies import inputs, limits
 from marketsite.runs.studies.design import INPUT, MECHANISM, SETTING, Value
 from marketsite.runs.studies.planning import StudyRequest
@@ -20,6 +22,7 @@ from marketsite.web.forms import PartForm, sentence
 SEPARATORS = re.compile(r"[\s,;%]+")
 COMMA_IN_NUMBER, OTHER_SEPARATOR = re.compile(r"\d,\d"), re.compile(r"[\s;]")
 COUNT_FACTORS = (0.5, 1, 1.5, 2)
+_ADDED_BY = {INPUT + key: feature for key, feature in inputs.ADDED_FEATURES.items()}
 
 
 def listed_values(text: str) -> list[str]:
@@ -66,6 +69,7 @@ class StudyForms:
         document: Json,
         mechanism: str,
         preselected: Mapping[str, Json] | None = None,
+        features: Set[str] = frozenset(),
     ) -> None:
         self.preselected = preselected or {}
         self.scenario_id, currency = scenario_id, document["currency"]
@@ -78,18 +82,22 @@ class StudyForms:
         self.owners = list(dict.fromkeys(filter(None, owners)))
         self.mechanism = self.owners[0] if self.owners else mechanism
         self.varies_mechanism = MECHANISM in chosen
-        self.adds_devices = any(INPUT + key in chosen for key in inputs.ADDING_DEVICES)
+        self.added = {_ADDED_BY[key] for key in chosen if key in _ADDED_BY}
         self.varied_settings = {key.partition(SETTING)[2] for key in chosen}
         self.settings = {
-            each.name: PartForm(
+            each.name: SettingsForm(
                 each.settings,
                 data if each.name == self.mechanism else None,
+                features,
+                set(_ADDED_BY.values()),
                 prefix=each.name,
                 currency=currency,
                 initial=self.preselected.get(each.name),
             )
             for each in mechanisms()
         }
+        form = self.settings[self.mechanism]
+        form.added, form.varied = self.added, self.varied_settings
         self.head = PartForm(StudyRequest, data, keys=["seeds", "first_seed", "name"])
         self.problems: list[str] = []
 
@@ -117,7 +125,7 @@ class StudyForms:
 
     def settings_by_market(self) -> dict[str, Json]:
         """For a study of markets. Devices that it adds are steered, as its own would be."""
-        steered = {"steering": "cheapest"} if self.adds_devices else {}
+        steered = {"steering": "cheapest"} if self.added & STEERED_DEVICES else {}
         return {
             name: with_settings(steered if "steering" in self.settings[name].fields else {}, given)
             for name, given in self.preselected.items()
@@ -144,7 +152,8 @@ class StudyForms:
             choice: {
                 "mechanism": variable.mechanism,
                 "setting": variable.key.partition(SETTING)[2],
-                "adds_devices": choice.removeprefix(INPUT) in inputs.ADDING_DEVICES,
+                "adds_devices": _ADDED_BY.get(choice) in STEERED_DEVICES,
+                "adds": _ADDED_BY.get(choice),
                 "hint": f"{variable.help} {_allowed(variable)}".strip(),
                 "suggested": _listed(variable.suggested),
             }

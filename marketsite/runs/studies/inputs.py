@@ -38,7 +38,13 @@ BATTERY_SIZES = ("capacity_kwh", "charge_kw", "discharge_kw", "initial_kwh", "mi
 COUNTS = ("buyers", "sellers", "customers")
 LOAD_SHARES = {"car_share": "car", "heat_pump_share": "heat_pump"}  # with their kind of load
 SEEDED = (*COUNTS, *LOAD_SHARES)
-ADDING_DEVICES = ("battery_kwh", "shared_battery_kwh", *LOAD_SHARES)
+# What an input gives a scenario that may lack it, as `field(when=...)` names that.
+ADDED_FEATURES = {
+    **dict.fromkeys(("battery_kwh", "shared_battery_kwh"), "batteries"),
+    **dict.fromkeys(LOAD_SHARES, "flexible_loads"),
+    "shared_pv_kwp": "generation",
+    "edt_kwh": "edts",
+}
 OVERLAPPING = (
     {"customers", "buyers"},
     {"customers", "sellers"},

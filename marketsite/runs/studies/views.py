@@ -15,7 +15,7 @@ from marketsite.market.errors import InputError
 from marketsite.runs.comparison.terms import like_for_like_settings
 from marketsite.runs.comparison.wording import written
 from marketsite.runs.hosting.views import hosting_page
-from marketsite.runs.preselection import preselected_settings
+from marketsite.runs.preselection import features_of, preselected_settings
 from marketsite.runs.registry import SCREENS, mechanisms
 from marketsite.runs.studies import display, starting
 from marketsite.runs.studies.experiments import EXPERIMENTS
@@ -55,7 +55,8 @@ def new_study(request: HttpRequest, scenario_id: int) -> HttpResponse:
     wishes = (request.POST.get("mechanism"), example and example.mechanism, *SCREENS)
     mechanism = next(str(name) for name in wishes if name in SCREENS)
     document = store.load(scenario).to_document(lean=True)
-    forms = StudyForms(posted, scenario.pk, document, mechanism, like_for_like_settings(scenario))
+    features, preselected = features_of(scenario), like_for_like_settings(scenario)
+    forms = StudyForms(posted, scenario.pk, document, mechanism, preselected, features)
     if posted is not None and forms.is_valid():
         try:
             by_market = forms.settings_by_market()

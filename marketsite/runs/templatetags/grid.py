@@ -13,10 +13,10 @@ register.filter(duration)
 
 
 @register.inclusion_tag("grid/_verdict.html")
-def grid_verdict(summary: Json, run: Run, point: Point, quiet: bool = False) -> Json:
-    """The power flow's verdict with a link to its page, or unless `quiet` what cables add."""
+def grid_verdict(summary: Json, run: Run, point: Point, anchor: str = "grid-verdict") -> Json:
+    """The power flow's verdict with a link to its page. Nothing without cables."""
     flow, alone = summary.get("power_flow"), summary.get("power_flow_alone")
-    context: Json = {"run": run, "point": point, "quiet": quiet}
+    context: Json = {"run": run, "point": point, "anchor": anchor}
     if flow and alone:
         context["verdict"] = verdict(flow, alone)
         if steering := summary.get("steering"):

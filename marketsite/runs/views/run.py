@@ -34,13 +34,18 @@ def run_context(run: Run) -> Json:
 
 
 def settings_in_words(run: Run) -> list[tuple[str, str]]:
-    """Each stored setting's label and value, with a choice as the run form words it."""
+    """Each stored setting's label and value, with a choice as the run form words it, unless
+    the other settings leave it no effect."""
     declared = mechanism_named(run.mechanism).settings.model_json_schema()["properties"]
     stored = {declared.get(k, {}).get("x-same-as", k): value for k, value in run.settings.items()}
     return [
         (each["title"], each.get("x-labels", {}).get(value) or written(value))
         for key, each in declared.items()
         if (value := stored.get(key)) is not None
+        and any(
+            all(other not in stored or stored[other] in case[other] for other in case)
+            for case in each.get("x-when", [{}])
+        )
     ]
 
 

@@ -110,3 +110,16 @@ def test_a_reader_sees_no_buttons_and_names_stay_text(client_of, start_study, sc
     assert reader.get(f"/scenarios/{scenario.pk}/study/").status_code == 403
     for path in (f"{study}/cancel/", f"{study}/retry/", "experiments/microgrid-cases/"):
         assert reader.submit(f"/studies/{path}").status_code == 403
+
+
+@pytest.mark.parametrize(
+    ("varied", "is_kept"),
+    [
+        (("scenario.pv_percent", "50"), False),
+        (("scenario.shared_battery_kwh", "5"), True),
+        (("sharing settings.curtail", "yes"), True),
+    ],
+)
+def test_a_setting_counts_only_where_the_study_gives_it_a_meaning(submit, varied, is_kept):
+    submit(*varied, **{"mechanism": "sharing", "sharing-steering": "flattest"})
+    assert (Study.objects.get().settings["steering"] == "flattest") == is_kept

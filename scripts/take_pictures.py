@@ -92,7 +92,7 @@ def tutorial(page: Page, meter_files: list[Path]) -> None:
     expect(page.locator("#customers thead th")).to_have_count(5, timeout=PATIENCE_MS)
     save(page, "tutorial-keys.png", "#customers", "#customers")
 
-    press(page, "Energy sharing")
+    press(page, "By need")
     page.get_by_role("link", name="Go to the decision").click()
     press(page, "Commit this outcome")
     press(page, "Statements")

@@ -9,6 +9,7 @@ from marketsite.runs.comparison.entries import Entry, settings_of
 from marketsite.runs.comparison.ranking import best_as_written
 from marketsite.runs.comparison.report import FIGURES, ComparedRun, Comparison
 from marketsite.runs.comparison.wording import WAYS_OF_STEERING, joined_words, written
+from marketsite.runs.registry import mechanism_named
 from marketsite.web.display import figure, money, number
 
 PHYSICAL_FIGURES = (
@@ -127,12 +128,24 @@ def differences(entries: Sequence[Entry]) -> dict[int, str]:
     return found
 
 
+def varied_setting(entries: Sequence[Entry]) -> tuple[str, dict[int, str]]:
+    """Where all runs are of one market, the title of the choice that they differ in, steering
+    first, and each run's choice in words. Otherwise both are empty."""
+    if len({entry.run.mechanism for entry in entries}) != 1:
+        return "", {}
+    declared = mechanism_named(entries[0].run.mechanism).settings.model_json_schema()["properties"]
+    settings = {entry.run.pk: settings_of(entry.run) for entry in entries}
+    for key in sorted(settings[entries[0].run.pk], key=lambda key: key != "steering"):
+        labels = WAYS_OF_STEERING if key == "steering" else declared[key].get("x-labels")
+        if labels and len({own[key] for own in settings.values()}) > 1:
+            words = {pk: labels[own[key]].partition(":")[0] for pk, own in settings.items()}
+            return declared[key]["title"], words
+    return "", {}
+
+
 def titles(entries: Sequence[Entry]) -> dict[int, str]:
-    """By run: its market, or where all share one market, its way of steering if those differ."""
-    ways = {entry.run.pk: settings_of(entry.run).get("steering", "") for entry in entries}
-    if len({entry.run.mechanism for entry in entries}) == 1 and len(set(ways.values())) > 1:
-        return {run_id: WAYS_OF_STEERING[way] for run_id, way in ways.items()}
-    return {entry.run.pk: entry.title for entry in entries}
+    """By run: its choice of the varied setting, or else its market."""
+    return varied_setting(entries)[1] or {entry.run.pk: entry.title for entry in entries}
 
 
 def names(entries: Sequence[Entry]) -> dict[str, str]:

@@ -33,6 +33,11 @@ def can_steer(mechanism: str) -> bool:
     return "steering" in mechanism_named(mechanism).settings.model_fields
 
 
+def knows_the_future(entry: Entry) -> bool:
+    is_steered = bool(entry.stored.summary.get("steering"))
+    return is_steered and settings_of(entry.run).get("foresight") == "perfect"
+
+
 def differing_terms(
     entries: Sequence[Entry], features: set[str]
 ) -> dict[str, dict[Any, list[Entry]]]:

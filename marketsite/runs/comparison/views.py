@@ -20,7 +20,7 @@ from marketsite.runs.comparison.report import (
     compare,
     savings_by_customer,
 )
-from marketsite.runs.comparison.terms import TERMS, like_for_like_settings
+from marketsite.runs.comparison.terms import TERMS, knows_the_future, like_for_like_settings
 from marketsite.runs.models import Run, RunResult, Status
 from marketsite.scenarios.days import Days
 from marketsite.scenarios.models import Scenario
@@ -52,7 +52,8 @@ def compare_runs(request: HttpRequest, scenario_id: int) -> HttpResponse:
         "differences": differences,
         "titles": titles,
         "leading_notes": ("revisions", "outdated", "earlier_rules", *TERMS),
-        "market": done[0].title if done and titles[done[0].run.pk] != done[0].title else "",
+        "varied": display.varied_setting(entries)[0],
+        "knows_the_future": any(map(knows_the_future, done)),
         "grid": loads.power_flows(done, names),
         "failed": [run for run in comparison.runs if run.status == Status.FAILED],
         "waiting": [entry.run for entry in entries if entry.run.is_active],

@@ -288,6 +288,8 @@ def test_one_click_sets_the_four_keys_side_by_side_and_marks_the_losers(analyst,
         compute_now(run)
     page = analyst.get(url)
     keys = list(page.context["differences"].values())
+    assert list(page.context["titles"].values())[:2] == ["By need", "By fixed weights"]
+    assert page.context["page_data"]["net_flows"] is None
     assert keys == ["pro-rata", "fixed", "fixed-then-pro-rata", "rounds"]
     assert [run.kpis["local_kwh"] for run in page.context["finished"]] == pytest.approx(
         [4, 3, 4, 4]
@@ -364,7 +366,9 @@ def test_the_power_flow_leads_and_ways_of_steering_name_the_columns(analyst, run
     runs = [run_on(scenario, "sharing", steering=way).pk for way in ("alone", "cheapest")]
     page = analyst.get(f"/scenarios/{scenario.pk}/compare/", {"run": runs})
     assert list(page.context["titles"].values()) == ["Not steered", "Together, lowest bills"]
-    assert "A limit is exceeded under: Together, lowest bills." in page.text
+    assert "A limit is exceeded in 1 of these 2 runs." in page.text
+    assert "“Not steered” keeps every limit, and gains 7.50 EUR less" in page.text  # 25 × 0.30
+    assert "perfect foresight" in page.text
     assert f"/runs/{runs[1]}/outcomes/result/grid/" in page.text
     assert page.context["page_data"]["net_flows"] == {"kw": [[0, 25], [25, 0]], "limit_kw": 100}
     assert "gains most" not in page.text

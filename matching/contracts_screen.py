@@ -12,35 +12,21 @@ from marketsite.market.results.common import Customers, Meters, Prices
 from marketsite.market.results.tables import NOBODY
 from marketsite.market.results.trades import Contracts
 from marketsite.market.thinning import Span
-from marketsite.market.timeline import time_labels
-from marketsite.runs import outcome_charts
+from marketsite.runs.outcome_charts import asked as asked
+from marketsite.runs.outcome_charts import net_flow
+from marketsite.runs.outcome_charts import time_label as time_label
 from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.runs.screen_hooks import ContextHook, TablesHook
-from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of, query_index, search_text
 from matching.engine.tables import EdtsNeeded, SentByMethod, Unserved
 
-net_flow_chart = outcome_charts.net_flow
+net_flow_chart = net_flow
 TRADES_ON_MAP = 400
 MOST_CONTRACTS_SEARCHED = 100_000  # more are listed a day at a time
 
 
-def asked(request: HttpRequest, result: StoredResult) -> tuple[StoredOutcome, Span]:
-    """The point and the intervals that a chart asks for."""
-    outcome = result.open(result.parse_point(request.GET.get("point")))
-    return outcome, span_of(request, result.axes.interval_count)
-
-
 def whole_span(result: StoredResult) -> Span:
     return Span(0, result.axes.interval_count)
-
-
-def time_label(axes: Axes, interval: int) -> str:
-    """As among all intervals: the ends decide its form, and the hours around it a clock change."""
-    last, hour = axes.interval_count - 1, 60 // axes.interval_minutes
-    beside = sorted({0, max(interval - hour, 0), interval, min(interval + hour, last), last})
-    times = [axes.times(slice(each, each + 1))[0] for each in beside]
-    return time_labels(times)[beside.index(interval)]
 
 
 def busiest_interval(outcome: StoredOutcome) -> int:
@@ -157,7 +143,7 @@ def _methods(request: HttpRequest, result: StoredResult) -> Json:
 
 
 def _net_flow(request: HttpRequest, result: StoredResult) -> Json:
-    return net_flow_chart(*asked(request, result))
+    return net_flow(*asked(request, result))
 
 
 DATA = {"trades": trades, "methods": _methods, "net-flow": _net_flow}

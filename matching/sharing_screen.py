@@ -14,11 +14,10 @@ from marketsite.market.results.statements import StatementHeads
 from marketsite.market.thinning import Span
 from marketsite.market.timeline import days_text
 from marketsite.runs.answer import NOTICEABLE_KW, peaks_kw
-from marketsite.runs.outcome_charts import net_flow
+from marketsite.runs.outcome_charts import asked, net_flow
 from marketsite.runs.registry import Screen, register
 from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.scenarios.examples import Example, register_long_example
-from marketsite.web.charts import span_of
 from marketsite.web.pages import page_of
 from matching.examples.simbench import rural1_year, rural3_with_cars
 from matching.sharing.mechanism import SHARING
@@ -116,8 +115,7 @@ def preview(request: HttpRequest, result: StoredResult) -> Json:
 
 
 def charts(request: HttpRequest, result: StoredResult) -> Json:
-    outcome = result.open(result.parse_point(request.GET.get("point")))
-    return _charts(outcome, span_of(request, result.axes.interval_count))
+    return _charts(*asked(request, result))
 
 
 def _card(outcome: StoredOutcome) -> Json:
@@ -148,10 +146,8 @@ def _preview(result: StoredResult, card: Json) -> Json:
 
 
 def _charts(outcome: StoredOutcome, span: Span) -> Json:
-    pool, prices = (
-        outcome.read(Pool, intervals=span.slice),
-        outcome.read(Prices, intervals=span.slice),
-    )
+    pool = outcome.read(Pool, intervals=span.slice)
+    prices = outcome.read(Prices, intervals=span.slice)
     retail = outcome.read(MeanTariffs, intervals=span.slice) if outcome.has(MeanTariffs) else prices
     is_traded = pool.shared_kwh > 0
     return plain(

@@ -6,10 +6,11 @@ from operator import getitem
 import numpy as np
 from django.http import HttpRequest
 
-from marketsite.market.arrays import Floats, Json, plain
+from marketsite.market.arrays import Json, plain
 from marketsite.market.mechanism import SINGLE_LABEL
-from marketsite.market.results.common import Bills, Customers, Meters, Totals
+from marketsite.market.results.common import Bills, Meters, Totals
 from marketsite.market.thinning import Span
+from marketsite.runs.outcome_charts import battery_levels
 from marketsite.runs.registry import Screen, register
 from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.runs.screen_hooks import TablesHook
@@ -118,14 +119,11 @@ def _own_metric(outcome: Json, key: str) -> Json:
 
 
 def _load(outcome: StoredOutcome, span: Span) -> Json:
-    totals, baselines, agreements = (
-        outcome.read(Totals, intervals=span.slice),
-        outcome.read(tables.Baselines, intervals=span.slice),
-        outcome.read(tables.Agreements, intervals=span.slice),
-    )
+    totals = outcome.read(Totals, intervals=span.slice)
+    baselines = outcome.read(tables.Baselines, intervals=span.slice)
+    agreements = outcome.read(tables.Agreements, intervals=span.slice)
     import_kw = totals.net_flow_kwh / outcome.axes.interval_hours
     is_paced = outcome.result.run.settings["policy"] == "paced"
-    most_kwh = outcome.read(Customers).battery_max_kwh.sum()
     return {
         "import_kw": span.peaks(import_kw),
         "alone_kw": span.peaks(baselines.alone_kw),
@@ -134,7 +132,7 @@ def _load(outcome: StoredOutcome, span: Span) -> Json:
         "limit_kw": outcome.summary["peak_limit"]["kw"],
         "transformer_kw": net_flow(outcome, span)["limit_kw"],
         "without_deal": marks(span, ~agreements.agreed, import_kw),
-        "batteries": _batteries(span, totals.stored_kwh, totals.stored_alone_kwh, most_kwh),
+        "batteries": _batteries(outcome, span),
     }
 
 
@@ -144,11 +142,9 @@ def _talks(outcome: StoredOutcome, interval: int) -> Json:
     return {"interval": interval, "talks": plain(row)}
 
 
-def _batteries(span: Span, stored_kwh: Floats, alone_kwh: Floats, most_kwh: float) -> Json | None:
-    if not most_kwh:
-        return None
-    levels = {"stored_kwh": span.peaks(stored_kwh), "alone_kwh": span.peaks(alone_kwh)}
-    return levels | {"most_kwh": float(most_kwh)}
+def _batteries(outcome: StoredOutcome, span: Span, home: int | None = None) -> Json | None:
+    levels = battery_levels(outcome, span, home)
+    return levels if levels["most_kwh"] else None
 
 
 def _home(outcome: StoredOutcome, index: int, span: Span) -> Json:
@@ -156,10 +152,6 @@ def _home(outcome: StoredOutcome, index: int, span: Span) -> Json:
     meter = outcome.read(Meters, rows=index, intervals=span.slice)
     records = outcome.read(tables.HomeRecords, rows=index)
     room_c = outcome.read(tables.RoomTemperatures, rows=index, intervals=span.slice).room_c[0]
-    stored_kwh, alone_kwh, batteries = meter.battery_kwh[0], meter.battery_alone_kwh[0], None
-    if stored_kwh is not None and alone_kwh is not None:
-        most_kwh = outcome.read(Customers, rows=index).battery_max_kwh[0]
-        batteries = _batteries(span, stored_kwh[1:], alone_kwh[1:], most_kwh)
     transfers = outcome.rows(tables.Transfers)[index] if outcome.has(tables.Transfers) else {}
     return plain(
         {
@@ -173,7 +165,7 @@ def _home(outcome: StoredOutcome, index: int, span: Span) -> Json:
             "room_range_c": records.room_range_c[0],
             "import_kw": span.peaks(-meter.net_kwh[0] / hours),
             "alone_kw": span.peaks(-meter.net_alone_kwh[0] / hours),
-            "batteries": batteries,
+            "batteries": _batteries(outcome, span, index),
         }
     )
 

@@ -8,7 +8,7 @@ from marketsite.market.mechanism import SINGLE_LABEL
 from marketsite.market.results.common import Bills, Customers, Prices, Totals
 from marketsite.market.settlement import WORSE_OFF_TOLERANCE
 from marketsite.market.thinning import Span
-from marketsite.market.timeline import time_labels
+from marketsite.runs.outcome_charts import time_label
 from marketsite.runs.registry import Screen, register
 from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.runs.screen_hooks import TablesHook
@@ -110,14 +110,8 @@ def _ranked_homes(outcome: StoredOutcome) -> list[Json]:
 def _flag_rows(
     outcome: StoredOutcome, stability: tables.Stability, flagged: list[int]
 ) -> list[Json]:
-    if not flagged:
-        return []
-    # The run's first and last times tell the labels whether they need a date.
-    wanted = (0, *flagged, outcome.axes.interval_count - 1)
-    times = time_labels([outcome.axes.times(slice(at, at + 1))[0] for at in dict.fromkeys(wanted)])
-    label_of = dict(zip(dict.fromkeys(wanted), times, strict=True))
     return [
-        {"time": label_of[at]}
+        {"time": time_label(outcome.axes, at)}
         | {key: getattr(stability, key)[at] for key in stability.layout.downloads}
         for at in flagged
     ]
@@ -151,10 +145,8 @@ def _dispatch(outcome: StoredOutcome, home: int | None, span: Span) -> Json:
         supply, rows = outcome.read(tables.Supply, intervals=span.slice), slice(None)
         stored_kwh = outcome.read(Totals, intervals=span.slice).stored_kwh
     else:
-        own, rows = (
-            outcome.read(tables.DispatchTable, rows=home, intervals=span.slice),
-            slice(home, home + 1),
-        )
+        own = outcome.read(tables.DispatchTable, rows=home, intervals=span.slice)
+        rows = slice(home, home + 1)
         supply, levels = tables.Supply.of(own), own.stored_after_kwh[0]
         stored_kwh = np.zeros(span.length) if levels is None else levels
     batteries, charge = outcome.read(Customers, rows=rows), None

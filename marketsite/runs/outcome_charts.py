@@ -6,6 +6,7 @@ import numpy as np
 from django.http import HttpRequest
 
 from marketsite.market.arrays import Floats, Json, plain, spaced_indices
+from marketsite.market.results.axes import Axes
 from marketsite.market.results.common import (
     Bills,
     Customers,
@@ -19,6 +20,7 @@ from marketsite.market.results.common import (
 from marketsite.market.results.devices import DeviceUse, PlannedFlow
 from marketsite.market.results.totals import Months
 from marketsite.market.thinning import Span
+from marketsite.market.timeline import time_labels
 from marketsite.runs.results import StoredOutcome, StoredResult
 from marketsite.scenarios.overview import FEEDERS_CHARTED
 from marketsite.web.charts import carpet, duration_curve, span_of
@@ -119,6 +121,14 @@ def ranked_savings(outcome: StoredOutcome) -> list[Json]:
     ]
 
 
+def time_label(axes: Axes, interval: int) -> str:
+    """As among all intervals: the ends decide its form, and the hours around it a clock change."""
+    last, hour = axes.interval_count - 1, 60 // axes.interval_minutes
+    beside = sorted({0, max(interval - hour, 0), interval, min(interval + hour, last), last})
+    times = [axes.times(slice(each, each + 1))[0] for each in beside]
+    return time_labels(times)[beside.index(interval)]
+
+
 def _limit_kw(outcome: StoredOutcome, totals: Totals) -> float | None:
     return plain(totals.transformer_limit_kwh[0] / outcome.axes.interval_hours)
 
@@ -150,27 +160,28 @@ def _feeder(outcome: StoredOutcome, row: int, span: Span, with_contracts: bool) 
     }
 
 
-def _asked(request: HttpRequest, result: StoredResult) -> tuple[StoredOutcome, Span]:
+def asked(request: HttpRequest, result: StoredResult) -> tuple[StoredOutcome, Span]:
+    """The point and the intervals that a chart asks for."""
     outcome = result.open(result.parse_point(request.GET.get("point")))
     return outcome, span_of(request, result.axes.interval_count)
 
 
 def _over_time_data(request: HttpRequest, result: StoredResult) -> Json:
-    return over_time(*_asked(request, result), with_contracts="contracts" in request.GET)
+    return over_time(*asked(request, result), with_contracts="contracts" in request.GET)
 
 
 def _battery_data(request: HttpRequest, result: StoredResult) -> Json:
     is_one = bool(request.GET.get("customer"))
     customer = query_index(request, "customer", len(result.axes.customers)) if is_one else None
-    return battery_levels(*_asked(request, result), customer)
+    return battery_levels(*asked(request, result), customer)
 
 
 def _device_data(request: HttpRequest, result: StoredResult) -> Json:
-    return _device_use(*_asked(request, result))
+    return _device_use(*asked(request, result))
 
 
 def _whole_span_data(request: HttpRequest, result: StoredResult) -> Json:
-    return whole_span(_asked(request, result)[0])
+    return whole_span(asked(request, result)[0])
 
 
 # At runs/ID/data/NAME/, beside a screen's own.

@@ -26,6 +26,11 @@ def features_of(scenario: Scenario) -> set[str]:
     return {name for name in has if has[name]}
 
 
+def has_devices_to_steer(scenario: Scenario) -> bool:
+    either = _CUSTOMERS_WITH["batteries"] | _CUSTOMERS_WITH["flexible_loads"]
+    return scenario.customers.filter(either).exists()
+
+
 def preselected_settings(scenario: Scenario, chosen: Json | None = None) -> dict[str, Json]:
     """By mechanism. `chosen` replaces settings of those that steer, such as a study's aim."""
     features, steered = features_of(scenario), {}

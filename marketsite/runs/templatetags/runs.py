@@ -6,13 +6,14 @@ from marketsite.market.mechanism import SINGLE_LABEL
 from marketsite.runs.answer import answer_sentences, assumptions, caveats
 from marketsite.runs.headline import Figures, Tile, outcome_tiles
 from marketsite.runs.models import Run
-from marketsite.runs.preselection import STEERED_DEVICES, features_of
+from marketsite.runs.preselection import has_devices_to_steer
 from marketsite.runs.registry import SCREENS
 from marketsite.runs.results import StoredOutcome
 from marketsite.runs.views.home import listed_runs
 from marketsite.scenarios.models import Scenario
 
 register = template.Library()
+register.filter(has_devices_to_steer)
 RUNS_OF_A_SCENARIO = 10
 
 
@@ -20,11 +21,6 @@ RUNS_OF_A_SCENARIO = 10
 def runs_of(scenario: Scenario) -> Any:
     """Lets the Scenario screen list its runs, though its app knows nothing of them."""
     return listed_runs().filter(scenario=scenario)[:RUNS_OF_A_SCENARIO]
-
-
-@register.filter
-def has_devices_to_steer(scenario: Scenario) -> bool:
-    return bool(features_of(scenario) & STEERED_DEVICES)
 
 
 @register.filter

@@ -26,10 +26,10 @@ class Names:
         return alike[0] if len(alike) == 1 else None
 
 
-def listed(names: Iterable[str], most: int = 5) -> str:
+def listed(names: Iterable[object], most: int = 5) -> str:
     """For messages: a, b and 3 more."""
     names = list(names)
-    shown = ", ".join(names[:most])
+    shown = ", ".join(map(str, names[:most]))
     return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
 
 

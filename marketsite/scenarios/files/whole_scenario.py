@@ -16,7 +16,11 @@ def scenario_in(data: bytes) -> tuple[Scenario, list[str]]:
         if not is_workbook(tables := read_tables(data)):
             raise InputError("is no scenario's workbook, as it lacks the sheets of one")
         return read_workbook(tables)
+    return scenario_of_json(data), []
+
+
+def scenario_of_json(data: bytes) -> Scenario:
     document = read_json(data, lean=True)
     if isinstance(document, dict):
         document.pop("id", None)  # as saved from the REST route
-    return parse_scenario(document), []
+    return parse_scenario(document)

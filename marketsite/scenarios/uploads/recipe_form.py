@@ -99,12 +99,12 @@ def _basis(entries: Recipe | RecipeColumn, key: str) -> str:
 def column_menus(table: RawTable, uses: list[SeriesUse]) -> list[Json]:
     """For each entry of a column, its row of menus."""
     width = max(len(row.cells) for row in table.rows)
-    given, found = ({c.column or 0: c for c in r.columns} for r in (table.given, table.recipe))
+    given, found = table.given.by_number(), table.recipe.by_number()
     rows: Json = {
         key: {"key": key, "label": label, "menus": []} for key, (label, _) in MENUS.items()
     }
     for number in range(1, width + 1):
-        own, entry = (each.get(number) or each.get(0) or RecipeColumn() for each in (given, found))
+        own, entry = (each.get(number, each[0]) for each in (given, found))
         series = [use for use in uses if use.column == number]
         for key, (_, labels) in MENUS.items():
             chosen = getattr(own, key)

@@ -1,6 +1,7 @@
 """Putting series that are placed in true time onto one even grid."""
 
 from datetime import date, datetime, timedelta, tzinfo
+from functools import lru_cache
 from math import gcd
 
 import numpy as np
@@ -82,10 +83,10 @@ def on_grid(
     options: SeriesOptions,
     log: Log,
 ) -> list[FileSeries]:
-    series = []
-    hours = zones.clock_hours(grid.start + grid.step * np.arange(grid.count)[chosen_part], zone)
+    series, count = [], len(range(grid.count)[chosen_part])
+    chosen = Grid(grid.start + grid.step * chosen_part.start, grid.step, count)
     for each in placed:
-        quantity = units.quantity_of(each.unit)
+        track, quantity = each.track, units.quantity_of(each.track.unit)
         values = resample(each.spans, quantity, grid)
         in_gap = np.isnan(values[chosen_part])
         if options.fill == "interpolate" and each.across_gaps:
@@ -94,26 +95,34 @@ def on_grid(
             values = filled(values, options.fill, grid.step)
         values = values[chosen_part]
         if np.isnan(values).all():
-            log.note("set aside, as it has no values on the chosen days.", about=each.name)
+            log.note("set aside, as it has no values on the chosen days.", about=track.name)
             continue
         if quantity == "energy" and np.nanmin(values) < 0:
-            log.note("has negative energy, as a net meter does.", about=each.name)
+            log.note("has negative energy, as a net meter does.", about=track.name)
         series.append(
             FileSeries(
-                name=each.name,
+                name=track.name,
                 quantity=quantity,
-                file_unit=each.unit,
+                file_unit=track.unit,
                 values=values,
                 in_gap=in_gap,
-                kind="register" if each.across_gaps else "interval",
-                wording=each.wording,
+                kind=track.kind,
+                wording=track.wording,
                 file_interval_minutes=each.spans.step / MINUTE if each.spans.step else None,
-                hourly_kw=_hourly_means(values[~in_gap], hours[~in_gap]) * HOUR / grid.step,
+                hourly_kw=hourly_kw(np.where(in_gap, np.nan, values), chosen, zone),
             )
         )
     return series
 
 
-def _hourly_means(values: Floats, hours: Ints) -> Floats:
-    counts = np.bincount(hours, minlength=24)
-    return np.bincount(hours, values, 24) / np.where(counts, counts, np.nan)
+def hourly_kw(kwh: Floats, grid: Grid, zone: tzinfo) -> Floats:
+    """The mean power in each hour of the clock, and NaN in one without values."""
+    is_known = ~np.isnan(kwh)
+    hours = _clock_hours(grid, zone)[is_known]
+    seconds = grid.step * np.bincount(hours, minlength=24)
+    return np.bincount(hours, kwh[is_known], 24) * HOUR / np.where(seconds, seconds, np.nan)
+
+
+@lru_cache(maxsize=4)  # the series of an upload share a few grids
+def _clock_hours(grid: Grid, zone: tzinfo) -> Ints:
+    return zones.clock_hours(grid.start + grid.step * np.arange(grid.count), zone)

@@ -125,11 +125,7 @@ def is_spoilt(meter_id: str) -> bool:
 
 
 def _is_one_meter(key: Key) -> bool:
-    return len(key.texts) == 1 and _names_meter(key) and not is_spoilt(key.texts[0])
-
-
-def _names_meter(key: Key) -> bool:
-    return names_meter(key.column)
+    return len(key.texts) == 1 and names_meter(key.column) and not is_spoilt(key.texts[0])
 
 
 def _constants(keys: Sequence[Key], rows: Ints) -> dict[Column, str]:
@@ -171,7 +167,7 @@ def _telling_keys(given: list[Key], candidates: Sequence[Key], moments: Ints) ->
     keys = given + [
         key
         for key in candidates
-        if _names_meter(key) or len(set(map(units.unit_in, key.texts[:50])) - {None}) > 1
+        if names_meter(key.column) or len(set(map(units.unit_in, key.texts[:50])) - {None}) > 1
     ]
     others = [key for key in candidates if key not in keys]
     clashes = _clashes(keys, moments) if others else 0
@@ -213,9 +209,9 @@ def _numeric_key(
 
 def _unit(labels: Sequence[Key], rows: Ints) -> units.Stated | None:
     """The unit that a meter's rows state in a cell, as in "kWh" or "Active Import (kW)"."""
-    for key in sorted(labels, key=_names_meter):
+    for key in sorted(labels, key=lambda key: names_meter(key.column)):
         for code in dict.fromkeys(key.codes[rows[:SAMPLED_ROWS]].tolist()):
             unit = units.unit_in(key.texts[code])
-            if unit and not (unit == "other" and _names_meter(key)):
+            if unit and not (unit == "other" and names_meter(key.column)):
                 return unit
     return None

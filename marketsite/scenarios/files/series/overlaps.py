@@ -1,12 +1,12 @@
 """Leaving out the series whose energy others count already."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import permutations
 
 import numpy as np
 
+from marketsite.scenarios.files.grouping import grouped
 from marketsite.scenarios.files.names import TOTAL, listed
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import patterns, vocabulary
@@ -30,10 +30,7 @@ def in_use(suggestions: Iterable[Suggestion]) -> list[Suggestion]:
 
 
 def by_owner(suggestions: Iterable[Suggestion]) -> dict[str, list[Suggestion]]:
-    grouped = defaultdict(list)
-    for each in in_use(suggestions):
-        grouped[each.owner].append(each)
-    return grouped
+    return grouped(in_use(suggestions), lambda each: each.owner)
 
 
 def names_of(suggestions: Iterable[Suggestion]) -> str:
@@ -138,9 +135,9 @@ def _place_appliance(appliance: Suggestion, main: list[Suggestion]) -> None:
 def drop_sums(suggestions: Sequence[Suggestion]) -> None:
     """Of a sum and its parts, the parts are kept if they are customers, and otherwise the sum."""
     _drop_sums_among(used := in_use(suggestions), used)
-    roles = {each.role for each in used}
-    for role in roles if len(used) > patterns.MOST_SERIES_COMBINED and len(roles) > 1 else ():
-        _drop_sums_among(_with_role(in_use(used), role), used)
+    roles = grouped(in_use(used), lambda each: each.role).values()
+    for alike in roles if len(used) > patterns.MOST_SERIES_COMBINED and len(roles) > 1 else ():
+        _drop_sums_among(alike, used)
 
 
 def _drop_sums_among(used: list[Suggestion], of_file: list[Suggestion]) -> None:
@@ -218,8 +215,7 @@ def drop_within_meters(suggestions: Sequence[Suggestion]) -> None:
 
 
 def _drop_registers_of_total(group: list[Suggestion]) -> None:
-    for role in {each.role for each in group}:
-        alike = [each for each in group if each.role == role]
+    for alike in grouped(group, lambda each: each.role).values():
         tariffs = [each for each in alike if "tariff" in vocabulary.meanings(each.name)]
         totals = [each for each in alike if each not in tariffs]
         if len(tariffs) > 1 and len(totals) == 1 and _is_about_sum(totals[0], tariffs):

@@ -5,15 +5,15 @@ Each stage first guesses the entries that it needs and the recipe leaves open, t
 1. Find the tables: `opening` and `reshaping` guess, `blocks` and `frame` apply.
 2. Read the times: `guessing`, then `timeline`.
 3. Split the rows into series: `guessing`, then `meters` and `tracks`.
-4. Place these in time: `selection`, `registers` and `clocks`, then `placing` and `gridding`.
+4. Place these in time: `selection` and `registers`, then `placing` and `gridding`.
 
 Assigning roles (`roles`) needs a scenario's customers, and is a call of its own.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from functools import cache, partial
 from pathlib import PurePosixPath
@@ -22,9 +22,9 @@ from zoneinfo import ZoneInfo
 from marketsite.market.errors import InputError
 from marketsite.scenarios.files import cells
 from marketsite.scenarios.files.arrow import release_unused
+from marketsite.scenarios.files.grouping import grouped
 from marketsite.scenarios.files.questions import Question, quoted
 from marketsite.scenarios.files.series import guessing, recording, selection
-from marketsite.scenarios.files.series.clocks import Clock, find_clock
 from marketsite.scenarios.files.series.columns import Column, describe_columns
 from marketsite.scenarios.files.series.draft import RecipeDraft
 from marketsite.scenarios.files.series.frame import Frame, read_frames
@@ -32,14 +32,13 @@ from marketsite.scenarios.files.series.gridding import common_step, find_grid, o
 from marketsite.scenarios.files.series.meters import check_series_count, read_key
 from marketsite.scenarios.files.series.opening import Origin, open_table
 from marketsite.scenarios.files.series.options import SeriesOptions, ask
-from marketsite.scenarios.files.series.placing import Placed, place
+from marketsite.scenarios.files.series.placing import Clock, Placed, find_clock, place
 from marketsite.scenarios.files.series.recipe import Recipe
 from marketsite.scenarios.files.series.registers import find_kinds
 from marketsite.scenarios.files.series.result import Log, SeriesFile, listed
 from marketsite.scenarios.files.series.stamps import MINUTE
 from marketsite.scenarios.files.series.timeline import Timeline, read_timeline, split_stamps
 from marketsite.scenarios.files.series.tracks import (
-    Described,
     Track,
     Tracks,
     find_tracks,
@@ -58,16 +57,6 @@ TRIAL_ANSWERS: dict[str, tuple[object, ...]] = {
     "repeats": ("first",),
 }
 FEWEST_UNREAD_ROWS = 3  # fewer are strays, whose gaps are asked about in their turn
-
-
-@dataclass(frozen=True)
-class _Split:
-    """A table's series, without its text."""
-
-    found: Tracks
-    caption: str
-    row_count: int
-    origin: Origin
 
 
 def read_series(
@@ -168,10 +157,12 @@ def _naming(file_name: str) -> Iterator[None]:
         raise
 
 
-def _split(frames: list[tuple[Frame, Origin]], options: SeriesOptions, log: Log) -> list[_Split]:
+def _split(
+    frames: list[tuple[Frame, Origin]], options: SeriesOptions, log: Log
+) -> dict[Tracks, Origin]:
     described = [describe_columns(frame, origin.draft) for frame, origin in frames]
     marks = marks_in(c for columns in described for c in columns) if len(frames) > 1 else set()
-    tables = []
+    tables = {}
     for (frame, origin), columns in zip(frames, described, strict=True):
         draft, key_of = origin.draft, cache(partial(read_key, frame))
         own = options.under(draft.given)
@@ -180,8 +171,7 @@ def _split(frames: list[tuple[Frame, Origin]], options: SeriesOptions, log: Log)
             recording.record_times(frame, timeline, draft)
             release_unused()
             guessing.guess_values_and_labels(frame, columns, timeline, key_of, own, log)
-            found = find_tracks(frame, columns, timeline, key_of, marks, own, log)
-        tables.append(_Split(found, frame.caption, len(frame.lines), origin))
+            tables[find_tracks(frame, columns, timeline, key_of, marks, own, log)] = origin
     return tables
 
 
@@ -195,13 +185,12 @@ def _timeline(
     return read_timeline(frame, dates, columns, draft.recipe, options, log)
 
 
-def _read(tables: list[_Split], options: SeriesOptions, log: Log) -> SeriesFile:
+def _read(tables: dict[Tracks, Origin], options: SeriesOptions, log: Log) -> SeriesFile:
     offered = selection.filled_tracks(_named(tables, options, log), log)
     unit_of = selection.with_units(selection.chosen_tracks(offered, options.columns), options, log)
-    by_table = defaultdict(list)
-    for track, kind in find_kinds(unit_of, options, log).items():
-        by_table[track.timeline].append(Described(track, unit_of[track], kind))
-    clocks, placed = _place(list(by_table.values()), offered, options, log)
+    kinds = find_kinds(unit_of, options, log)
+    tracks = [replace(track, unit=unit_of[track], kind=kind) for track, kind in kinds.items()]
+    clocks, placed = _place(tracks, offered, options, log)
 
     zone = ZoneInfo(clocks[0].zone_name)
     firsts, lasts = zip(*(clock.extent for clock in clocks), strict=True)
@@ -214,29 +203,25 @@ def _read(tables: list[_Split], options: SeriesOptions, log: Log) -> SeriesFile:
     if not series:
         cause = f"the file has no values on the chosen days; it runs from {first_day} to {last_day}"
         raise ask("first_day", "", cause)
-    source, described = tables[0].origin.source, [e for own in by_table.values() for e in own]
-    own = {t.found.tracks[0].timeline for t in tables if t.origin is tables[0].origin}
-    recording.record_outcome(
-        tables[0].origin.draft,
-        tables[0].found,
-        [each for each in described if each.track.timeline in own],
-        [clock for clock in clocks if clock.timeline in own],
-        options,
-    )
+    first, origin = next(iter(tables.items()))
+    own = {table.tracks[0].timeline for table in tables if tables[table] is origin}
+    tracks = [each for each in tracks if each.timeline in own]
+    own_clocks = [each for each in clocks if each.timeline in own]
+    recording.record_outcome(origin.draft, first, tracks, own_clocks, options)
     return SeriesFile(
         start=datetime.fromtimestamp(grid.start + chosen_part.start * grid.step, zone),
         interval_minutes=grid.step // MINUTE,
         series=series,
         timezone=clocks[0].zone_name,
-        layout=tables[0].found.layout,
+        layout=first.layout,
         stamps=clocks[0].stamps,
         cumulative=any(each.kind == "register" for each in series),
         date_order=clocks[0].timeline.date_order,
-        decimal_mark=tables[0].found.decimal_mark,
-        encoding=source.encoding,
-        delimiter=source.delimiter,
-        sheet=source.name or None,
-        sheets=tables[0].origin.sheets,
+        decimal_mark=first.decimal_mark,
+        encoding=origin.source.encoding,
+        delimiter=origin.source.delimiter,
+        sheet=origin.source.name or None,
+        sheets=origin.sheets,
         names=[track.name for track in offered],
         file_first_day=first_day,
         file_last_day=last_day,
@@ -247,13 +232,13 @@ def _read(tables: list[_Split], options: SeriesOptions, log: Log) -> SeriesFile:
     )
 
 
-def _named(tables: list[_Split], options: SeriesOptions, log: Log) -> list[Track]:
+def _named(tables: dict[Tracks, Origin], options: SeriesOptions, log: Log) -> list[Track]:
     """Series take their file's name in a zip, and their table's caption if names come twice."""
-    counts = Counter(name for each in tables for name in {t.name for t in each.found.tracks})
+    counts = Counter(name for each in tables for name in {t.name for t in each.tracks})
     tracks = []
-    for table in tables:
-        stem, draft = PurePosixPath(table.origin.file_name).stem, table.origin.draft
-        for track in selection.with_title_unit(table.found.tracks, options, log):
+    for table, origin in tables.items():
+        stem, draft = PurePosixPath(origin.file_name).stem, origin.draft
+        for track in selection.with_title_unit(table.tracks, options, log):
             role = draft.given.channels.get(track.wording.channel) or track.wording.role
             wording = replace(track.wording, role=role, is_recalled=draft.is_recalled)
             parts = (stem, table.caption if counts[track.name] > 1 else "", track.name)
@@ -263,8 +248,9 @@ def _named(tables: list[_Split], options: SeriesOptions, log: Log) -> list[Track
 
 
 def _place(
-    tables: list[list[Described]], offered: list[Track], options: SeriesOptions, log: Log
+    tracks: list[Track], offered: list[Track], options: SeriesOptions, log: Log
 ) -> tuple[list[Clock], list[Placed]]:
+    tables = grouped(tracks, lambda track: track.timeline).values()
     if len(tables) > 1 and not (options.timezone or options.default_timezone):
         names = (find_clock(each, offered, options, Log()).zone_name for each in tables)
         if shown := next((name for name in names if name != "UTC"), None):

@@ -49,7 +49,22 @@ def _known_format(text: str) -> str:
 Zone = Annotated[str, AfterValidator(_known_timezone)]
 
 
-class ReadingChoices(Part):
+class FileChoices(Part):
+    """How any table is opened."""
+
+    decimal_mark: DecimalMark | None = field(
+        "Decimal mark", None, expert=True, help="For numbers such as 1.234."
+    )
+    encoding: Text | None = field(
+        "Encoding",
+        None,
+        expert=True,
+        help="For a file that is not UTF-8 or UTF-16, such as cp1250.",
+    )
+    sheet: Text | None = field("Sheet", None, expert=True, help="The sheet of a workbook.")
+
+
+class ReadingChoices(FileChoices):
     """What both a recipe and the options may say. An option overrules the recipe."""
 
     timezone: Zone | None = field(
@@ -67,16 +82,6 @@ class ReadingChoices(Part):
     date_order: DateOrder | None = field(
         "Date order", None, expert=True, help="For dates such as 01/02/2026."
     )
-    decimal_mark: DecimalMark | None = field(
-        "Decimal mark", None, expert=True, help="For numbers such as 1.234."
-    )
-    encoding: Text | None = field(
-        "Encoding",
-        None,
-        expert=True,
-        help="For a file that is not UTF-8 or UTF-16, such as cp1250.",
-    )
-    sheet: Text | None = field("Sheet", None, expert=True, help="The sheet of a workbook.")
 
 
 class _Entries(Part):
@@ -152,6 +157,10 @@ class Recipe(_Entries, ReadingChoices):
         "Columns", [], max_length=MAX_COLUMNS
     )
     channels: dict[Name, Role] = field("Channels", {}, help="By the cell in a channel's column.")
+
+    def by_number(self) -> dict[int, RecipeColumn]:
+        """Once it is fitted to a file. That of 0 holds for the columns that have no entry."""
+        return {0: RecipeColumn()} | {each.column or 0: each for each in self.columns}
 
     def to_document(self) -> Json:
         columns = {"columns": [each.to_document() for each in self.columns]}

@@ -8,14 +8,14 @@ from datetime import timedelta, timezone
 import numpy as np
 
 from marketsite.scenarios.files.series import units, zones
-from marketsite.scenarios.files.series.clocks import Clock
 from marketsite.scenarios.files.series.columns import Column
 from marketsite.scenarios.files.series.draft import ROWS_SHOWN, RecipeDraft
 from marketsite.scenarios.files.series.frame import Frame
 from marketsite.scenarios.files.series.options import SeriesOptions
+from marketsite.scenarios.files.series.placing import Clock
 from marketsite.scenarios.files.series.recipe import RecipeColumn
 from marketsite.scenarios.files.series.timeline import UNKNOWN, Timeline
-from marketsite.scenarios.files.series.tracks import Described, Tracks
+from marketsite.scenarios.files.series.tracks import Track, Tracks
 
 
 @contextmanager
@@ -44,7 +44,7 @@ def record_times(frame: Frame, timeline: Timeline, draft: RecipeDraft) -> None:
 def record_outcome(
     draft: RecipeDraft,
     first: Tracks,
-    series: Sequence[Described],
+    series: Sequence[Track],
     clocks: Sequence[Clock],
     options: SeriesOptions,
 ) -> None:
@@ -61,7 +61,7 @@ def record_outcome(
         draft.guess(clock.are_stamps_stated, stamps=clock.stamps if len(edges) == 1 else None)
     by_column = defaultdict(list)
     for each in series:
-        for number in each.track.numbers:
+        for number in each.numbers:
             by_column[number].append(each)
     for number, entry in draft.outcome.items():
         if own := by_column.get(number):
@@ -71,12 +71,12 @@ def record_outcome(
 
 
 def _with_unit_and_kind(
-    entry: RecipeColumn, own: Sequence[Described], options: SeriesOptions
+    entry: RecipeColumn, own: Sequence[Track], options: SeriesOptions
 ) -> RecipeColumn:
     """What an option settled counts as given."""
     unit, is_register = own[0].unit, own[0].kind == "register"
     if all(each.unit == unit for each in own):
-        if options.unit == unit != own[0].track.stated_unit:
+        if options.unit == unit != own[0].stated_unit:
             entry = entry.model_copy(update={"unit": unit})
         entry = entry.filled(True, unit=unit)
     if all(each.kind == own[0].kind for each in own) and unit in units.ENERGY:

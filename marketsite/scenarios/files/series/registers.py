@@ -1,11 +1,11 @@
 """Running totals: telling them from energy per interval."""
 
-from collections import defaultdict
 from typing import Literal
 
 import numpy as np
 
 from marketsite.market.arrays import Floats
+from marketsite.scenarios.files.grouping import grouped
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import units, vocabulary
 from marketsite.scenarios.files.series.options import SeriesOptions, Unit, ask
@@ -106,10 +106,7 @@ def trend_of(kwh: Floats) -> Trend:
 def _repeated_registers(
     kwh: dict[Track, Floats], trends: dict[Track, Trend], log: Log
 ) -> set[Track]:
-    in_same_rows = defaultdict(list)
-    for track in kwh:
-        in_same_rows[id(track.entries)].append(track)
-    repeated = set()
+    in_same_rows, repeated = grouped(kwh, lambda track: id(track.entries)), set()
     for tracks in (each for each in in_same_rows.values() if len(each) <= MOST_COMPARED):
         for register in (track for track in tracks if trends[track] in ("high", "low")):
             if register.entry.cumulative is not None:

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from marketsite.market.arrays import Flags, Floats, Ints, Json, plain
+from marketsite.scenarios.files.names import listed as listed
 from marketsite.scenarios.files.numbers import DecimalMark
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series.draft import RawTable
@@ -212,9 +213,3 @@ class Log:
             SetAside(reason, np.unique(np.concatenate(parts)).tolist())
             for reason, parts in self._lines.items()
         ]
-
-
-def listed(items: Sequence[object]) -> str:
-    shown = ", ".join(map(str, items[:SHOWN_IN_WARNING]))
-    hidden = len(items) - SHOWN_IN_WARNING
-    return f"{shown} and {hidden:,} more" if hidden > 0 else shown

@@ -116,7 +116,7 @@ def is_dated(text: str) -> bool:
 
 
 def split_dates(texts: list[str]) -> tuple[list[str], list[str]]:
-    """Each cell's date, and what follows it, as release 1.0.0 offered it."""
+    """Each cell's date, and what follows it."""
     pairs = [found.groups() if found else ("0-0-0", "?") for found in map(DATED.match, texts)]
     return [day for day, _ in pairs], [rest for _, rest in pairs]
 

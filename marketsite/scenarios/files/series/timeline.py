@@ -167,12 +167,8 @@ def split_stamps(frame: Frame, column: Column) -> SplitStamps:
     if are_dates and not any(rest[:1].isdigit() for rest in rests):
         return SplitStamps(column, days, day_codes, rests, rest_codes)  # all are of one length
     texts, codes = coded(cells)
-    pairs = [
-        found.groups() if found else ("0-0-0", "?") for found in map(stamps.DATED.match, texts)
-    ]
-    (days, day_codes), (rests, rest_codes) = (
-        coded(text_array(p)) for p in zip(*pairs, strict=True)
-    )
+    parts = map(text_array, stamps.split_dates(texts))
+    (days, day_codes), (rests, rest_codes) = map(coded, parts)
     return SplitStamps(column, days, day_codes[codes], rests, rest_codes[codes])
 
 

@@ -44,22 +44,21 @@ class Track:
     row_lines: Ints
     entry: RecipeColumn
     numbers: tuple[int, ...]  # of its columns in the file
+    unit: Unit = "kWh"  # this and `kind` are settled once all of the file's series are known
+    kind: Kind = "interval"
 
     @property
     def lines(self) -> Ints:
         return self.row_lines.repeat(len(self.values) // len(self.row_lines))
 
 
-@dataclass(frozen=True)
-class Described:
-    track: Track
-    unit: Unit
-    kind: Kind
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Tracks:
+    """A table's series, without its text."""
+
     tracks: list[Track]
+    caption: str
+    row_count: int
     layout: Layout
     decimal_mark: DecimalMark
     is_mark_proven: bool
@@ -90,7 +89,8 @@ def find_tracks(
     split = _day_tracks if timeline.day_columns else _column_tracks
     tracks = list(split(frame, meters, value_columns, values, timeline))
     usual = Counter(marks).most_common(1)[0][0]
-    return Tracks(tracks, layout, usual, proven == set(marks) == {usual})
+    is_proven = proven == set(marks) == {usual}
+    return Tracks(tracks, frame.caption, len(frame.lines), layout, usual, is_proven)
 
 
 def marks_in(columns: Iterable[Column]) -> set[DecimalMark]:

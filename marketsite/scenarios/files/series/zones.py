@@ -10,6 +10,7 @@ import numpy as np
 
 from marketsite.market.arrays import Flags, Floats, Ints
 from marketsite.market.scenario import known_timezones
+from marketsite.scenarios.files.grouping import grouped
 from marketsite.scenarios.files.series import vocabulary
 from marketsite.scenarios.files.series.options import SeriesOptions, Stamps, ask
 from marketsite.scenarios.files.series.result import Log
@@ -270,11 +271,9 @@ def _unfolded(early: Ints, late: Ints, values: Floats, cumulative: bool, log: Lo
     elif backward > forward:
         repeated = repeated[::-1]
     instants = early.copy()
-    entries_at: dict[int, list[int]] = {}
-    for entry in repeated.tolist():
-        entries_at.setdefault(int(early[entry]), []).append(entry)
+
     comparable = np.nan_to_num(values, nan=np.inf)
-    for first, *others in entries_at.values():
+    for first, *others in grouped(repeated.tolist(), lambda entry: int(early[entry])).values():
         # With more than two, some are duplicates: equal values belong to the same pass.
         second_pass = [each for each in others if comparable[each] != comparable[first]]
         instants[second_pass or others[:1]] = late[first]

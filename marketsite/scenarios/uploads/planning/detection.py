@@ -17,7 +17,6 @@ from marketsite.scenarios.uploads.planning.options import Kind
 
 ROWS_LOOKED_AT = COLUMNS_LOOKED_AT = 100
 JSON_LOOKED_AT = 2**20
-BLANKS_AND_BYTE_ORDER_MARKS = b" \t\r\n\0\xef\xbb\xbf\xff\xfe"
 
 
 def detect_kind(data: bytes) -> Kind:
@@ -25,7 +24,7 @@ def detect_kind(data: bytes) -> Kind:
     archives.check_upload_size(len(data))
     if is_pandapower(data):
         return "pandapower"
-    is_json = data[:1000].lstrip(BLANKS_AND_BYTE_ORDER_MARKS).startswith(b"{")
+    is_json = data[:1000].lstrip(cells.BLANKS_AND_BYTE_ORDER_MARKS).startswith(b"{")
     if is_json and _has_scenario_keys(data):
         return "scenario"
     if archives.is_zip(data) and is_simbench_set(archives.member_names(archives.open_zip(data))):

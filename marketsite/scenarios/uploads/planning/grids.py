@@ -7,7 +7,6 @@ from marketsite.market.errors import Path
 from marketsite.market.grid import Transformer
 from marketsite.market.grid_topology import Topology
 from marketsite.market.scenario import Scenario
-from marketsite.scenarios.files import cells
 from marketsite.scenarios.files.grids.cable_table import cut_cable_table, find_busbar, read_cables
 from marketsite.scenarios.files.grids.pandapower_net import read_pandapower
 from marketsite.scenarios.files.grids.placing import GridFile, with_grid
@@ -20,7 +19,12 @@ from marketsite.scenarios.uploads.planning.options import (
     PandapowerUploadOptions,
 )
 from marketsite.scenarios.uploads.planning.preview import Preview, Sample, Source
-from marketsite.scenarios.uploads.planning.tables import ROWS_SHOWN, describe_table, set_aside
+from marketsite.scenarios.uploads.planning.tables import (
+    ROWS_SHOWN,
+    chosen_table,
+    describe_table,
+    set_aside,
+)
 
 CABLE_HEADER = ["Name", "From", "To", "Length (km)", "R (Ω/km)", "X (Ω/km)", "Rating (A)"]
 
@@ -32,9 +36,7 @@ def plan_pandapower(source: Source, options: PandapowerUploadOptions, preview: P
 
 
 def plan_cables(source: Source, options: CableUploadOptions, preview: Preview) -> Scenario:
-    tables = cells.filled_tables(cells.read_tables(source.data, encoding=options.encoding))
-    titled = next((each.name for each in tables if each.name.casefold() == "cables"), None)
-    table = cells.choose_sheet(tables, options.sheet or titled)
+    table = chosen_table(source, options, "cables")
     cut = cut_cable_table(table, options.fields)
     describe_table(table, cut, preview)
     rows = read_cables(cut, options.decimal_mark, options.length_unit)

@@ -6,7 +6,6 @@ from typing import Any, Literal
 from marketsite.market.fields import Energy, Name, Part, Text, field
 from marketsite.scenarios.files.grids.cable_table import LengthUnit
 from marketsite.scenarios.files.grids.placing import UNPLACED, Unplaced
-from marketsite.scenarios.files.numbers import DecimalMark
 from marketsite.scenarios.files.series import (
     ALIGNMENTS,
     CHOICE_LABELS,
@@ -15,6 +14,7 @@ from marketsite.scenarios.files.series import (
     SeriesOptions,
 )
 from marketsite.scenarios.files.series.options import Day
+from marketsite.scenarios.files.series.recipe import FileChoices
 from marketsite.scenarios.files.series.suggestion import Role as Role
 from marketsite.scenarios.files.simbench import Terms
 
@@ -182,16 +182,9 @@ class BatchOptions(SeriesUploadOptions, NetChoices, CableChoices):
     layouts: dict[Text, LayoutOptions] = field("Layouts", {}, help="By the layout's key.")
 
 
-class TableUploadOptions(PartUploadOptions):
+class TableUploadOptions(FileChoices, PartUploadOptions):
     fields: dict[Text, Text] = field(
         "Fields", {}, help='By heading, the key that a column holds, or "" to leave it out.'
-    )
-    sheet: Text | None = field("Sheet", None, expert=True, help="The sheet of a workbook.")
-    decimal_mark: DecimalMark | None = field(
-        "Decimal mark", None, expert=True, help="For numbers such as 1.234."
-    )
-    encoding: Text | None = field(
-        "Encoding", None, expert=True, help="For a file that is not UTF-8 or UTF-16."
     )
 
 

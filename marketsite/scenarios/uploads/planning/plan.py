@@ -7,7 +7,6 @@ from typing import Any
 
 from marketsite.market.arrays import Json
 from marketsite.market.errors import InputError, Problem
-from marketsite.market.json_input import read_json
 from marketsite.market.neighbourhood import Neighbourhood
 from marketsite.market.scenario import Scenario
 from marketsite.market.validation import parse_scenario
@@ -15,6 +14,7 @@ from marketsite.market.warnings import scenario_warnings
 from marketsite.scenarios.files.cells import read_tables
 from marketsite.scenarios.files.questions import Question
 from marketsite.scenarios.files.simbench import TableSet, profile_days, simbench_document
+from marketsite.scenarios.files.whole_scenario import scenario_of_json
 from marketsite.scenarios.files.workbook import read_workbook
 from marketsite.scenarios.uploads.planning.applying import put_transformer
 from marketsite.scenarios.uploads.planning.batch.plan import plan_batch
@@ -93,10 +93,7 @@ def _whole(scenario: Scenario, source: Source, preview: Preview) -> Scenario:
 
 
 def _plan_json(source: Source, options: Naming, preview: Preview) -> Scenario:
-    document = read_json(source.data, lean=True)
-    if isinstance(document, dict):
-        document.pop("id", None)  # as in an answer of the API
-    return _whole(parse_scenario(document), source, preview)
+    return _whole(scenario_of_json(source.data), source, preview)
 
 
 def _plan_workbook(source: Source, options: Naming, preview: Preview) -> Scenario:

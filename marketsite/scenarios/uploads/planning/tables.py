@@ -5,6 +5,7 @@ from marketsite.market.scenario import Scenario
 from marketsite.market.validation import parse_scenario
 from marketsite.scenarios.files import cells
 from marketsite.scenarios.files.flat_fields import flat_fields, part_lists
+from marketsite.scenarios.files.grouping import grouped
 from marketsite.scenarios.files.names import listed
 from marketsite.scenarios.files.part_tables import ListName, apply_table, table_grid
 from marketsite.scenarios.files.questions import quoted
@@ -27,9 +28,7 @@ TRANSFORMER_NAMES = ("transformer", "transformator", "trafo")
 def plan_table(
     list_name: ListName, source: Source, options: TableUploadOptions, preview: Preview
 ) -> Scenario:
-    tables = cells.filled_tables(cells.read_tables(source.data, encoding=options.encoding))
-    titled = next((each.name for each in tables if each.name.casefold() == list_name), None)
-    table = cells.choose_sheet(tables, options.sheet or titled)
+    table = chosen_table(source, options, list_name)
     grid = table_grid(table, list_name, options.fields)
     describe_table(table, grid, preview)
     document = source.base.to_document(lean=True) if source.base else blank_document(source.title)
@@ -46,6 +45,12 @@ def plan_table(
     return parse_scenario(document)
 
 
+def chosen_table(source: Source, options: TableUploadOptions, title: str) -> cells.Table:
+    tables = cells.filled_tables(cells.read_tables(source.data, encoding=options.encoding))
+    titled = next((each.name for each in tables if each.name.casefold() == title), None)
+    return cells.choose_sheet(tables, options.sheet or titled)
+
+
 def describe_table(table: cells.Table, grid: Grid, preview: Preview) -> None:
     preview.understand({"Rows": len(grid.body), "Encoding": table.encoding, "Sheet": table.name})
     preview.notes += table.assumptions
@@ -55,10 +60,8 @@ def describe_table(table: cells.Table, grid: Grid, preview: Preview) -> None:
 
 
 def set_aside(rows: list[tuple[int, str]]) -> list[RowsSetAside]:
-    lines_by_reason: dict[str, list[int]] = {}
-    for line, reason in rows:
-        lines_by_reason.setdefault(reason, []).append(line)
-    return [RowsSetAside(reason=r, lines=n) for r, n in lines_by_reason.items()]
+    by_reason = grouped(rows, lambda row: row[1]).items()
+    return [RowsSetAside(reason=why, lines=[line for line, _ in own]) for why, own in by_reason]
 
 
 def _take_out_transformer(document: Json, names: list[str], notes: list[str]) -> None:

@@ -5,13 +5,14 @@ give different values for the same time are different meters, whatever they are 
 only heading may be a word such as "Quantity" in any language, so it needs a further sign to count.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import TypeVar
 
 from marketsite.market.limits import MAX_NAME_LENGTH
+from marketsite.scenarios.files import grouping
+from marketsite.scenarios.files.grouping import Item
 from marketsite.scenarios.files.names import Names
 from marketsite.scenarios.uploads.planning.applying import unused_name
 from marketsite.scenarios.uploads.planning.batch.file_names import FileName
@@ -22,8 +23,6 @@ from marketsite.scenarios.uploads.planning.roles import owner_of_file
 
 DIGITS_OF_AN_ID = 5  # many households have a "Meter 1"
 LONGEST_BREAK_SECONDS = 24 * 3600
-
-Item = TypeVar("Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,7 +204,4 @@ def _from_file_names(names: list[FileName]) -> str:
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return list(groups.values())
+    return list(grouping.grouped(items, key).values())

@@ -2,21 +2,20 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
-from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from marketsite.market.arrays import Floats, Ints
+from marketsite.market.arrays import Floats
 from marketsite.scenarios.files.names import listed
+from marketsite.scenarios.files.series.gridding import hourly_kw
+from marketsite.scenarios.files.series.resampling import Grid
 from marketsite.scenarios.uploads.planning.batch.aligning import cover_of, interval_minutes_of
 from marketsite.scenarios.uploads.planning.batch.households import Household
 from marketsite.scenarios.uploads.planning.batch.joining import Stretch
 from marketsite.scenarios.uploads.planning.options import ROLES, SUB_METER_ROLES, USE_ROLES, Role
 from marketsite.scenarios.uploads.planning.placing import Span
 from marketsite.scenarios.uploads.planning.preview import HouseholdRow
-
-DAY_SECONDS, HOUR_SECONDS = 86_400, 3600
 
 
 def household_row(
@@ -88,24 +87,11 @@ def show_as_stored(row: HouseholdRow, series: Mapping[str, Floats], span: Span) 
 def _count_in(
     row: HouseholdRow, is_use: bool, values: Floats, start: int, step_seconds: int, zone: ZoneInfo
 ) -> None:
-    is_known = ~np.isnan(values)
-    hours = _clock_hours(start, step_seconds, len(values), zone)[is_known]
-    seconds = step_seconds * np.maximum(np.bincount(hours, minlength=24), 1)
-    mean_kw = np.bincount(hours, values[is_known], 24) * HOUR_SECONDS / seconds
-    total_kwh = float(values[is_known].sum())
+    mean_kw = np.nan_to_num(hourly_kw(values, Grid(start, step_seconds, len(values)), zone))
+    total_kwh = float(np.nansum(values))
     if is_use:
         row.demand_kwh = (row.demand_kwh or 0) + total_kwh
         row.demand_by_hour_kw = (mean_kw + (row.demand_by_hour_kw or 0)).round(4).tolist()
     else:
         row.generation_kwh = (row.generation_kwh or 0) + total_kwh
         row.generation_by_hour_kw = (mean_kw + (row.generation_by_hour_kw or 0)).round(4).tolist()
-
-
-@lru_cache(maxsize=4)
-def _clock_hours(start: int, step_seconds: int, count: int, zone: ZoneInfo) -> Ints:
-    """The zone's offset is looked up once a day, which is close enough for a mean day."""
-    elapsed = step_seconds * np.arange(count)
-    days = range(start, start + step_seconds * count, DAY_SECONDS)
-    offsets = [datetime.fromtimestamp(each, zone).utcoffset() for each in days]
-    offset_seconds = np.array([int(each.total_seconds()) if each else 0 for each in offsets])
-    return (start + elapsed + offset_seconds[elapsed // DAY_SECONDS]) % DAY_SECONDS // HOUR_SECONDS

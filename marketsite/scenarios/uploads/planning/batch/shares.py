@@ -11,8 +11,9 @@ from marketsite.market.errors import InputError, Problem
 from marketsite.scenarios.files.names import Names, listed
 from marketsite.scenarios.files.questions import quoted
 from marketsite.scenarios.files.series import FileSeries, SeriesFile
-from marketsite.scenarios.files.series.remembering import SeriesRole, recipe_to_remember
+from marketsite.scenarios.files.series.remembering import recipe_to_remember
 from marketsite.scenarios.files.series.roles import CHOSEN
+from marketsite.scenarios.files.series.suggestion import Suggestion
 from marketsite.scenarios.uploads.planning.batch.file_names import FileName, file_names
 from marketsite.scenarios.uploads.planning.batch.households import Share, grouped
 from marketsite.scenarios.uploads.planning.batch.joining import Stretch, channel_of
@@ -162,8 +163,8 @@ def _keep_recipe(survey: Survey, entry: Entry, uses: list[SeriesUse]) -> None:
         roles = []
         for use, series in zip(uses, file.series, strict=True):
             is_own = f"{entry.row.name}: {use.name}" in survey.options.uses
-            said = use.role, use.customer or "", use.reason == CHOSEN and not is_own
-            roles.append(SeriesRole(use.column, series.wording.channel, *said))
+            roles.append(Suggestion(series, use.role, use.reason, use.customer or ""))
+            roles[-1].is_chosen = use.reason == CHOSEN and not is_own
         kept[key] = recipe_to_remember(file.table, roles)
 
 

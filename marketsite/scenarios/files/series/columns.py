@@ -134,6 +134,8 @@ def _holds_zones(heading: str, sample: list[str]) -> bool:
     """Whether a column gives each row's zone or offset, and not the name of an area or meter."""
     if all("/" in text and text in known_timezones() for text in sample):
         return True
+    if all(re.search("(Standard|Daylight|Summer) Time$", text) for text in sample):
+        return True
     if any(len(text) < 3 or stamps.parse_offset(text) is None for text in sample):
         return False
     if any(map(is_number, sample)):

@@ -1,5 +1,6 @@
 """Choosing the series to read, and settling the unit of each."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -46,7 +47,8 @@ def with_title_unit(tracks: list[Track], options: SeriesOptions, log: Log) -> li
         None,
         "other",
     }
-    if len(in_titles) != 1:
+    is_power = any(re.search(units.POWER_WORDS, track.heading.lower()) for track in tracks)
+    if len(in_titles) != 1 or (is_power and in_titles <= units.ENERGY.keys()):
         return tracks
     (unit,) = in_titles
     log.note(f"The unit, {unit}, is taken from the lines around the table.", "unit")

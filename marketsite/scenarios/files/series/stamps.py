@@ -39,7 +39,7 @@ _NAME, _YEAR = r"[^\W\d_]{3,11}", r"(?:\d{4}|\d\d)"
 _DATE = (
     r"(?:\d{4}[-/.年년] ?\d\d?[-/.月월] ?\d\d?[日일]?"
     rf"|\d\d?[-/.] ?\d\d?[-/.] ?{_YEAR}"
-    rf"|\d\d?(?:st|nd|rd|th|\.| de)?[-/ ]?{_NAME}\.?[-/ ,]+(?:de )?{_YEAR}"
+    rf"|\d\d?(?:st|nd|rd|th|er|\.| de)?[-/ ]?{_NAME}\.?[-/ ,]+(?:de )?{_YEAR}"
     rf"|{_NAME}\.?[- ]\d\d?(?:st|nd|rd|th)?,?[- ]\d{{4}})(?!\d)"
 )
 DATE = re.compile(_DATE, re.IGNORECASE)

@@ -26,7 +26,8 @@ PERIOD_MINUTES = (60, 30, 15, 10, 5)
 PERIOD_LABEL = re.compile(r"(\D*?)(\d{1,3}) ?[ab]?", re.IGNORECASE)
 ZONE_IN_TITLE = re.compile(
     r"\b(?:time|zeit|tijd|tid|heure|hora|orari|aika|fuseau|huso|fuso|zon)\w*:?"
-    r"(?: (?:are|is|sind|in|en|i))* ((?:UTC|GMT)\S*)",
+    r"(?: (?:are|is|sind|in|en|i))*\s((?:UTC|GMT)\S*)"
+    r"(?!\S|(?<=\d).*[,/])",  # "UTC+1 Berlin, Rome" and "UTC+1 (CET/CEST)" change clocks
     re.IGNORECASE,
 )
 ZONE_NAME = re.compile(r"[A-Z][A-Za-z]+(?:/[A-Za-z_-]+(?:[+-]\d\d?)?){1,2}")
@@ -152,7 +153,7 @@ def _unlabelled(columns: Sequence[Column]) -> list[Column]:
 
 
 def _titled_zone(frame: Frame) -> str:
-    titles = " ".join(frame.titles)
+    titles = "\n".join(frame.titles)
     if titled := ZONE_IN_TITLE.search(titles):
         return titled[1]
     return next((name for name in ZONE_NAME.findall(titles) if name in known_timezones()), "")

@@ -21,8 +21,16 @@ def _word(pattern: str) -> str:
     return rf"(?<![a-z])(?:{pattern})(?![a-z])"
 
 
-CURRENCY = r"[€$£¥円]|" + _word("euros?|eur|dollars?|usd|gbp|aud|chf|dkk|nok|sek|pln|czk|huf|kr")
-CENTS = re.compile("¢|" + _word("c|ct|cts|cents?|eurocents?|p|pence|øre|öre|ore|rp|snt"))
+CURRENCY = r"[€$£¥円₹₺₴]|" + _word(
+    "euros?|eur|dollars?|usd|gbp|aud|chf|dkk|nok|sek|pln|czk|huf|kr"
+    "|(?:z[łl]|k[čc]|ft|lei|ron|bgn|лв|rsd|din|fr|cad|nzd)(?=\\.? ?/)"
+)
+CENTS = re.compile(
+    "¢|"
+    + _word("c|ct|cts|cents?|eurocents?|p|pence|øre|öre|ore|rp|snt")
+    + "|"
+    + _word(r"(?:gr|grosz\w*|rappen|[cs][eé]nt[^\W\d]*)(?=\.? ?/)")
+)
 MONEY = re.compile(rf"{CURRENCY}|preis|price")
 # In "Verbrauch / kWh" the stroke only sets the unit apart.
 RATE = rf"^|[(\[]|{CENTS.pattern}|cost|kosten|rate|tariff?"

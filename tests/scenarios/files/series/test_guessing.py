@@ -205,3 +205,29 @@ def test_the_day_may_stand_in_the_title_unless_it_is_that_of_the_export():
 def test_a_refusal_names_the_format(text, named):
     with pytest.raises(InputError, match=named):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("heading", "per_kwh"),
+    [
+        *((each, 0.05) for each in ("Kč/MWh", "RCE [zł/MWh]", "Pret [Lei/MWh]", "Ár (Ft/MWh)")),
+        *((each, 0.5) for each in ("Cena (gr/kWh)", "Hind (senti/kWh)", "Prix (centimes/kWh)")),
+    ],
+)
+def test_a_price_in_a_local_currency_is_no_energy(heading, per_kwh):
+    (found,) = read(stamped([50, 50], heading=heading)).series
+    assert (found.quantity, found.values[0]) == ("price", pytest.approx(per_kwh))
+
+
+@pytest.mark.parametrize("zone", ["UTC+01:00 Amsterdam, Berlin", "UTC+1 (MEZ/MESZ)"])
+def test_a_titles_offset_is_not_fixed_where_it_stands_for_a_zone(zone):
+    text = hourly(f"Zeitzone: {zone};\nZeit;kWh", "{start};{n}")
+    assert read(text, timezone="Europe/Berlin").start.hour == 0
+
+
+def test_a_column_of_zones_in_words_is_asked_about_under_any_heading():
+    assert asked(hourly("time,Zone,kWh", "{start},Pacific Daylight Time,{n}")).option == "timezone"
+
+
+def test_power_takes_no_unit_of_energy_from_a_title():
+    assert asked(table({"Leistung": USE}, "Jahresverbrauch in kWh: 4000\n")).option == "unit"

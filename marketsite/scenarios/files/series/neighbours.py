@@ -23,8 +23,12 @@ def ask_about_neighbours(suggestions: Sequence[Suggestion]) -> None:
     most = patterns.MOST_SERIES_COMBINED
     for each in (each for each in used if not (each.question or each.is_chosen)):
         others = [other for other in used[: 5 * most] if other is not each]
-        rivals = _wholes(each, owners[each.owner][:most]) or _namesakes(each, others)
-        if rivals := rivals or _measured_beside_codes(each, others[:most]):
+        rivals = _wholes(each, owners[each.owner][:most])
+        if each.is_stated:
+            rivals = rivals or _namesakes(each, others)
+        elif not (rivals or is_named(each)):
+            rivals = _meter_beside(each, others) or _measured_beside_codes(each, others[:most])
+        if rivals:
             each.question = (
                 f"stands beside {names_of(rivals)}, and may count the same energy, be another "
                 "customer or be no energy; say what it is"
@@ -47,14 +51,17 @@ def _wholes(part: Suggestion, meter: list[Suggestion]) -> list[Suggestion]:
     ]
 
 
+def _meter_beside(each: Suggestion, others: list[Suggestion]) -> list[Suggestion]:
+    """The file's own series, for one that says nothing of itself and is no register of them."""
+    meter = [other for other in others if not other.owner and other.role in CONSUMING]
+    is_register = not each.owner and (
+        _is_tariff(each) or patterns.take_turns([e.series for e in (each, *meter)])
+    )
+    return [] if is_register else meter
+
+
 def _namesakes(each: Suggestion, others: list[Suggestion]) -> list[Suggestion]:
     """Those from which only a word that may be no name tells it, or only the lack of a name."""
-    if not each.is_stated:
-        meter = [other for other in others if not other.owner and other.role in CONSUMING]
-        is_register = not each.owner and (
-            _is_tariff(each) or patterns.take_turns([e.series for e in (each, *meter)])
-        )
-        return [] if is_register or is_named(each) else meter
     alike = [other for other in others if (other.role in CONSUMING) == (each.role in CONSUMING)]
     named = [other for other in alike if other.owner and other.owner != each.owner]
     if not each.owner:
@@ -68,7 +75,7 @@ def _namesakes(each: Suggestion, others: list[Suggestion]) -> list[Suggestion]:
 
 def _measured_beside_codes(each: Suggestion, others: list[Suggestion]) -> list[Suggestion]:
     """Those that vary, where it has a few values that are far larger."""
-    if each.is_stated or is_named(each) or patterns.distinct_count(each.series) > MOST_CODES:
+    if patterns.distinct_count(each.series) > MOST_CODES:
         return []
     varied = (other for other in others if patterns.distinct_count(other.series) > 3 * MOST_CODES)
     return [e for e in varied if patterns.mean_kw(each.series) > 5 * patterns.mean_kw(e.series) > 0]

@@ -157,7 +157,7 @@ def _runs(indexes: list[int], totals: Floats, wanted: float) -> Iterator[list[in
 
 def sum_of_others(rows: Sequence[Floats]) -> int | None:
     """Which of three or more is the sum of the rest, if one is."""
-    if len(rows) < 3:
+    if len(rows) < 3 or len(rows[0]) < FEWEST_INTERVALS:
         return None
     at = int(np.argmax([each.sum() for each in rows]))
     others = [each for index, each in enumerate(rows) if index != at]

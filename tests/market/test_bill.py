@@ -251,7 +251,7 @@ def test_only_the_steered_are_paid_and_at_least_what_they_would_save_on_their_ow
     [
         ("battery-in-readings", 'The battery of "Owner" counts as a new one'),
         ("two-meters", 'see only the meters of "Ann":'),
-        ("joins-late", 'part of the span for "Bob". Where'),
+        ("joins-late", 'part of the span for "Bob". On days'),
     ],
 )
 def test_cautions_name_the_customers(name, caution):

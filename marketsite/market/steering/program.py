@@ -152,7 +152,7 @@ class Program:
         is_bounded = np.isfinite(self._row_ends).any(axis=0)
         has_variable = _flags(row_count, rows[~is_fixed[columns] & (factors != 0)])
         has_row, has_column = is_bounded & has_variable, ~is_fixed
-        if is_fixed.mean() < 0.2 and has_row.mean() > 0.8:
+        if is_fixed.sum() < 0.2 * len(is_fixed) and has_row.sum() > 0.8 * row_count:
             # The same shape every day keeps the last basis, which saves more than this would.
             has_row[:], has_column[:] = True, True
         constant = np.bincount(rows, factors * np.where(has_column, 0, lowest)[columns], row_count)

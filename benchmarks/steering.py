@@ -44,7 +44,8 @@ def _seconds_in(release: Path, year: Year) -> float:
         "year = sys.stdin.buffer.read(); began = time.process_time(); "
         "run(year, {'batteries': 'cheapest'}); print(time.process_time() - began)"
     )
-    command = [sys.executable, "-c", code, Path(__file__).with_name("steered_years.py").resolve()]
+    shared = Path(__file__).with_name("steered_years.py").resolve()
+    command = [sys.executable, "-c", code, str(shared)]
     options: Any = {"cwd": release, "env": os.environ | {"PYTHONPATH": str(release.resolve())}}
     return float(subprocess.check_output(command, input=_scenario(year), **options))
 
@@ -86,7 +87,7 @@ def limits(prices: Path, targets: Targets) -> None:
 
 
 def forecasts(prices: Path, targets: Targets) -> None:
-    """The forecasts were tuned on rural1 and on the start page's week with cars."""
+    """Only rural1 and the start page's week with cars played a part in choosing the method."""
     rows = []
     for label, year, least_percent in (
         ("rural1, flat tariff", Year("rural1"), 97),

@@ -1,3 +1,3 @@
 """The Feedermarket site: market core, scenarios, runs and accounts."""
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"

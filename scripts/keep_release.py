@@ -43,7 +43,8 @@ STREET: Json = {
         ],
     },
     "retailers": [
-        {"name": "Spot", "import_price": [0.3, 0.34, 0.29], "export_price": [0.08, -0.01, 0.0]},
+        {"name": "Spot", "import_price": [0.3, 0.34, 0.29], "export_price": [0.08, -0.01, 0.0]}
+        | {"capacity_price_per_kw_month": 3.75, "capacity_min_kw": 2.5},
         {"name": "Flat", "import_price": 0.32, "export_price": 0.05},
     ],
     "plant": {"x_km": 1.25, "y_km": 2.0, "loss_per_km": 0.02},
@@ -54,8 +55,18 @@ STREET: Json = {
             "name": "No. 3",
             "feeder": "North",
             "node": "n1",
-            "sharing_weight": 2.0,
+            "retailer": "Spot",
+            "power_factor": 0.9,
+            "member_from": "2026-03-01",
+            "member_until": "2026-11-30",
+            "estimated": [[1, 2]],
+            "sharing_weight": [2.0, 1.0, 2.0],
             "participation": 0.8,
+            "flexible_loads": [
+                {"name": "Car", "kind": "car", "use_kwh": [3.0, 0.0, 0.0], "ready_by": "07:00"},
+                {"name": "Heating", "kind": "heat_pump", "use_kwh": [0.5, 0.5, 1.0], "max_kw": 2.0}
+                | {"earlier_hours": 1.0, "later_hours": 2.0},
+            ],
             "x_km": 0.2,
             "y_km": 0.4,
             "demand_kwh": [0.4, 0.1 + 0.2, 3.5],
@@ -69,9 +80,11 @@ STREET: Json = {
             "name": "No. 5",
             "feeder": "South",
             "node": "n2",
+            "retailer": "Spot",
             "generation_kwh": [5.0, 2.1, 0.0],
             "wind_kwh": [0.5, 0.0, 1.0],
-            "battery": {"capacity_kwh": 4.0, "charge_kw": 2.0, "discharge_kw": 2.0, "min_kwh": 0.5},
+            "battery": {"capacity_kwh": 4.0, "charge_kw": 2.0, "discharge_kw": 2.0}
+            | {"min_kwh": 0.5, "wear_per_kwh": 0.01},
             "generator": {"min_kw": 1.0, "max_kw": 3.0, "cost_per_kwh": 0.25},
             "forecast": {"pv_error": 0.1, "pv_rating_kw": 6.0},
         },
@@ -79,12 +92,26 @@ STREET: Json = {
             "name": "No. 7",
             "feeder": "South",
             "node": "n2",
+            "retailer": "Spot",
+            "metering": "grid",
+            "generator_name": "Roof 7",
             "x_km": 1.0,
+            "demand_kwh": [0.2, 0.0, 0.3],
             "generation_kwh": [4.0, 4.0, 0.5],
         },
     ],
 }
-SETTINGS = {"matching": {"batteries": "cheapest"}, "sharing": {"batteries": "front"}}
+RECIPE = {
+    "name": "Quarter hours in kW",
+    "key": "0123456789abcdef",
+    "stamps": "end",
+    "columns": [{"column": 1, "use": "time"}, {"column": 2, "use": "grid-import", "unit": "kW"}],
+}
+SETTINGS = {
+    "matching": {"steering": "cheapest", "foresight": "forecast"},
+    "posted-price": {"steering": "own"},
+    "sharing": {"steering": "front", "grid_limits": "power_flow"},
+}
 
 
 def fill(site: Site) -> list[str]:
@@ -109,6 +136,12 @@ def fill(site: Site) -> list[str]:
     what_if = {"scenario": scenario_id, "sizes": [5], "cost_per_unit": 400}
     sizes = f"studies/{site.api('studies/what-if/', what_if)['id']}/"
     wait_for(lambda: site.api(sizes)["status"] == "finished", "the what-if study")
+    hosting = {"scenario": scenario_id, "add": "pv", "seeds": 1}
+    capacity = f"studies/{site.api('studies/hosting/', hosting)['id']}/"
+    wait_for(lambda: site.api(capacity)["status"] == "finished", "the hosting study")
+    routes += [capacity, f"{capacity}results/"]
+    site.api("recipes/", RECIPE)
+    routes.append("recipes/")
     for extension in ("json", "xlsx"):
         url = f"{site.url}/api/v1/scenarios/{scenario_id}/export.{extension}"
         (FOLDER / f"scenario.{extension}").write_bytes(site.signed_in_browser().open(url).read())

@@ -75,6 +75,8 @@ def leave_work_under_way(sample):
             row |= {"function": "marketsite.scenarios.uploads.exports._write", "title": "A file"}
             row |= {"subject": f"scenarios.Scenario:{scenario_id}", "message": "", "progress": 0}
             row |= {"size_bytes": 0, "attempt": int(status == "running"), "crashes": 0}
+            columns = {each[1] for each in database.execute("PRAGMA table_info(tasks_task)")}
+            row |= dict.fromkeys(columns & {"in_batch"}, False)
             marks = ", ".join(f":{key}" for key in row)
             database.execute(f"INSERT INTO tasks_task ({', '.join(row)}) VALUES ({marks})", row)
 

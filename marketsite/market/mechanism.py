@@ -57,6 +57,7 @@ class RunSize:
     intervals: int
     feeders: int
     cables: int = 0
+    flexible_loads: int = 0
 
 
 AnySettings = TypeVar("AnySettings", bound=Settings)

@@ -11,14 +11,18 @@ from marketsite.market.mechanism import Mechanism, RunSize, Settings
 PROGRAM_MB = 150
 CORE_BYTES_PER_CUSTOMER_INTERVAL = 100
 POWER_FLOW_BYTES_PER_CABLE_INTERVAL = 8  # a voltage and a load, alone and with the market
+BYTES_PER_LOAD_INTERVAL, BYTES_PER_STEERED_LOAD_INTERVAL = 24, 140
 
 
 def estimate_mb(mechanism: Mechanism[Any], settings: Settings, size: RunSize) -> float:
-    power_flow_mb = POWER_FLOW_BYTES_PER_CABLE_INTERVAL * size.cables * size.intervals / 2**20
+    is_steered = getattr(settings, "steering", "alone") != "alone"
+    load_bytes = BYTES_PER_STEERED_LOAD_INTERVAL if is_steered else BYTES_PER_LOAD_INTERVAL
+    added = POWER_FLOW_BYTES_PER_CABLE_INTERVAL * size.cables + load_bytes * size.flexible_loads
+    added_mb = added * size.intervals / 2**20
     if mechanism.memory_mb:
-        return mechanism.memory_mb(size, settings) + power_flow_mb
+        return mechanism.memory_mb(size, settings) + added_mb
     core_mb = CORE_BYTES_PER_CUSTOMER_INTERVAL * size.customers * size.intervals / 2**20
-    return PROGRAM_MB + core_mb + power_flow_mb
+    return PROGRAM_MB + core_mb + added_mb
 
 
 def require_fit(
@@ -32,7 +36,9 @@ def require_fit(
 
     def most(what: str, count: int) -> int:
         def needed_mb(fewer: int) -> float:
-            return estimate_mb(mechanism, settings, replace(size, **{what: fewer}))
+            smaller = replace(size, **{what: fewer})
+            loads = size.flexible_loads * smaller.customers // max(size.customers, 1)
+            return estimate_mb(mechanism, settings, replace(smaller, flexible_loads=loads))
 
         return bisect_right(range(1, count), limit_mb, key=needed_mb)
 

@@ -83,7 +83,9 @@ def start_runs(
     excerpt = Excerpt.of(scenario, days or Days())
     cables = len((scenario.grid or {}).get("cables", ()))
     customers, feeders = scenario.customers.count(), scenario.feeders.count()
-    size = RunSize(customers, excerpt.interval_count, feeders, cables)
+    owners = scenario.customers.filter(devices__has_key="flexible_loads")
+    loads = sum(len(each["flexible_loads"]) for each in owners.values_list("devices", flat=True))
+    size = RunSize(customers, excerpt.interval_count, feeders, cables, loads)
     for run in drafts:
         _require_fit(run, size, scenario.interval_minutes)
     first = drafts[0]
@@ -152,9 +154,8 @@ def require_memory(run: Run) -> None:
     """Raises InputError if it would not fit this machine's limit."""
     setting = snapshots.frame_of(run.snapshot_id)
     cables = len(setting.scenario.grid.cables) if setting.scenario.grid else 0
-    size = RunSize(
-        setting.customer_count, setting.interval_count, len(setting.feeder_names), cables
-    )
+    feeders, loads = len(setting.feeder_names), len(setting.flexible_loads)
+    size = RunSize(setting.customer_count, setting.interval_count, feeders, cables, loads)
     _require_fit(run, size, setting.scenario.interval_minutes)
 
 

@@ -40,6 +40,16 @@ def test_the_refusal_says_what_would_fit_and_stores_nothing(street, analyst, set
     assert analyst.post("/api/v1/runs/", asked).status_code == 201
 
 
+def test_steered_loads_count(street, analyst, settings):
+    loads = [{"name": f"Load {number}", "use_kwh": [1] * 240} for number in range(20)]
+    homes = [customer(name, flexible_loads=loads) for name in "abcd"]
+    asked = {"scenario": store.create(scenario_document(homes)).pk, "mechanism": "matching"}
+    settings.RUN_MEMORY_LIMIT_MB = 1061  # 80 loads add 0.4 MB alone, and 2.6 MB if steered
+    assert analyst.post("/api/v1/runs/", asked).status_code == 201
+    refused = analyst.post("/api/v1/runs/", asked | {"settings": {"steering": "own"}})
+    assert "needs about 1,063 MB" in refused.json()["detail"]
+
+
 def test_a_worker_with_a_lower_limit_does_not_start_it(street, users, settings, monkeypatch):
     run = start_run(users["analyst"], street, "matching")
     settings.RUN_MEMORY_LIMIT_MB = 600

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from django.conf import settings
 from django.contrib.auth.models import User
 from django.db import transaction
 
@@ -11,6 +12,7 @@ from marketsite.market.fields import Whole, field, parse_part
 from marketsite.market.mechanism import Report
 from marketsite.market.validation import parse_scenario
 from marketsite.runs import deletion, snapshots
+from marketsite.runs.hosting.duration import check_duration
 from marketsite.runs.hosting.findings import HostingFindings
 from marketsite.runs.hosting.question import UNIT_NAMES, HostingStudyQuestion
 from marketsite.runs.models import ACTIVE_STATUSES, Status
@@ -34,6 +36,7 @@ def start_hosting_study(user: User, given: Any) -> Study:
     row = scenario_by_id(request.scenario)
     scenario = store.load(row)
     question.check_scenario(scenario)
+    check_duration(scenario, question, settings.RUN_TIME_LIMIT_SECONDS)
     snapshot = snapshots.freeze(scenario)
     with cleaning_up([snapshot.pk]), transaction.atomic():
         _require_room(user)

@@ -49,7 +49,10 @@ class FoundCapacity(BaseModel):
     curtailed_share: float = Field(description="Of all generation, at the capacity.")
     curve: list[CurvePoint]
     transformer_kva: float | None
-    settings: dict[str, str | bool] = Field(description="With which a run gives the same.")
+    settings: dict[str, str | bool] = Field(description="For a run that checks the capacity.")
+    is_planned_throughout: bool = Field(
+        default=True, description="False if a simple schedule confirmed it on most days."
+    )
 
 
 class CapacitySearch:
@@ -105,6 +108,7 @@ class CapacitySearch:
             settings=self.settings.model_dump(
                 include={"steering", "curtail", "foresight", "grid_limits"}
             ),
+            is_planned_throughout=trials.is_planned_throughout(capacity, seed),
         )
 
     def _estimate(self, seed: int, kept: int, broken: int, guess: int) -> int:
@@ -167,7 +171,10 @@ class CapacitySearch:
 
     def _curve(self, seed: int, capacity: int) -> list[CurvePoint]:
         above = (capacity + 1, capacity + max(2, capacity // 4), capacity + max(4, capacity // 2))
-        counts = {0, capacity // 2, capacity, *(min(each, self.street.most) for each in above)}
+        # A large plan for far more heat pumps than fit takes minutes for each day.
+        is_slow = self._trials.is_long and self.street.question.add == "heat_pump"
+        further = above[:1] if is_slow else above
+        counts = {0, capacity // 2, capacity, *(min(each, self.street.most) for each in further)}
         days: Sequence[int | None] = [None] if self._trials.is_short else self._hard_days[seed]
         points = []
         for count in sorted(counts):

@@ -7,6 +7,7 @@ import numpy as np
 
 from marketsite.market.mechanism import Report
 from marketsite.market.steering import SteeringSettings
+from marketsite.market.steering.forecast import REPLAN_HOURS
 from marketsite.runs.hosting.question import UNIT_NAMES
 from marketsite.runs.hosting.street import GrowingStreet, Units
 from marketsite.runs.hosting.trial import Trial, run_trial
@@ -67,6 +68,9 @@ class Trials:
         units = self._street.units(count, seed)
         return any(key[:2] == (units, None) for key in self._made)
 
+    def is_planned_throughout(self, count: int, seed: int) -> bool:
+        return (self._street.units(count, seed), None, "steered") in self._made
+
     def sample(self, count: int, seed: int) -> list[Trial]:
         """Of days spread over the span, with perfect foresight, which needs no days before."""
         day_count = len(self._street.day_starts)
@@ -101,4 +105,6 @@ class Trials:
         hours = np.array([STRETCH_HOURS[0] - lead_hours, STRETCH_HOURS[1], *JUDGED_HOURS])
         ends = np.clip(street.day_starts[day] + hours * street.intervals_per_hour, 0, count)
         first, stop, judged_first, judged_stop = ends.tolist()
+        if lead_hours:  # so that it plans at the same times as a run of the whole span
+            first += -first % (REPLAN_HOURS * street.intervals_per_hour)
         return slice(first, stop), slice(judged_first - first, judged_stop - first)

@@ -154,6 +154,20 @@ def test_a_long_plan_confirms_only_the_capacity_that_it_reports(monkeypatch):
     assert violation_hours(found, found.capacity) == 0 < violation_hours(found, found.capacity + 1)
 
 
+@pytest.mark.filterwarnings("ignore:With no market")
+@pytest.mark.parametrize(("add", "size"), [("car", {"car": {"km_per_year": 50_000}}), ("pv", {})])
+def test_a_run_agrees_with_a_long_plan_on_forecasts(monkeypatch, add, size):
+    monkeypatch.setattr(trials, "LONG_PLAN", 0)
+    monkeypatch.setattr(trials, "FORECAST_LEAD_HOURS", 48)
+    document = weak_street(9) | {"start": "2026-03-26T00:00"}  # with a clock change
+    document["grid"] = {"transformer": {"rating_kva": 25}}
+    options = {"foresight": "forecast", "seeds": 1, **size}
+    found = feedermarket.hosting_capacity(document, add, "cheapest", **options)
+    at, beyond = (outcome_with(found, found.capacity + more).kpis for more in (0, 1))
+    assert found.capacity > 0
+    assert at["transformer_overload_kwh"] == 0 < beyond["transformer_overload_kwh"]
+
+
 def test_planning_only_the_days_that_need_it_finds_the_same(monkeypatch):
     document, options = weak_street(8), {"seeds": 1, "car": {"km_per_year": 50_000}}
     document["grid"] = {"transformer": {"rating_kva": 30}}
@@ -162,6 +176,7 @@ def test_planning_only_the_days_that_need_it_finds_the_same(monkeypatch):
     monkeypatch.setattr(trials, "MOST_DAYS_PLANNED_APART", 1)
     found = feedermarket.hosting_capacity(document, "car", "cheapest", **options)
     assert 0 < found.capacity == expected.capacity < 18
+    assert [each.to_document()["is_planned_throughout"] for each in (expected, found)] == [1, 0]
 
 
 @pytest.mark.parametrize(("km_per_year", "ready_by"), [(12_000, "07:00"), (60_000, "05:30")])

@@ -4,7 +4,7 @@ import pytest
 import feedermarket
 from marketsite.market.errors import SolverError
 from marketsite.runs import deletion
-from marketsite.runs.hosting import lifecycle, trial
+from marketsite.runs.hosting import lifecycle, trial, trials
 from marketsite.runs.models import Snapshot
 from marketsite.runs.studies.models import Study
 from marketsite.scenarios import store
@@ -135,6 +135,25 @@ def test_what_is_refused_stores_nothing(analyst, client_of, sunny, scenario, mon
 def test_the_form_preselects_forecasts_from_28_days_on(analyst, db, days, foresight):
     page = analyst.get(f"/scenarios/{store.create(weak_street(days)).pk}/hosting/")
     assert f'<option value="{foresight}" selected>' in page.text
+
+
+@pytest.mark.parametrize(("limit", "remedy"), [(700, "one seed"), (150, "perfect foresight")])
+def test_a_search_too_long_for_the_time_limit_is_refused(analyst, db, settings, limit, remedy):
+    settings.RUN_TIME_LIMIT_SECONDS = limit
+    url = f"/scenarios/{store.create(weak_street(28)).pk}/hosting/"
+    page = analyst.submit(url, {"add": "heat_pump", "foresight": "forecast", "seeds": "3"})
+    assert f"it would fit with {remedy}" in page.text
+    assert not Study.objects.exists()
+
+
+def test_the_page_says_where_a_simple_schedule_confirmed_the_capacity(analyst, db, monkeypatch):
+    monkeypatch.setattr(trials, "LONG_PLAN", 0)
+    study = start(analyst, store.create(weak_street(5)), add="car", car={"km_per_year": 2000})
+    work(parts=2)
+    url = study.removeprefix("/api/v1")
+    assert "a simple schedule keeps the limits" not in analyst.get(url).text
+    work(parts=1)
+    assert "a simple schedule keeps the limits" in analyst.get(url).text
 
 
 def test_the_form_reads_only_the_chosen_unit_and_the_page_names_the_foresight(analyst, sunny):

@@ -3,7 +3,7 @@
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.scenario import Scenario
 from marketsite.runs.hosting.question import HostingQuestion
-from marketsite.runs.hosting.trials import FORECAST_LEAD_HOURS, STRETCH_HOURS
+from marketsite.runs.hosting.trials import FORECAST_LEAD_HOURS, FORECAST_TAIL_HOURS, STRETCH_HOURS
 
 # CPU seconds to plan a day for each customer, from a few days of SimBench's rural3. Heat pumps
 # take far longer on the hardest days, where the search also tries counts that cannot fit.
@@ -37,8 +37,8 @@ def check_duration(scenario: Scenario, question: HostingQuestion, limit_seconds:
 
 def _search_seconds(scenario: Scenario, question: HostingQuestion) -> float:
     days = scenario.interval_count * scenario.interval_minutes / 1440
-    lead_hours = FORECAST_LEAD_HOURS * (question.foresight == "forecast")
-    stretch_days = min(days, (lead_hours + STRETCH_HOURS[1] - STRETCH_HOURS[0]) / 24)
+    more_hours = (FORECAST_LEAD_HOURS + FORECAST_TAIL_HOURS) * (question.foresight == "forecast")
+    stretch_days = min(days, (more_hours + STRETCH_HOURS[1] - STRETCH_HOURS[0]) / 24)
     hard_days = stretch_days * (_STRETCHES + _STRETCHES_PER_SEED * question.seeds)
     return len(scenario.customers) * (
         hard_days * _HARD_DAY_SECONDS[question.add]

@@ -130,10 +130,10 @@ class CapacitySearch:
         return kept
 
     def _proof(self, count: int, seed: int, kept: int) -> Trial:
-        """The trial that decides a count. On a long span, a violation on a hard day does so for
-        the count after `kept`."""
+        """The trial that decides a count. On a long span with perfect foresight, a violation on a
+        hard day does so for the count after `kept`."""
         trials = self._trials
-        if trials.is_long and count == kept + 1 and not trials.has_whole(count, seed):
+        if trials.can_a_day_decide and count == kept + 1 and not trials.has_whole(count, seed):
             return self._violated_day(seed, count) or trials.whole(count, seed)
         return trials.whole(count, seed)
 

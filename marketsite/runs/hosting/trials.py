@@ -16,6 +16,7 @@ from marketsite.runs.hosting.trial import Trial, run_trial
 # judged without its ends, where the cut leaves devices less freedom than they have.
 STRETCH_HOURS, JUDGED_HOURS = (-12, 36), (-6, 32)
 FORECAST_LEAD_HOURS = 14 * 24  # the past that a forecast draws on
+FORECAST_TAIL_HOURS = 2 * 24  # so that each judged plan has its whole horizon
 SAMPLE_DAYS = 12
 LONG_PLAN = 1_000_000  # customer-intervals, from which planning the whole span takes minutes
 MOST_DAYS_PLANNED_APART = 0.25  # as a share of all; more are quicker to plan in one go
@@ -37,6 +38,8 @@ class Trials:
         stretch_hours = self._lead_hours + STRETCH_HOURS[1] - STRETCH_HOURS[0]
         self.is_short = today.interval_count * today.interval_hours <= 2 * stretch_hours
         self.is_long = is_planned and today.customer_count * today.interval_count > LONG_PLAN
+        # On forecasts, a day's plan depends on all days before it, so only the whole span decides.
+        self.can_a_day_decide = self.is_long and not self._lead_hours
         self._tries_simple = (
             self.is_long
             and settings.steering in ("cheapest", "flattest")
@@ -102,7 +105,8 @@ class Trials:
     def _stretch_of(self, day: int, lead_hours: int) -> tuple[slice, slice]:
         """Its intervals, and those of them that are judged."""
         street, count = self._street, self._street.today.interval_count
-        hours = np.array([STRETCH_HOURS[0] - lead_hours, STRETCH_HOURS[1], *JUDGED_HOURS])
+        last_hour = STRETCH_HOURS[1] + FORECAST_TAIL_HOURS * bool(lead_hours)
+        hours = np.array([STRETCH_HOURS[0] - lead_hours, last_hour, *JUDGED_HOURS])
         ends = np.clip(street.day_starts[day] + hours * street.intervals_per_hour, 0, count)
         first, stop, judged_first, judged_stop = ends.tolist()
         if lead_hours:  # so that it plans at the same times as a run of the whole span

@@ -162,7 +162,10 @@ def test_a_run_agrees_with_a_long_plan_on_forecasts(monkeypatch, add, size):
     document = weak_street(9) | {"start": "2026-03-26T00:00"}  # with a clock change
     document["grid"] = {"transformer": {"rating_kva": 25}}
     options = {"foresight": "forecast", "seeds": 1, **size}
+    seen = []
+    options["progress"] = lambda _, message: seen.append(message)
     found = feedermarket.hosting_capacity(document, add, "cheapest", **options)
+    assert any(f" {found.capacity + 1} " in each and "whole span" in each for each in seen)
     at, beyond = (outcome_with(found, found.capacity + more).kpis for more in (0, 1))
     assert found.capacity > 0
     assert at["transformer_overload_kwh"] == 0 < beyond["transformer_overload_kwh"]

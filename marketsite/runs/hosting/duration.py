@@ -5,10 +5,11 @@ from marketsite.market.scenario import Scenario
 from marketsite.runs.hosting.question import HostingQuestion
 from marketsite.runs.hosting.trials import FORECAST_LEAD_HOURS, FORECAST_TAIL_HOURS, STRETCH_HOURS
 
-# CPU seconds to plan a day for each customer, from a few days of SimBench's rural3. Heat pumps
-# take far longer on the hardest days, where the search also tries counts that cannot fit.
+# CPU seconds to plan a day for each customer, from a few days of SimBench's rural3.
 _DAY_SECONDS = {"pv": 0.0012, "car": 0.011, "heat_pump": 0.011}
-_HARD_DAY_SECONDS = _DAY_SECONDS | {"heat_pump": 0.15}
+# More for each customer squared on a hard day, on which the search also tries counts that cannot
+# fit. With heat pumps, such a day of rural3 takes minutes.
+_HARD_DAY_SECONDS = {"pv": 0.0, "car": 0.0, "heat_pump": 0.0024}
 _STRETCHES, _STRETCHES_PER_SEED, _WHOLE_SPANS = 30, 12, 3  # that a search usually plans
 
 
@@ -40,7 +41,6 @@ def _search_seconds(scenario: Scenario, question: HostingQuestion) -> float:
     more_hours = (FORECAST_LEAD_HOURS + FORECAST_TAIL_HOURS) * (question.foresight == "forecast")
     stretch_days = min(days, (more_hours + STRETCH_HOURS[1] - STRETCH_HOURS[0]) / 24)
     hard_days = stretch_days * (_STRETCHES + _STRETCHES_PER_SEED * question.seeds)
-    return len(scenario.customers) * (
-        hard_days * _HARD_DAY_SECONDS[question.add]
-        + _WHOLE_SPANS * days * _DAY_SECONDS[question.add]
-    )
+    customers = len(scenario.customers)
+    usual_seconds = (hard_days + _WHOLE_SPANS * days) * customers * _DAY_SECONDS[question.add]
+    return usual_seconds + hard_days * customers**2 * _HARD_DAY_SECONDS[question.add]

@@ -137,7 +137,7 @@ def test_the_form_preselects_forecasts_from_28_days_on(analyst, db, days, foresi
     assert f'<option value="{foresight}" selected>' in page.text
 
 
-@pytest.mark.parametrize(("limit", "remedy"), [(800, "one seed"), (150, "perfect foresight")])
+@pytest.mark.parametrize(("limit", "remedy"), [(150, "one seed"), (60, "perfect foresight")])
 def test_a_search_too_long_for_the_time_limit_is_refused(analyst, db, settings, limit, remedy):
     settings.RUN_TIME_LIMIT_SECONDS = limit
     url = f"/scenarios/{store.create(weak_street(28)).pk}/hosting/"

@@ -44,11 +44,10 @@ class NetPower:
         terms = [(who, at, factors * weights[who]) for who, at, factors in self.terms]
         return NetPower(self.fixed_kwh * weights, terms)
 
-    def add_to_rows(self, program: Program, rows: Ints, group: Ints, sign: Any = 1.0) -> None:
+    def add_to_rows(self, program: Program, rows: Ints, group: Ints, sign: float = 1.0) -> None:
         """The variables of each customer go to its group's rows. The fixed part is the caller's."""
         for customers, variables, factors in self._terms_in(group):
-            own = group[customers]
-            program.add(rows[own], variables, factors * (sign[own] if np.ndim(sign) else sign))
+            program.add(rows[group[customers]], variables, factors * sign)
 
     def add_to_cost(self, program: Program, objective: str, price: Any) -> None:
         for _, variables, factors in self.times(price).terms:

@@ -17,6 +17,10 @@ AIM_LABELS = {
     "cheapest": "Together, for the lowest bills within the grid's limits",
     "flattest": "Together, for the lowest peak",
 }
+FORESIGHT_LABELS = {
+    "perfect": "Tomorrow's demand and generation, exactly: the best case",
+    "forecast": "Only the past, as a real controller does",
+}
 STEERING_HELP = "How batteries, cars and heat pumps are run."
 BATTERIES_HELP = "Another name for `steering`. Give either, or the same value for both."
 STEERING_WHEN: list[dict[str, list[Any]]] = [
@@ -60,10 +64,7 @@ class OwnerSettings(Settings):
     foresight: Literal["perfect", "forecast"] = field(
         "What steering knows",
         "perfect",
-        labels={
-            "perfect": "Tomorrow's demand and generation, exactly: the best case",
-            "forecast": "Only the past, as a real controller does",
-        },
+        labels=FORESIGHT_LABELS,
         when=[{"steering": ["own", "cheapest", "flattest"]}, _CURTAILED],
     )
 

@@ -6,7 +6,7 @@ from marketsite.market import limits
 from marketsite.market.errors import InputError, Problem
 from marketsite.market.fields import Energy, Number, Part, Share, Whole, field, parse_part
 from marketsite.market.scenario import Scenario
-from marketsite.market.steering.settings import Aim, SteeringSettings
+from marketsite.market.steering.settings import FORESIGHT_LABELS, Aim, SteeringSettings
 from marketsite.scenarios.typical import (
     DEFAULT_YIELD_KWH_PER_KWP,
     AnnualYield,
@@ -49,10 +49,7 @@ class HostingQuestion(Part):
     foresight: Literal["perfect", "forecast"] = field(
         "What steering knows",
         "perfect",
-        labels={
-            "perfect": "Tomorrow's demand and generation, exactly: the best case",
-            "forecast": "Only the past, as a real controller does",
-        },
+        labels=FORESIGHT_LABELS,
     )
     grid_limits: Literal["flows", "power_flow"] | None = field(
         "Limits that steering keeps",
